@@ -1,0 +1,43 @@
+"""The `bci-stream` command."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+
+import typer
+
+from bci_stream.errors import InputError
+
+# Each is a module of this package with a function `command`.
+COMMANDS = (
+    "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "compare", "inspect", "streams",
+    "recipes", "fetch",
+)  # fmt: skip
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+
+    @app.callback()
+    def about() -> None:
+        """Real-time EEG classification: LSL in, ONNX, WebSocket out. For research; not a medical device."""
+
+    for name in names:
+        app.command(name)(import_module(f"bci_stream.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    # Our matrices are small: more BLAS threads only add latency and spin on idle cores.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    try:
+        build_app(chosen or COMMANDS)(prog_name="bci-stream")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

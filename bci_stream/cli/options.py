@@ -1,0 +1,44 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+DEFAULT_TASK = "left-right"
+DEFAULT_HOP_S = 0.1
+DEFAULT_CAUTION = 0.5
+
+Files = Annotated[
+    list[Path],
+    Argument(metavar="FILE...", help="Recordings, folders, or a manifest CSV (file, person, label)."),
+]
+Device = Annotated[str, Option("--device", help="bci2000, balert, emotiv, or the path of your own profile.")]
+OptionalDevice = Annotated[
+    str | None, Option("--device", help="bci2000, balert, emotiv, or the path of your own profile.")
+]
+Task = Annotated[
+    str | None,
+    Option(
+        "--task",
+        help="left-right, rest-active or rest-left-right.",
+        show_default="the model's, or left-right",
+    ),
+]
+ModelName = Annotated[
+    str | None,
+    Option("--model", help="An ONNX model file, or the name of a shipped model.", show_default="shipped"),
+]
+Hop = Annotated[float, Option("--hop", help="Seconds between predictions.")]
+Caution = Annotated[
+    float, Option("--caution", help="From 0, for quick commands, to 1, for the fewest false ones.")
+]
+Labels = Annotated[str | None, Option("--labels", help="Map event codes to classes: 769=left,770=right.")]
+Rate = Annotated[float | None, Option("--rate", help="Sampling rate in Hz, for a file that states none.")]
+Channels = Annotated[
+    str | None,
+    Option("--channel-names", help="The channels in order, for a source that names none: C3,Cz,C4."),
+]
+Out = Annotated[Path, Option("--out", help="The ONNX file to write.")]
+Seed = Annotated[int, Option("--seed", min=0, max=2**31, help="The same seed gives the same result.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -1,0 +1,1 @@
+"""Samples in, predictions out: no I/O, no clock and no threads."""

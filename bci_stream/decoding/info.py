@@ -1,0 +1,83 @@
+"""The metadata in a model file: how to feed the model, and how far to trust it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
+
+FORMAT = 1
+
+Hertz = Annotated[float, Field(gt=0, le=20_000)]
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Alignment(_Frozen):
+    """Whiten each band by the running mean covariance of the signal so far."""
+
+    memory_s: float = Field(default=120.0, ge=1)
+    shrinkage: float = Field(default=0.01, gt=0, le=1)
+
+
+class Feature(_Frozen):
+    """A transform from `bci_stream.dsp.features`, applied to each window before the network."""
+
+    name: str
+    options: dict[str, JsonValue] = {}
+
+
+class Preprocessing(_Frozen):
+    """From a headset's samples to windows of (bands, samples, channels), in the order listed."""
+
+    channels: tuple[str, ...] = Field(min_length=1, max_length=512)
+    notch_hz: tuple[Hertz, ...] = Field(default=(50.0, 60.0), max_length=4)
+    bands_hz: tuple[tuple[Hertz, Hertz], ...] = Field(min_length=1, max_length=16)
+    filter_order: int = Field(default=4, ge=1, le=8)
+    rate_hz: float = Field(ge=16, le=2048)
+    smoothing: tuple[Literal["median3", "mean3"], ...] = Field(default=(), max_length=4)
+    window_s: float = Field(gt=0, le=30)
+    reference: Literal["none", "average"] = "none"
+    alignment: Alignment | None = None
+    feature: Feature | None = None
+
+    @property
+    def window_samples(self) -> int:
+        return round(self.window_s * self.rate_hz)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(low >= min(high, 0.45 * self.rate_hz) for low, high in self.bands_hz):
+            raise ValueError("each band must start below its end, and below half the rate")
+        if self.window_samples < 2:
+            raise ValueError("the window must hold at least 2 samples")
+        return self
+
+
+class LearnedRun(_Frozen):
+    name: str
+    person: str
+    fingerprint: str  # of the samples, so that a renamed copy is still recognised
+
+
+class Score(_Frozen):
+    """Measured on data that the scored model never learned from."""
+
+    balanced_accuracy: float = Field(ge=0, le=1)
+    chance_high: float = Field(ge=0, le=1)  # guessing stays below this 95% of the time, given `trials`
+    trials: int
+    method: str
+
+
+class ModelInfo(_Frozen):
+    format: int = FORMAT
+    recipe: str
+    device: str
+    task: str
+    classes: tuple[str, ...] = Field(min_length=2)
+    preprocessing: Preprocessing
+    learned_from: tuple[LearnedRun, ...] = ()
+    scores: tuple[Score, ...] = ()  # the first is the one to quote
+    calibrated: bool = False  # fitted to one person by `calibrate`
+    credit: str = ""
+    notes: tuple[str, ...] = ()  # limits, shown when the model starts

@@ -1,0 +1,1 @@
+"""Headset profiles and electrode names."""

@@ -1,0 +1,1 @@
+"""Causal signal processing, one stage or feature a file."""

@@ -1,0 +1,1 @@
+"""Recordings: reading, writing, labelling and simulating them."""

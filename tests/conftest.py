@@ -1,0 +1,45 @@
+import bz2
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Set before liblsl loads, here and in every child process: tests never discover beyond this machine.
+os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg").resolve())
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("BCI_STREAM_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def real_file(tmp_path_factory):
+    """Gives the path of a real recording, such as "physionet/S001R04.edf", or skips the test."""
+    unpacked = tmp_path_factory.mktemp("real")
+
+    def find(name):
+        plain, packed, target = DATA / name, DATA / f"{name}.bz2", unpacked / name
+        if not (plain.exists() or packed.exists()):
+            pytest.skip(f"needs the real recording {name}: set BCI_STREAM_TEST_DATA to a folder that has it")
+        if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(plain.read_bytes() if plain.exists() else bz2.decompress(packed.read_bytes()))
+        return target
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs `bci-stream` to its end, as a user would."""
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "bci_stream", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **options)
+
+    return run
