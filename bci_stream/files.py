@@ -1,9 +1,77 @@
 """Reading and writing users' files without losing anything."""
 
+import codecs
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from bci_stream.errors import InputError
+
+LEGACY_ENCODING = "cp1252"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # begins with UTF-16's mark, so it goes first
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def check_readable(path: Path) -> None:
+    """Refuse a path that is not a file with something in it."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give a file in it.")
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        if not path.is_file():
+            raise InputError(f"{path} is not an ordinary file. Save the data to a file first.")
+        with path.open("rb") as file:
+            if not file.read(1):
+                raise InputError(f"{path} is empty. Save or copy it again.")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its name and permissions.") from error
+
+
+def text_encoding(path: Path) -> str:
+    """What a byte-order mark says; else UTF-16 or UTF-8 where the bytes fit; else the Western code page."""
+    with path.open("rb") as file:
+        block = file.read(4096)
+        for mark, encoding in _BYTE_ORDER_MARKS:
+            if block.startswith(mark):
+                return encoding
+        for start, encoding in enumerate(("utf-16-be", "utf-16-le")):
+            if block[start::2].count(0) > len(block) / 4 and 0 not in block[1 - start :: 2][:8]:
+                return encoding
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = file.read(1 << 20)
+        except UnicodeDecodeError:
+            return LEGACY_ENCODING
+    return "utf-8"
+
+
+def read_small_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
+    """A file that a person typed or a spreadsheet saved, with any line ends as newlines."""
+    check_readable(path)
+    if path.stat().st_size > max_bytes:
+        raise InputError(f"{path} is over {max_bytes // 10**6} MB. Check that it is the file you meant.")
+    return path.read_text(encoding or text_encoding(path), errors="replace").replace("\ufeff", "")
+
+
+def printable(text: str, limit: int = 80) -> str:
+    """Text from a file, made short and unable to steer a terminal."""
+    plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[: limit + 1])
+    return plain if len(text) <= limit else f"{plain[: limit - 3]}..."
+
+
+def listing(names: Iterable[str], limit: int = 70) -> str:
+    """Names from a file, for a message."""
+    every = list(names)
+    more = f" and {len(every) - limit} more" if len(every) > limit else ""
+    return ", ".join(printable(name, 40) for name in every[:limit]) + more if every else "none"
 
 
 def check_writable(path: Path) -> None:

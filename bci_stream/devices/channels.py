@@ -1,0 +1,43 @@
+"""Matching channels by name, however their software spells them."""
+
+import re
+from collections.abc import Sequence
+
+from bci_stream.devices.positions import electrode
+from bci_stream.errors import InputError
+from bci_stream.files import listing
+
+_PREFIX = re.compile(r"^eeg[\s._:-]*", re.IGNORECASE)
+_UNIT = re.compile(r"\s*[(\[_ ]\s*(?:[uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]?$", re.IGNORECASE)
+# A common reference leaves the electrode what it is. A bipolar pair such as Fpz-Cz is neither electrode.
+_REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|re|avg?|car|cms|[am][12]|[am]1\+?[am]2)$", re.IGNORECASE)
+
+
+def electrode_of(label: str) -> str | None:
+    """The 10-05 electrode that a label names, if any."""
+    bare = _UNIT.sub("", _PREFIX.sub("", label.strip())).strip(" .")
+    return electrode(_REFERENCE.sub("", bare).strip(" ."))
+
+
+def canonical(label: str) -> str:
+    """The standard spelling: "Fc5.", "EEG.FC5" and "EEG FC5-REF" are FC5, and T3 is T7."""
+    return electrode_of(label) or " ".join(label.split())
+
+
+def match_channels(wanted: Sequence[str], found: Sequence[str]) -> list[int]:
+    """The index in `found` of each wanted channel."""
+    places: dict[str, list[int]] = {}
+    for index, label in enumerate(found):
+        places.setdefault(canonical(label).casefold(), []).append(index)
+    matches = {name: places.get(canonical(name).casefold(), []) for name in wanted}
+    if missing := [name for name, indices in matches.items() if not indices]:
+        raise InputError(
+            f"Missing channels: {listing(missing)}. Found: {listing(found)}. "
+            "Choose the --device that fits, or name unnamed channels with --channel-names."
+        )
+    if repeated := [name for name, indices in matches.items() if len(indices) > 1]:
+        raise InputError(
+            f"More than one channel is called {listing(repeated)}. Found: {listing(found)}. "
+            "Give each its own name with --channel-names."
+        )
+    return [matches[name][0] for name in wanted]

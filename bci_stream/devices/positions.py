@@ -1,0 +1,56 @@
+"""Where the electrodes of the 10-05 system sit on a spherical head."""
+
+import math
+import re
+from functools import cache
+from pathlib import Path
+
+# Ear lobes and mastoids lie outside the 10-05 grid: below T9 and TP9, and their twins.
+_REFERENCE_SITES = {
+    "A1": (-0.9511, 0.0, -0.3090),
+    "A2": (0.9511, 0.0, -0.3090),
+    "M1": (-0.9045, -0.2939, -0.3090),
+    "M2": (0.9045, -0.2939, -0.3090),
+}
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+@cache
+def _positions() -> dict[str, tuple[float, float, float]]:
+    lines = Path(__file__).with_suffix(".tsv").read_text("utf-8").splitlines()
+    rows = (line.split() for line in lines if not line.startswith("#"))
+    return {name: (float(x), float(y), float(z)) for name, x, y, z in rows} | _REFERENCE_SITES
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.casefold(): name for name in _positions()}
+
+
+def electrode(name: str) -> str | None:
+    """The standard spelling of an electrode's name, in any case, old or new; None for any other name."""
+    folded = name.casefold()
+    return _spellings().get(_OLD_NAMES.get(folded, folded))
+
+
+def position(name: str) -> tuple[float, float, float] | None:
+    """On the unit sphere: x to the right, y to the nose, z up."""
+    return _positions().get(electrode(name) or "")
+
+
+def flat_position(name: str) -> tuple[float, float] | None:
+    """The azimuthal equidistant projection: Cz at 0, and the ring through Fpz, T7 and Oz at radius 0.8."""
+    if (point := position(name)) is None:
+        return None
+    x, y, z = point
+    radius, azimuth = math.acos(z) / (math.pi / 2), math.atan2(y, x)
+    return radius * math.cos(azimuth), radius * math.sin(azimuth)
+
+
+def mirror(name: str) -> str:
+    """The electrode at the same place over the other hemisphere. Midline and unknown names are kept."""
+    parts = re.fullmatch(r"(\D+)(\d+)(h?)", electrode(name) or "")
+    if parts is None:
+        return name
+    number = int(parts[2])
+    return f"{parts[1]}{number + 1 if number % 2 else number - 1}{parts[3]}"
