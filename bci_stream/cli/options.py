@@ -42,3 +42,22 @@ Channels = Annotated[
 Out = Annotated[Path, Option("--out", help="The ONNX file to write.")]
 Seed = Annotated[int, Option("--seed", min=0, max=2**31, help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+# What may be changed about a recipe: see `Overrides.from_flags`.
+_OWN = "the recipe's"
+Window = Annotated[float | None, Option("--window", help="Seconds of signal a window.", show_default=_OWN)]
+TrainingHop = Annotated[
+    float | None, Option("--hop", help="Seconds between training windows.", show_default=_OWN)
+]
+ChannelSubset = Annotated[
+    str | None, Option("--channels", help="Learn from these channels only: C3,Cz,C4.", show_default=_OWN)
+]
+Epochs = Annotated[int | None, Option("--epochs", help="The most epochs for a network.", show_default=_OWN)]
+Augment = Annotated[
+    str | None,
+    Option(
+        "--augment",
+        help="none, or any of noise, max-pool, average, subsample, fgsm, gnaa, with commas.",
+        show_default=_OWN,
+    ),
+]

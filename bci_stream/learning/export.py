@@ -1,0 +1,48 @@
+"""Finishing an exported graph, and proving that it still is the model that was trained."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from onnx import ModelProto, helper, numpy_helper
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.info import ModelInfo
+from bci_stream.decoding.model import Model, make_model
+from bci_stream.errors import InputError
+from bci_stream.learning.learners import Fitted
+from bci_stream.learning.temperature import softmax
+
+INPUT = "inputs"
+OPSET = 17
+TOLERANCE = 1e-4  # in probability
+
+
+def export_model(fitted: Fitted, sharpness: float, info: ModelInfo, inputs: Floats) -> Model:
+    """The model, with its temperature folded in, once it has matched the original on `inputs` (n, ...)."""
+    expected = softmax(fitted.scores(inputs) * sharpness)
+    if not np.isfinite(expected).all():
+        raise InputError("Training diverged, so nothing was written. Check the recordings, or change --seed.")
+    proto = append_node(append_node(fitted.export(), "Mul", sharpness), "Softmax", axis=-1)
+    helper.set_model_props(proto, dict(fitted.metadata))
+    model = make_model(proto, info)
+    difference = np.abs(model.probabilities(inputs) - expected).max()
+    if not difference <= TOLERANCE:
+        raise InputError(
+            f"The ONNX export differs from the trained model by {difference:.2g} (the limit is {TOLERANCE:g}), "
+            "so nothing was written. Upgrade tf2onnx, skl2onnx and onnxruntime, or try another recipe."
+        )
+    return model
+
+
+def append_node(proto: ModelProto, operator: str, *constants: ArrayLike, **attributes: int) -> ModelProto:
+    """Passes the graph's first output through one more operator, which keeps its shape."""
+    graph = proto.graph
+    name = f"{operator.lower()}_{len(graph.node)}_appended"
+    operands = [
+        numpy_helper.from_array(np.asarray(value, np.float32), f"{name}_{number}")
+        for number, value in enumerate(constants)
+    ]
+    graph.initializer.extend(operands)
+    sources = [graph.output[0].name, *(operand.name for operand in operands)]
+    graph.node.append(helper.make_node(operator, sources, [name], name, None, None, None, **attributes))
+    graph.output[0].name = name
+    return proto

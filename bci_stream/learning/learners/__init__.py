@@ -1,0 +1,59 @@
+"""A learner turns examples into an ONNX graph of class scores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from bci_stream.arrays import Floats
+from bci_stream.errors import InputError
+
+if TYPE_CHECKING:
+    from onnx import ModelProto
+
+    from bci_stream.decoding.model import Model
+    from bci_stream.learning.examples import Examples
+
+
+@dataclass(frozen=True)
+class Job:
+    train: Examples
+    validation: Examples | None = None  # may choose when to stop, and nothing else
+    epochs: int | None = None  # None for the learner's own
+    augment: tuple[str, ...] = ()
+    seed: int = 0
+    start_from: Model | None = None
+    progress: bool = False
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`scores` and the graph both take network inputs (n, ...) to logits (n, classes)."""
+
+    scores: Callable[[Floats], Floats]  # by the original library: the export is checked against it
+    export: Callable[[], ModelProto]
+    stopping_epoch: int | None = None  # set if the validation examples chose it
+    metadata: Mapping[str, str] = field(default_factory=dict)  # stored in the model file
+
+
+class Learner(Protocol):
+    @property
+    def refit(self) -> bool:
+        """Whether to fit again on all examples, once the held-out ones have given a score."""
+
+    def fit(self, job: Job) -> Fitted: ...
+
+
+@contextmanager
+def train_extra() -> Iterator[None]:
+    """Wraps imports that only the `train` extra provides."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"Training needs the `train` extra ({error}). In the project's folder, run: "
+            'pip install ".[train]". Or, from its URL: pip install "bci-stream[train] @ git+URL". '
+            "The name bci-stream on PyPI is another project's."
+        ) from error

@@ -1,0 +1,178 @@
+"""From labelled runs to a model file's content."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.info import LearnedRun, ModelInfo, Preprocessing, Score
+from bci_stream.decoding.model import Model
+from bci_stream.devices.channels import match_channels
+from bci_stream.devices.profile import Profile
+from bci_stream.errors import InputError
+from bci_stream.learning.chance import chance_range
+from bci_stream.learning.examples import Examples, cut_examples, features_of
+from bci_stream.learning.export import export_model
+from bci_stream.learning.learners import Job
+from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
+from bci_stream.learning.temperature import fit_sharpness
+from bci_stream.learning.validation import HeldOut, hold_out
+from bci_stream.recordings.runs import Run
+from bci_stream.recordings.tasks import task_classes
+
+SKIP_S = 0.5  # after a cue, before the person has begun
+CHECKED_WINDOWS = 64
+UNSCORED = (
+    "Nothing was held out in training: this model has no score, and its probabilities are not calibrated."
+)
+
+
+def train_model(
+    runs: Sequence[Run],
+    recipe: Recipe,
+    profile: Profile,
+    task: str,
+    overrides: Overrides = NO_OVERRIDES,
+    *,
+    seed: int = 0,
+    start_from: Model | None = None,
+    progress: bool = False,
+) -> Model:
+    """Train `recipe`, or fine-tune `start_from`, and export it. Nothing is written."""
+    if start_from:
+        preprocessing = _inherited_preprocessing(start_from, recipe, profile, task, overrides)
+    else:
+        preprocessing = recipe.preprocessing(profile.channels, overrides)
+    examples = cut_examples(
+        runs, preprocessing, task_classes(task), overrides.hop_s or recipe.hop_s, skip_s=SKIP_S
+    )
+    return fit_examples(
+        examples,
+        recipe,
+        profile,
+        task,
+        overrides,
+        seed=seed,
+        runs=runs,
+        start_from=start_from,
+        progress=progress,
+    )
+
+
+def fit_examples(
+    examples: Examples,
+    recipe: Recipe,
+    profile: Profile,
+    task: str,
+    overrides: Overrides = NO_OVERRIDES,
+    *,
+    seed: int = 0,
+    runs: Sequence[Run] = (),
+    validate: bool = True,
+    start_from: Model | None = None,
+    progress: bool = False,
+) -> Model:
+    """`train_model` for windows already cut from `runs`.
+
+    Without `validate`, every window is learned from, for every epoch, and the model has no score.
+    """
+    _check_classes(examples)
+    augment = recipe.augment if overrides.augment is None else overrides.augment
+    job = Job(examples, None, overrides.epochs, augment, seed, start_from, progress)
+    info = _describe(examples, recipe, profile, task, runs, start_from)
+    held_out = hold_out(examples, seed) if validate else None
+    if held_out is None:
+        fitted, sharpness = recipe.learner.fit(job), 1.0
+        info = info.model_copy(update={"notes": (*info.notes, UNSCORED)})
+    else:
+        validation = examples.take(held_out.rows)
+        fitted = recipe.learner.fit(replace(job, train=examples.take(~held_out.rows), validation=validation))
+        logits = fitted.scores(features_of(validation.windows, validation.preprocessing))
+        sharpness = fit_sharpness(logits, validation).factor
+        refit = recipe.learner.refit and fitted.stopping_epoch != 0
+        seen = start_from is not None and _has_seen(start_from, runs)
+        method = _method(held_out, fitted.stopping_epoch, refit, seen)
+        info = info.model_copy(update={"scores": (_score(logits, validation, method),)})
+        if refit:
+            fitted = recipe.learner.fit(replace(job, epochs=fitted.stopping_epoch or job.epochs))
+    # Rolled windows are new to the model: a neighbour search is ill-conditioned on its own training set.
+    windows = np.roll(examples.windows[:: len(examples) // CHECKED_WINDOWS + 1], 7, axis=2)
+    return export_model(fitted, sharpness, info, features_of(windows, examples.preprocessing))
+
+
+def _inherited_preprocessing(
+    model: Model, recipe: Recipe, profile: Profile, task: str, overrides: Overrides
+) -> Preprocessing:
+    info = model.info
+    if (info.recipe, info.task) != (recipe.name, task):
+        raise InputError(
+            f"{model.name} is {info.recipe} for {info.task}, not {recipe.name} for {task}. "
+            "With --from, leave out --recipe and --task."
+        )
+    if overrides.window_s is not None or overrides.channels is not None:
+        raise InputError(
+            f"--from keeps the window and channels of {model.name}. Leave out --window and --channels."
+        )
+    match_channels(info.preprocessing.channels, profile.channels)
+    return info.preprocessing
+
+
+def _check_classes(examples: Examples) -> None:
+    counts = np.bincount(examples.labels, minlength=len(examples.classes))
+    if counts.min() < 2:
+        found = ", ".join(f"{count} {name}" for count, name in zip(counts, examples.classes, strict=True))
+        raise InputError(
+            f"Too few usable windows ({found}): each class needs 2 or more. A window needs "
+            f"{examples.preprocessing.window_s + SKIP_S:g} s of good signal in one trial. "
+            "Add recordings, or shorten --window."
+        )
+
+
+def _describe(
+    examples: Examples, recipe: Recipe, profile: Profile, task: str, runs: Sequence[Run], start: Model | None
+) -> ModelInfo:
+    learned = [LearnedRun(name=run.name, person=run.person, fingerprint=run.fingerprint) for run in runs]
+    credits = [run.credit for run in runs]
+    if start:
+        learned = [*start.info.learned_from, *learned]
+        credits = [*start.info.credit.splitlines(), *credits]
+    return ModelInfo(
+        recipe=recipe.name,
+        device=profile.name,
+        task=task,
+        classes=examples.classes,
+        preprocessing=examples.preprocessing,
+        learned_from=tuple({run.fingerprint: run for run in learned}.values()),
+        credit="\n".join(dict.fromkeys(filter(None, credits))),
+    )
+
+
+def _has_seen(model: Model, runs: Sequence[Run]) -> bool:
+    known = model.info.learned_from
+    return any(
+        run.fingerprint == old.fingerprint or run.person == old.person for run in runs for old in known
+    )
+
+
+def _method(held_out: HeldOut, stopping_epoch: int | None, refit: bool, seen: bool) -> str:
+    parts = [f"windows of {held_out.description}, held out from fitting"]
+    if stopping_epoch is not None:
+        parts.append(f"they also chose the stopping epoch ({stopping_epoch}), which flatters the score")
+    if refit:
+        parts.append("the model was then fitted again with them")
+    if seen:
+        parts.append("the model that was fine-tuned had already learned from some of these people or runs")
+    return "; ".join(parts)
+
+
+def _score(logits: Floats, validation: Examples, method: str) -> Score:
+    classes = [validation.labels == label for label in range(len(validation.classes))]
+    right = logits.argmax(axis=1) == validation.labels
+    trials = [len(np.unique(validation.trials[rows])) for rows in classes]
+    return Score(
+        balanced_accuracy=float(np.mean([right[rows].mean() for rows in classes])),
+        chance_high=chance_range(trials)[1],
+        trials=sum(trials),
+        method=method,
+    )
