@@ -14,7 +14,9 @@ FORMAT = 1
 BUILTIN_NAMES = ("bci2000", "balert", "emotiv", "bciciv2a")
 _FOLDER = Path(__file__).with_name("profiles")
 _MAX_BYTES = 10**6
-_KEYS = ("format", "name", "title", "channels", "rates_hz", "stream_type", "layouts", "labels", "aliases", "trial_s")  # fmt: skip
+_KEYS = (
+    "format", "name", "title", "channels", "rates_hz", "stream_type", "layouts", "labels", "aliases", "trial_s",
+)  # fmt: skip
 _LAYOUT_KEYS = ("stream_name", "columns", "labelled")
 
 

@@ -6,6 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.arrays import Floats
+from bci_stream.errors import InputError
+
+
+class NotARecordingError(InputError):
+    """Not a damaged recording but some other file, such as the notes that lie in a folder of recordings."""
 
 
 class Event(NamedTuple):

@@ -40,7 +40,7 @@ def class_in_task(label: str, classes: tuple[str, ...]) -> str | None:
 
 
 def parse_labels(text: str | None) -> dict[str, str]:
-    """The value of --labels, as code -> class. A code may hold commas; a class may not."""
+    """The value of --labels, as code -> class. A code may hold commas, or be a range such as 0-9."""
     if text is None or not text.strip():
         return {}
     pair = r"\s*([^=]+?)\s*=\s*(\w[\w ]*?)\s*(?:[,;]|$)"
@@ -48,7 +48,9 @@ def parse_labels(text: str | None) -> dict[str, str]:
     if re.sub(pair, "", text).strip():
         raise InputError(f"Cannot read --labels '{printable(text)}'. Write it like 769=left,770=right.")
     labels: dict[str, str] = {}
-    for code, name in pairs:
-        if labels.setdefault(plain_label(code), plain_label(name)) != plain_label(name):
-            raise InputError(f"--labels gives {printable(code)} two classes. Give each code one.")
+    for written, name in pairs:
+        span = re.fullmatch(r"(\d{1,4})-(\d{1,4})", written)
+        for code in [written, *map(str, range(int(span[1]), int(span[2]) + 1) if span else ())]:
+            if labels.setdefault(plain_label(code), plain_label(name)) != plain_label(name):
+                raise InputError(f"--labels gives {printable(code)} two classes. Give each code one.")
     return labels

@@ -1,0 +1,78 @@
+"""Events that are saved in a file of their own, beside the recording."""
+
+import logging
+import re
+from pathlib import Path
+
+from bci_stream.errors import InputError
+from bci_stream.files import listing, printable
+from bci_stream.recordings.recording import Event
+from bci_stream.recordings.sheets import read_sheet
+
+log = logging.getLogger(__name__)
+
+_EVENT_FILE = re.compile(r"(?:(.*)[._ -])?(?:events|intervalmarker)\.(edf|csv|tsv)", re.I)
+_RECORDING_PART = re.compile(r"(?:[._ -]signals)?(?:[._ -]raw)?$|_eeg$|\.md$", re.I)
+_COLUMNS = {
+    "onset": ("onset", "latency"),
+    "duration": ("duration",),
+    "label": ("label", "trial_type", "marker_value", "marker", "value", "event"),
+}
+
+
+def is_event_file(path: Path) -> bool:
+    return _EVENT_FILE.fullmatch(path.name) is not None
+
+
+def events_beside(path: Path) -> list[Event]:
+    """From NAME.Events.edf (B-Alert), NAME_events.tsv (BIDS), NAME_intervalMarker.csv (EmotivPRO) or the like."""
+    if is_event_file(path):
+        return []
+    try:
+        siblings = sorted(path.parent.iterdir())
+    except OSError:
+        return []
+    # A bare Events.edf can only be matched to a recording that is alone in its folder.
+    alone = sum(other.suffix == path.suffix and not is_event_file(other) for other in siblings) == 1
+    stems = {path.stem.casefold(), _RECORDING_PART.sub("", path.stem).casefold(), *([""] if alone else [])}
+    beside = [
+        other
+        for other in siblings
+        if (parts := _EVENT_FILE.fullmatch(other.name)) and (parts[1] or "").casefold() in stems
+    ]
+    problems = []
+    for other in sorted(beside, key=lambda other: other.suffix.lower() == ".edf"):
+        try:
+            return _read_edf(other, path) if other.suffix.lower() == ".edf" else _read_table(other)
+        except ValueError as error:
+            problems.append(f"The events in {other} are not used. {error}")
+    for problem in problems:
+        log.warning(problem)
+    return []
+
+
+def _read_edf(path: Path, recording_path: Path) -> list[Event]:
+    from bci_stream.recordings.formats.edf import read_events
+
+    if not (events := read_events(path, recording_path)):
+        raise InputError(
+            "It has no EDF+ annotations and no marker signal. Export its events with B-Alert Lab, "
+            f"and save them as {path.with_suffix('.csv').name} with the columns onset (seconds) and label."
+        )
+    return events
+
+
+def _read_table(path: Path) -> list[Event]:
+    rows = read_sheet(path, _COLUMNS, required=("onset", "label"))
+    if rows is None:
+        raise InputError(f"It needs the columns onset (seconds) and label ({listing(_COLUMNS['label'])}).")
+    events = []
+    for line, row in rows:
+        duration = "0" if row["duration"].lower() in ("", "n/a") else row["duration"]
+        for text in (row["onset"], duration):
+            if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", text):
+                raise InputError(f"Line {line} has '{printable(text)}' where seconds belong. Correct it.")
+        if row["label"].lower() not in ("", "n/a"):
+            onset_s, duration_s = (float(text.replace(",", ".")) for text in (row["onset"], duration))
+            events.append(Event(onset_s, max(duration_s, 0.0), row["label"]))
+    return events

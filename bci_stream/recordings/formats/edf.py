@@ -1,0 +1,178 @@
+"""EDF, EDF+ and BDF.
+
+edfio reads the samples. We check the header against the file's size first, and read the annotations
+ourselves, because edfio does not give the start of each record, which is where gaps show.
+"""
+
+import logging
+import re
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+
+from bci_stream.errors import InputError
+from bci_stream.files import LEGACY_ENCODING, listing
+from bci_stream.recordings.codes import is_marker_column, marker_events
+from bci_stream.recordings.columns import pick_eeg
+from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.limits import check_size, check_whole
+from bci_stream.recordings.recording import Event, Gap, Recording
+from bci_stream.recordings.timing import sample_times_s
+from bci_stream.recordings.units import mend_volts, microvolts_per
+
+log = logging.getLogger(__name__)
+
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_UNSTATED_UNITS = ("", "-", "n/a", "na", "none", "unknown")
+_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's state
+
+
+@dataclass(frozen=True)
+class _Header:
+    is_bdf: bool
+    size: int
+    records: int
+    record_s: float
+    start_of_day_s: int
+    labels: list[str]
+    signal_bytes: list[int]  # in each record
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    header = _read_header(path)
+    signals = _read_signals(path, header)
+    units = [signal.physical_dimension.strip("\0 ") for signal in signals]
+    possible = [microvolts_per(unit) is not None or unit.lower() in _UNSTATED_UNITS for unit in units]
+    picked, names = pick_eeg(path, [signal.label for signal in signals], hints, possible)
+    named = dict(zip(picked, names, strict=True))
+    per_record = Counter(signals[index].samples_per_data_record for index in picked).most_common(1)[0][0]
+    if others := [named.pop(i) for i in picked if signals[i].samples_per_data_record != per_record]:
+        log.warning(f"{path}: left out {listing(others)}, at another rate than the rest of the EEG.")
+    rate_hz = hints.rate(path, round(per_record / header.record_s, 6) if header.record_s else None)
+
+    by_channel = np.empty((len(named), header.records * per_record), np.float32)
+    for row, index in zip(by_channel, named, strict=True):
+        row[:] = _physical(path, signals[index]) * (microvolts_per(units[index]) or 1.0)
+    samples_uv = np.ascontiguousarray(by_channel.T)
+    if all(microvolts_per(units[index]) is None for index in named):
+        mend_volts(path, samples_uv)
+
+    starts_s, events = _read_annotations(path, header)
+    gaps = _gaps(path, starts_s, per_record, rate_hz)
+    events += _marker_events(path, header, signals, starts_s)
+    end_s = sample_times_s(len(samples_uv), rate_hz, gaps)[-1] + 1 / rate_hz
+    inside = tuple(event for event in events if event.onset_s <= end_s)
+    return Recording(samples_uv, rate_hz, tuple(named.values()), inside, gaps)
+
+
+def read_events(path: Path, recording_path: Path) -> list[Event]:
+    """The events of an EDF that was saved beside a recording, on that recording's clock."""
+    header, day_s = _read_header(path), 24 * 3600
+    starts_s, events = _read_annotations(path, header)
+    if any(is_marker_column(label) for label in header.labels):
+        events += _marker_events(path, header, _read_signals(path, header), starts_s)
+    later_s = header.start_of_day_s - _read_header(recording_path).start_of_day_s
+    later_s = (later_s + day_s // 2) % day_s - day_s // 2
+    return [event._replace(onset_s=event.onset_s + later_s) for event in events]
+
+
+def _read_header(path: Path) -> _Header:
+    check_whole(path, 256)
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        count = int(fixed[252:256])
+        if count < 1:
+            raise ValueError("its header lists no signals")
+        check_whole(path, size := 256 * (count + 1))
+        fields = file.read(256 * count).decode("latin-1")
+    is_bdf = fixed[0] == 0xFF
+    labels = [fields[16 * index :][:16].strip() for index in range(count)]
+    signal_bytes = [
+        (3 if is_bdf else 2) * int(fields[216 * count + 8 * index :][:8]) for index in range(count)
+    ]
+    if min(signal_bytes) < 0 or not sum(signal_bytes) or int(fixed[184:192]) != size:
+        raise ValueError("the sizes in its header do not add up")
+    claimed = int(fixed[236:244])  # -1 where the recorder never closed the file
+    check_whole(path, size + max(claimed, 1) * sum(signal_bytes))
+    records = (path.stat().st_size - size) // sum(signal_bytes)
+    if records > claimed > 0:
+        log.warning(f"{path} holds {records} records and its header says {claimed}: reading them all.")
+    check_size(path, records * sum(signal_bytes) // count // (3 if is_bdf else 2), count)
+    clock = [int(part) for part in re.findall(rb"\d\d", fixed[176:184])]
+    start_of_day_s = sum(part * seconds for part, seconds in zip(clock, (3600, 60, 1), strict=False))
+    return _Header(is_bdf, size, records, float(fixed[244:252]), start_of_day_s, labels, signal_bytes)
+
+
+def _read_signals(path: Path, header: _Header) -> list[Any]:
+    if all(_is_annotations(label) for label in header.labels):
+        raise InputError(f"{path} holds events and no EEG. Give the recording that it belongs to.")
+    with warnings.catch_warnings(action="ignore"):  # about sizes, which are checked above
+        read_file = edfio.read_bdf if header.is_bdf else edfio.read_edf
+        return list(read_file(path, header_encoding="latin-1").signals)
+
+
+def _physical(path: Path, signal: Any) -> Any:
+    if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
+        log.warning(f"{path}: {listing([signal.label])} has no range in the header, so its scale is unknown.")
+    with warnings.catch_warnings(action="ignore"):
+        return signal.data
+
+
+def _is_annotations(label: str) -> bool:
+    return label in ("EDF Annotations", "BDF Annotations")
+
+
+def _read_annotations(path: Path, header: _Header) -> tuple[list[float], list[Event]]:
+    """Each record's start, and the events, both from the first sample."""
+    ends = np.cumsum(header.signal_bytes)
+    places = [index for index, label in enumerate(header.labels) if _is_annotations(label)]
+    starts_s: list[float] = []
+    events = []
+    with path.open("rb") as file:
+        for record in range(header.records):
+            start_s = starts_s[-1] + header.record_s if starts_s else 0.0
+            for index in places:
+                file.seek(
+                    header.size + record * int(ends[-1]) + int(ends[index]) - header.signal_bytes[index]
+                )
+                found = _ANNOTATION.findall(file.read(header.signal_bytes[index]))
+                if index == places[0] and found and found[0][2].startswith(b"\x14"):
+                    start_s = float(found[0][0])
+                for onset, duration, texts in found:
+                    labels = filter(None, map(_decode, texts.split(b"\x14")))
+                    events += [Event(float(onset), float(duration or 0), label) for label in labels]
+            starts_s.append(start_s)
+    first_s = starts_s[0]
+    return [s - first_s for s in starts_s], [e._replace(onset_s=e.onset_s - first_s) for e in events]
+
+
+def _decode(text: bytes) -> str:
+    try:
+        return text.decode().strip()
+    except UnicodeDecodeError:
+        return text.decode(LEGACY_ENCODING, "replace").strip()
+
+
+def _gaps(path: Path, starts_s: list[float], per_record: int, rate_hz: float) -> tuple[Gap, ...]:
+    lost_s = np.diff(starts_s) - per_record / rate_hz
+    if (lost_s < -per_record / rate_hz / 2).any():
+        log.warning(f"{path}: the times of its records run backwards, so they are read as one stretch.")
+        return ()
+    after = np.flatnonzero(lost_s > 0.75 / rate_hz) + 1
+    return tuple(Gap(int(record) * per_record, starts_s[record]) for record in after)
+
+
+def _marker_events(path: Path, header: _Header, signals: list[Any], starts_s: list[float]) -> list[Event]:
+    events = []
+    for signal in signals:
+        if is_marker_column(signal.label) and header.record_s and (count := signal.samples_per_data_record):
+            biosemi = header.is_bdf and signal.label == "Status"
+            values = signal.digital & _BIOSEMI_TRIGGER_BITS if biosemi else _physical(path, signal)
+            times_s = np.add.outer(starts_s, np.arange(count) * header.record_s / count).ravel()
+            events += marker_events(values, times_s, count / header.record_s)
+    return events

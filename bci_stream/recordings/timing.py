@@ -1,0 +1,100 @@
+"""From timestamps to a rate, gaps and the places of events."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci_stream.arrays import Floats, Ints
+from bci_stream.recordings.recording import Gap
+
+SHORTEST_GAP_S = 0.1
+_SETTLING_S = 2.0  # late samples that were only held up have caught up by then
+_CLOCK_RESET_S = 1.0
+_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
+
+
+def rough_period_s(stamps_s: Floats) -> float | None:
+    """The time between samples, unmoved by gaps, bunches and coarse stamps."""
+    ticks = _ticks(stamps_s)
+    if len(ticks) < 2:
+        return None
+    span = min(max(len(ticks) // 8, 1), 1024)
+    periods_s = (stamps_s[ticks[span:]] - stamps_s[ticks[:-span]]) / (ticks[span:] - ticks[:-span])
+    usual_s = float(np.quantile(periods_s, 0.5, method="lower"))
+    return float(periods_s[abs(periods_s / usual_s - 1) < 0.25].mean()) if usual_s > 0 else None
+
+
+def find_breaks(stamps_s: Floats) -> list[tuple[int, float]]:
+    """Each sample that follows lost ones, and the seconds lost.
+
+    Jitter and bunching make stamps late for a moment. Only a loss makes all that follow late.
+    """
+    if (period_s := rough_period_s(stamps_s)) is None:
+        return []
+    lateness_s = stamps_s - np.arange(len(stamps_s)) * period_s
+    jumps_s, shortest_s = np.diff(lateness_s), max(SHORTEST_GAP_S, 1.5 * period_s)
+    breaks: list[tuple[int, float]] = []
+    for sample in np.flatnonzero(jumps_s > shortest_s) + 1:
+        reach = int(min((_SETTLING_S + jumps_s[sample - 1]) / period_s, 2**16)) + 1
+        since = max(sample - reach, breaks[-1][0] if breaks else 0)
+        lost_s = lateness_s[sample : sample + reach].min() - lateness_s[since:sample].min()
+        # The last bunch may be incomplete, which looks like a loss of up to one bunch.
+        unfinished = sample + 1 < len(stamps_s) and stamps_s[-1] - stamps_s[sample] < period_s / 2
+        if lost_s > max(shortest_s, jumps_s[sample - 1] / 2) and not unfinished:
+            breaks.append((int(sample), float(lost_s)))
+    return breaks
+
+
+def measure_rate_hz(stamps_s: Floats, breaks: Sequence[tuple[int, float]]) -> float | None:
+    """The rate over the unbroken stretches; a usual rate where it is within a clock's error of one."""
+    resets = np.flatnonzero(np.diff(stamps_s) < -_CLOCK_RESET_S) + 1
+    samples, seconds = 0, 0.0
+    for piece in np.split(stamps_s, sorted([*(sample for sample, _ in breaks), *resets])):
+        if len(ticks := _ticks(piece)) > 1:
+            samples += int(ticks[-1] - ticks[0])
+            seconds += float(piece[ticks[-1]] - piece[ticks[0]])
+    if seconds <= 0:
+        return None
+    rate_hz = samples / seconds
+    usual_hz = min(_USUAL_RATES_HZ, key=lambda usual: abs(usual - rate_hz))
+    return float(usual_hz) if abs(rate_hz / usual_hz - 1) < 0.005 else round(rate_hz, 2)
+
+
+def gaps_from(breaks: Sequence[tuple[int, float]], rate_hz: float) -> tuple[Gap, ...]:
+    lost_s = np.cumsum([lost for _, lost in breaks])
+    return tuple(
+        Gap(sample, sample / rate_hz + float(lost)) for (sample, _), lost in zip(breaks, lost_s, strict=True)
+    )
+
+
+def sample_times_s(count: int, rate_hz: float, gaps: Sequence[Gap]) -> Floats:
+    """The time of every sample, on the recording's own clock."""
+    starts = np.array([0, *(gap.sample for gap in gaps)])
+    shifts_s = np.array([0.0, *(gap.resume_s for gap in gaps)]) - starts / rate_hz
+    return np.arange(count) / rate_hz + np.repeat(shifts_s, np.diff([*starts, count]))
+
+
+def place_markers(markers_s: Floats, stamps_s: Floats, times_s: Floats) -> list[float]:
+    """Each marker's time on the recording's clock, by the samples stamped around it.
+
+    Markers are in the order sent, which tells the two sides of a clock reset apart.
+    """
+    starts = [0, *(np.flatnonzero(np.diff(stamps_s) < -_CLOCK_RESET_S) + 1)]
+    pieces = [np.maximum.accumulate(piece) for piece in np.split(stamps_s, starts[1:])]
+    onsets_s, current, previous_s = [], 0, -np.inf
+    for marker_s in markers_s:
+        reset = marker_s < previous_s - _CLOCK_RESET_S
+        if reset or not pieces[current][0] <= marker_s <= pieces[current][-1]:
+            later = range(current + 1, len(pieces))
+            current = next((at for at in later if pieces[at][0] <= marker_s <= pieces[at][-1]), current)
+        piece, previous_s = pieces[current], marker_s
+        before = max(int(np.searchsorted(piece, marker_s, "right")) - 1, 0)
+        sample = starts[current] + before
+        next_s = times_s[sample + 1] if sample + 1 < len(times_s) else np.inf
+        onsets_s.append(float(min(times_s[sample] + marker_s - piece[before], next_s)))
+    return onsets_s
+
+
+def _ticks(stamps_s: Floats) -> Ints:
+    """Where the clock moves on. The first stamp does not count: its tick may have begun long before."""
+    return np.flatnonzero(np.diff(stamps_s)) + 1

@@ -1,0 +1,33 @@
+"""Bringing signals to microvolts."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bci_stream.arrays import Floats
+
+log = logging.getLogger(__name__)
+
+_MICROVOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
+_LARGEST_IN_VOLTS = 2e-3  # EEG varies by tens of microvolts: far below this in volts, far above it in µV
+
+
+def microvolts_per(unit: str) -> float | None:
+    """None for a unit that is no voltage. The micro sign comes in many encodings, all of them non-ASCII."""
+    parts = re.fullmatch(
+        r"(|m|milli|n|nano|u|micro|\?|[^\0-\x7f]{1,2})[ -]?v(?:olts?)?", unit.strip("\0 ").lower()
+    )
+    return _MICROVOLTS.get(parts[1], 1.0) if parts else None
+
+
+def mend_volts(path: Path, samples: Floats) -> None:
+    """Scale, in place, (samples, channels) of no stated unit that can only be volts."""
+    spreads = []
+    for channel in samples[:: max(1, len(samples) // 5000)].T:
+        if len(finite := channel[np.isfinite(channel)]) and (spread := finite.std(dtype=np.float64)) > 0:
+            spreads.append(spread)
+    if spreads and np.median(spreads) < _LARGEST_IN_VOLTS:
+        log.warning(f"{path} states no unit, and its values are too small for microvolts: read as volts.")
+        samples *= 1e6
