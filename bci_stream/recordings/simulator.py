@@ -40,7 +40,7 @@ class SimulatedPerson:
         background = _reach(self._anywhere(_BACKGROUND_SOURCES), electrodes, spread=0.5)
         background /= np.linalg.norm(background, axis=0)
         self._mixing = np.vstack([_reach(rhythm_sites, electrodes, spread=0.55), background])
-        self._blink_uv = 110 * _reach(np.array([[0.0, 0.95, -0.3]]), electrodes, spread=0.7)[0]
+        self._blink_uv = 180 * _reach(np.array([[0.0, 0.95, -0.3]]), electrodes, spread=0.7)[0]
         self._mains_uv = self._random.uniform(1, 4, len(channels))
         self._spectra = _source_spectra(2 * self._block, rate_hz)
 

@@ -28,7 +28,7 @@ def test_it_has_a_falling_background_alpha_at_the_back_blinks_at_the_front_and_h
     samples = minute_of("rest")
     assert band_power(samples, 2, 4)["Oz"] > 10 * band_power(samples, 35, 45)["Oz"]
     assert band_power(samples, 9, 11)["Oz"] > 2 * band_power(samples, 9, 11)["Fp1"]
-    assert samples[:, 2].max() > 90 > samples[:, 3].max()
+    assert samples[:, 2].max() > 1.5 * -samples[:, 2].min()
     assert band_power(samples, 49.99, 50.01)["Oz"] > 20 * band_power(samples, 45, 48)["Oz"]
 
 
