@@ -1,0 +1,70 @@
+"""`bci-stream run`"""
+
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from bci_stream.cli import options
+
+
+def command(
+    device: options.Device,
+    task: options.Task = None,
+    model: options.ModelName = None,
+    stream: Annotated[
+        str | None, Option(help="The LSL stream's name or source id.", show_default="the one that fits")
+    ] = None,
+    markers: Annotated[
+        str | None, Option(help="Pass on only this marker stream.", show_default="all")
+    ] = None,
+    channel_names: options.Channels = None,
+    units: Annotated[
+        str | None, Option(help="V, mV, uV, nV, or microvolts a count.", show_default="the stream's")
+    ] = None,
+    hop: options.Hop = options.DEFAULT_HOP_S,
+    caution: options.Caution = options.DEFAULT_CAUTION,
+    host: Annotated[
+        str, Option(help="The address to listen on. Any but loopback needs a token.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
+    token: Annotated[str | None, Option(envvar="BCI_STREAM_TOKEN", help="Clients must give this.")] = None,
+    allow_origin: Annotated[
+        list[str] | None, Option(help="Let in pages from this site, such as https://lab.example.org.")
+    ] = None,
+    lsl_out: Annotated[
+        bool, Option("--lsl-out", help="Also publish probabilities and commands as LSL streams.")
+    ] = False,
+) -> None:
+    """Decode a headset's LSL stream live, and serve the predictions over a WebSocket."""
+    from bci_stream.server.access import Access
+    from bci_stream.server.listener import listen, url_of
+
+    access = Access(host, token, tuple(allow_origin or ()))
+    with suppress(KeyboardInterrupt), listen(host, port) as listener:
+        from bci_stream.decoding.shipped import choose_model
+        from bci_stream.devices.profile import load_profile
+        from bci_stream.lsl.units import parse_units
+        from bci_stream.server.console import Console
+        from bci_stream.server.lsl_out import LslOut
+        from bci_stream.server.service import Service, Settings
+        from bci_stream.server.serving import serve
+
+        profile = load_profile(device)
+        settings = Settings(
+            stream=stream,
+            markers=markers,
+            channel_names=tuple(name.strip() for name in channel_names.split(",")) if channel_names else None,
+            units=None if units is None else parse_units(units),
+            hop_s=hop,
+            caution=caution,
+        )
+        service = Service(profile, choose_model(profile, task, model), settings)
+        if lsl_out:
+            service.observers.append(LslOut("bci-stream"))
+        service.observers.append(Console())
+        url = url_of(listener)
+        page = f"{url}?token=TOKEN" if token else url
+        ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops."
+        serve(service, listener, access, lambda: print(ready, file=sys.stderr, flush=True))

@@ -1,0 +1,94 @@
+"""Finding the streams in reach and reading what they say about themselves."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from bci_stream.files import printable
+from bci_stream.lsl.library import lsl
+
+# liblsl asks by multicast at once, and asks its known peers half a second later.
+SEARCH_S = 0.55
+ANSWER_S = 1.0
+_FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+
+
+@dataclass(frozen=True)
+class StreamDescription:
+    name: str
+    type: str
+    rate_hz: float  # as declared; 0 if irregular
+    channel_count: int
+    channel_format: str
+    source_id: str = ""
+    uid: str = ""  # new each time the outlet is created
+    hostname: str = ""
+    created_s: float = 0.0  # on the clock of that host
+    labels: tuple[str, ...] = ()  # one for each channel, or none
+    units: tuple[str, ...] = ()
+    xml: str = field(default="", repr=False)  # empty if the outlet did not answer
+    handle: Any = field(default=None, repr=False, compare=False)
+
+    @property
+    def title(self) -> str:
+        return f"'{printable(self.name)}'"
+
+    @property
+    def summary(self) -> str:
+        rate = f"{self.rate_hz:g} Hz" if self.rate_hz else "irregular"
+        return f"{self.title} ({printable(self.type) or 'no type'}, {self.channel_count} channels, {rate})"
+
+
+class Directory:
+    """Searches again and again, but asks each outlet for its description only once."""
+
+    def __init__(self, name: str | None = None) -> None:
+        self._name = name
+        self._known: dict[str, StreamDescription] = {}
+
+    def search(self, wait_s: float = SEARCH_S) -> list[StreamDescription]:
+        """Every stream in reach. Given a name or source id, only that one is asked for its channels."""
+        found = {info.uid(): info for info in lsl().resolve_streams(wait_s)}
+        known = {uid: stream for uid, stream in self._known.items() if uid in found and stream.xml}
+        if new := [info for uid, info in found.items() if uid not in known]:
+            # Side by side, so that outlets behind a firewall do not each cost a timeout.
+            with ThreadPoolExecutor(min(len(new), 32)) as pool:
+                known.update({stream.uid: stream for stream in pool.map(self._describe, new)})
+        self._known = known
+        return sorted(known.values(), key=lambda stream: (stream.name, stream.source_id, stream.uid))
+
+    def _describe(self, info: Any) -> StreamDescription:
+        if self._name not in (None, info.name(), info.source_id()) or not info.nominal_srate():
+            return _description(info, info)
+        try:
+            return _description(info, lsl().StreamInlet(info, max_buflen=1, recover=False).info(ANSWER_S))
+        except RuntimeError:  # pylsl's timeouts and lost streams
+            return _description(info, None)
+
+
+def _description(info: Any, full: Any) -> StreamDescription:
+    channels = []
+    if full is not None:
+        channel = full.desc().child("channels").first_child()
+        while not channel.empty():
+            label = channel.child_value("label") or channel.child_value("name")
+            channels.append((label.strip(), channel.child_value("unit").strip()))
+            channel = channel.next_sibling()
+    if len(channels) != info.channel_count():
+        channels = []  # there is no telling which entry belongs to which column
+    labels = tuple(label for label, _ in channels)
+    return StreamDescription(
+        name=info.name(),
+        type=info.type(),
+        rate_hz=info.nominal_srate(),
+        channel_count=info.channel_count(),
+        channel_format=_FORMATS[info.channel_format()],
+        source_id=info.source_id(),
+        uid=info.uid(),
+        hostname=info.hostname(),
+        created_s=info.created_at(),
+        labels=labels if any(labels) else (),
+        units=tuple(unit for _, unit in channels),
+        xml="" if full is None else full.as_xml(),
+        handle=info,
+    )

@@ -1,0 +1,116 @@
+"""Which stream is the headset's, and which of its columns are which electrodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bci_stream.devices.channels import canonical, electrode_of, match_channels
+from bci_stream.devices.profile import Profile
+from bci_stream.errors import InputError
+from bci_stream.files import listing, printable
+from bci_stream.lsl.discovery import StreamDescription
+
+MAX_RATE_HZ = 50_000
+
+
+class NoStreamError(InputError):
+    """Nothing in reach, or more than one thing, could be the headset. That may yet change."""
+
+
+@dataclass(frozen=True)
+class Connection:
+    stream: StreamDescription
+    columns: tuple[str, ...]  # a name for every column, EEG or not
+    eeg: dict[str, int]  # the column of each of the headset's electrodes that is present
+    notes: tuple[str, ...] = ()  # what had to be assumed
+
+
+@dataclass(frozen=True)
+class Wanted:
+    profile: Profile
+    channels: Sequence[str]  # those that must be present
+    name: str | None = None  # or source id
+    channel_names: Sequence[str] | None = None  # in place of the stream's own labels
+
+
+def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
+    """The one stream that fits. A plain InputError means that the stream asked for is there and unfit."""
+    if wanted.name is not None:
+        candidates = [stream for stream in streams if wanted.name in (stream.name, stream.source_id)]
+    else:
+        candidates = [stream for stream in streams if has_type(stream, wanted.profile)]
+    fits, reasons = [], []
+    for stream in candidates:
+        try:
+            fits.append(fit(stream, wanted))
+        except InputError as error:
+            reasons.append(f"{stream.summary} does not fit. {error}")
+    vendor_names = {layout.stream_name for layout in wanted.profile.layouts}
+    fits = [each for each in fits if each.stream.name in vendor_names] or fits
+    if len(fits) == 1:
+        return fits[0]
+    if fits:
+        raise NoStreamError(_several(fits))
+    if wanted.name is not None and any(stream.xml for stream in candidates):
+        raise InputError(" ".join(reasons))
+    raise NoStreamError(" ".join(reasons[:3]) or _none(streams, wanted))
+
+
+def has_type(stream: StreamDescription, profile: Profile) -> bool:
+    return stream.type.strip().casefold() == profile.stream_type.casefold()
+
+
+def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
+    """Name the stream's columns, or say why it cannot be this headset."""
+    if not stream.xml:
+        raise InputError("It does not answer. Check the firewall of the machine that sends it.")
+    if stream.channel_format in ("string", "undefined") or not 0 < stream.rate_hz <= MAX_RATE_HZ:
+        raise InputError("EEG is numbers at a steady rate. Choose another stream with --stream.")
+    columns, notes = _columns(stream, wanted)
+    match_channels(wanted.channels, columns)
+    electrodes = {name.casefold(): name for name in (*wanted.profile.channels, *wanted.channels)}
+    folded = [canonical(column).casefold() for column in columns]
+    eeg = {electrodes[name]: index for index, name in enumerate(folded) if name in electrodes}
+    return Connection(stream, columns, eeg, notes)
+
+
+def _columns(stream: StreamDescription, wanted: Wanted) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    if wanted.channel_names is not None:
+        if len(wanted.channel_names) != stream.channel_count:
+            raise InputError(
+                f"--channel-names gives {len(wanted.channel_names)} names for {stream.channel_count} "
+                "channels. Name every column, EEG or not."
+            )
+        return tuple(wanted.channel_names), ()
+    labels = tuple(wanted.profile.aliases.get(label, label) for label in stream.labels)
+    own = {name.casefold() for name in wanted.profile.channels}
+    if any(electrode_of(label) or canonical(label).casefold() in own for label in labels):
+        return labels, ()
+    for layout in wanted.profile.layouts:
+        # A count of columns alone does not tell their order: the vendor's name or habit must back it.
+        habit = not layout.labelled and stream.rate_hz in wanted.profile.rates_hz
+        if len(layout.columns) == stream.channel_count and (habit or layout.stream_name == stream.name):
+            note = f"The stream names no electrodes, so its columns are taken as {listing(layout.columns)}."
+            return layout.columns, (note,)
+    found = f"Its labels name no electrodes: {listing(labels)}." if labels else "It has no channel labels."
+    raise InputError(f"{found} Name its {stream.channel_count} columns in order with --channel-names.")
+
+
+def _several(fits: Sequence[Connection]) -> str:
+    names = [
+        f"{each.stream.title} (source id '{printable(each.stream.source_id)}' "
+        f"on {printable(each.stream.hostname)})"
+        for each in fits[:8]
+    ]
+    return f"Several streams fit: {', '.join(names)}. Give one's name or source id to --stream."
+
+
+def _none(streams: Sequence[StreamDescription], wanted: Wanted) -> str:
+    if wanted.name is not None:
+        missing = f"No stream is called '{printable(wanted.name)}'."
+    else:
+        missing = f"No {wanted.profile.stream_type} stream is in reach."
+    advice = "Turn on LSL in the headset's software"
+    if not streams:
+        return f"{missing} {advice}."
+    found = ", ".join(stream.summary for stream in streams[:8])
+    return f"{missing} Found: {found}. {advice}, or choose one with --stream."

@@ -1,0 +1,149 @@
+"""Telling lost samples from late ones and from odd timestamps.
+
+A step in the timestamps may be a gap, jitter, bunching or a clock being set. Silence may be a gap, a slow
+link or a pause of this process. Only a gap leaves the count of samples behind the clock for good. So
+doubtful samples are held until the count catches up or plainly will not. That costs a real gap nothing,
+as the window has to refill anyway.
+"""
+
+from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_stream.arrays import Floats
+from bci_stream.lsl.rate import RateMeter
+
+GAP_S = 0.1  # a smaller step in the timestamps is jitter
+SILENCE_S = 0.5  # lateness that is doubtful even under unbroken timestamps
+CAUGHT_UP_S = 0.25
+PATIENCE_S = 0.5  # for the count to start catching up
+OTHER_CLOCK_S = 1.0
+
+
+class Piece(NamedTuple):
+    samples: Floats  # (n, columns), unbroken
+    times_s: Floats  # (n,), on this machine's clock
+    after_gap: bool
+
+
+class _Mark(NamedTuple):
+    arrival_s: float
+    count: int  # of all samples up to then
+    stamp_s: float  # of the last of them
+
+
+class Timeline:
+    """Has no clock of its own: it is told when each chunk arrived."""
+
+    def __init__(self, declared_hz: float) -> None:
+        self.meter = RateMeter(declared_hz)
+        self.correction_s = 0.0  # liblsl's estimate from the sender's clock to ours
+        self.offset_s = 0.0  # ours, for timestamps that are not on the sender's LSL clock either
+        self._count = 0
+        self._passed: deque[_Mark] = deque(maxlen=8)
+        self._held: list[tuple[Floats, Floats]] = []
+        self._held_arrival_s = self._deadline_s = self._least_behind_s = self._step_s = 0.0
+
+    @property
+    def holding(self) -> bool:
+        return bool(self._held)
+
+    def add(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Piece]:
+        """Take a chunk, which may be empty, and give whatever is now beyond doubt."""
+        if not len(stamps):
+            return self.flush() if self._held and arrival_s > self._deadline_s else []
+        period_s = 1 / self.meter.rate_hz
+        self._count += len(stamps)
+        span_s = float(stamps[-1]) - float(stamps[0])
+        if not self._held and self._passed and abs(span_s - (len(stamps) - 1) * period_s) < GAP_S:
+            # The usual case, in a few scalar operations: the chunk carries straight on, on time.
+            last, due_s = self._passed[-1], len(stamps) * period_s
+            if (
+                abs(float(stamps[-1]) - last.stamp_s - due_s) < GAP_S
+                and arrival_s - last.arrival_s - due_s < SILENCE_S
+            ):
+                self._pass(arrival_s, stamps)
+                return [Piece(samples, self._to_our_clock(stamps, arrival_s), False)]
+        if not np.isfinite(stamps).all():
+            stamps = arrival_s - period_s * np.arange(len(stamps))[::-1]
+        return self._doubt(samples, stamps, arrival_s)
+
+    def flush(self) -> list[Piece]:
+        """Stop waiting: the held samples follow a gap."""
+        if not self._held:
+            return []
+        before = self._passed[-1]
+        samples, stamps = self._release(self._held_arrival_s)
+        self._passed = deque([self._passed[-1]], self._passed.maxlen)
+        lateness_s = np.append(before.stamp_s, stamps) - np.arange(len(stamps) + 1) / self.meter.rate_hz
+        # Bunched timestamps step up and fall back. Only the steps that last are gaps.
+        lasting_s = np.minimum.accumulate(lateness_s[::-1])[::-1]
+        starts = np.flatnonzero(np.diff(lasting_s) > GAP_S).tolist() or [0]
+        times_s = self._to_our_clock(stamps, self._held_arrival_s)
+        edges = [0, *starts, len(stamps)]
+        return [
+            Piece(samples[start:end], times_s[start:end], index > 0)
+            for index, (start, end) in enumerate(pairwise(edges))
+            if end > start
+        ]
+
+    def _doubt(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Piece]:
+        period_s = 1 / self.meter.rate_hz
+        first = not self._held
+        previous_s = self._passed[-1].stamp_s if self._passed else stamps[0]
+        step_s = float(np.diff(stamps, prepend=previous_s if first else self._held[-1][1][-1]).max())
+        self._step_s = max(step_s - period_s, 0.0 if first else self._step_s)
+        self._held.append((samples, stamps))
+        self._held_arrival_s = arrival_s
+        behind_s = self._behind_s(arrival_s)
+        if self._caught_up(behind_s, float(stamps[-1]), first):
+            samples, stamps = self._release(arrival_s)
+            return [Piece(samples, self._to_our_clock(self._without_jumps(stamps), arrival_s), False)]
+        if first or behind_s < self._least_behind_s - GAP_S:  # a backlog is still coming in
+            self._least_behind_s, self._deadline_s = behind_s, arrival_s + PATIENCE_S
+        return self.flush() if arrival_s > self._deadline_s else []
+
+    def _behind_s(self, arrival_s: float) -> float:
+        """How far the count of samples has fallen behind the clock."""
+        return max(
+            (
+                arrival_s - mark.arrival_s - (self._count - mark.count) / self.meter.rate_hz
+                for mark in self._passed
+                if mark.arrival_s > self._passed[-1].arrival_s - 0.5
+            ),
+            default=0.0,
+        )
+
+    def _caught_up(self, behind_s: float, stamp_s: float, first: bool) -> bool:
+        if not self._passed:
+            return True
+        if self._step_s <= GAP_S:
+            return behind_s < (SILENCE_S if first else CAUGHT_UP_S)
+        last = self._passed[-1]
+        stamps_ahead_s = stamp_s - last.stamp_s - (self._count - last.count) / self.meter.rate_hz
+        return behind_s < CAUGHT_UP_S and min(behind_s, stamps_ahead_s) < self._step_s / 2
+
+    def _release(self, arrival_s: float) -> tuple[Floats, Floats]:
+        samples, stamps = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+        self._held = []
+        self._pass(arrival_s, stamps)
+        return samples, stamps
+
+    def _pass(self, arrival_s: float, stamps: Floats) -> None:
+        self._passed.append(_Mark(arrival_s, self._count, float(stamps[-1])))
+        self.meter.update(arrival_s, self._count)
+
+    def _without_jumps(self, stamps: Floats) -> Floats:
+        if len(stamps) < 2 or np.abs(np.diff(stamps)).max() < OTHER_CLOCK_S:
+            return stamps
+        return np.asarray(stamps[-1] - np.arange(len(stamps))[::-1] / self.meter.rate_hz)
+
+    def _to_our_clock(self, stamps: Floats, arrival_s: float) -> Floats:
+        age_s = arrival_s - float(stamps[-1]) - self.correction_s
+        if abs(age_s) < OTHER_CLOCK_S:
+            self.offset_s = 0.0
+        elif abs(age_s - self.offset_s) >= OTHER_CLOCK_S:
+            self.offset_s = age_s
+        return stamps + (self.correction_s + self.offset_s)
