@@ -61,3 +61,8 @@ Augment = Annotated[
         show_default=_OWN,
     ),
 ]
+
+DEFAULT_CALIBRATIONS = Path("calibrations")
+Calibrations = Annotated[
+    Path, Option("--calibrations", help="The folder where the page's calibrations are saved.")
+]
