@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -33,6 +34,10 @@ def command(
     allow_origin: Annotated[
         list[str] | None, Option(help="Let in pages from this site, such as https://lab.example.org.")
     ] = None,
+    record: Annotated[
+        Path | None, Option(help="Keep samples, markers and predictions in this new XDF file.")
+    ] = None,
+    calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
     lsl_out: Annotated[
         bool, Option("--lsl-out", help="Also publish probabilities and commands as LSL streams.")
     ] = False,
@@ -47,9 +52,12 @@ def command(
         from bci_stream.devices.profile import load_profile
         from bci_stream.lsl.units import parse_units
         from bci_stream.server.console import Console
+        from bci_stream.server.guided import GuidedCalibration
         from bci_stream.server.lsl_out import LslOut
+        from bci_stream.server.recording import start_recording
         from bci_stream.server.service import Service, Settings
         from bci_stream.server.serving import serve
+        from bci_stream.server.traces import TraceFeed
 
         profile = load_profile(device)
         settings = Settings(
@@ -63,6 +71,10 @@ def command(
         service = Service(profile, choose_model(profile, task, model), settings)
         if lsl_out:
             service.observers.append(LslOut("bci-stream"))
+        if record:
+            start_recording(service, record)
+        GuidedCalibration(service, calibrations)
+        TraceFeed(service)
         service.observers.append(Console())
         url = url_of(listener)
         page = f"{url}?token=TOKEN" if token else url

@@ -1,5 +1,6 @@
 """The HTTP routes and the WebSocket."""
 
+import mimetypes
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -61,6 +62,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
     async def messages(websocket: WebSocket) -> None:
         await _attend(websocket, service.hub)
 
+    mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain
     app.mount("/", _Page(directory=_PAGE, html=True, check_dir=False))
     return app
 

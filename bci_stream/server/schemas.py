@@ -4,6 +4,8 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bci_stream.server.page_schemas import PAGE_MESSAGES
+
 State: TypeAlias = Literal["waiting", "warming", "live", "stalled", "lost"]
 
 
@@ -82,4 +84,13 @@ class Subscribe(Schema):
     topics: list[str]
 
 
-MESSAGES: list[type[BaseModel]] = [Hello, Status, Prediction, Command, Marker, Error, Subscribe]
+MESSAGES: list[type[BaseModel]] = [
+    Hello,
+    Status,
+    Prediction,
+    Command,
+    Marker,
+    Error,
+    Subscribe,
+    *PAGE_MESSAGES,
+]

@@ -1,0 +1,63 @@
+"""`bci-stream demo`"""
+
+import contextlib
+import sys
+import threading
+import uuid
+import webbrowser
+from typing import Annotated
+
+from typer import Option
+
+from bci_stream.cli import options
+
+LINE_EVERY_S = 1.0
+
+
+def command(
+    device: options.Device = "bci2000",
+    task: options.Task = None,
+    port: Annotated[int, Option("--port", min=0, max=65535, help="0 picks a free one.")] = 8765,
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
+    calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
+) -> None:
+    """Decode a simulated person, through real LSL and the real service. Needs no headset."""
+    from bci_stream.server.listener import listen, url_of
+
+    with contextlib.suppress(KeyboardInterrupt), listen("127.0.0.1", port) as listener:
+        from bci_stream.cli.demo_report import DemoReport
+        from bci_stream.decoding.shipped import choose_model
+        from bci_stream.devices.profile import load_profile
+        from bci_stream.lsl.library import keep_on_this_machine
+        from bci_stream.server.console import Console
+        from bci_stream.server.guided import GuidedCalibration
+        from bci_stream.server.service import Service, Settings
+        from bci_stream.server.serving import serving
+        from bci_stream.server.simulation import SimulatedHeadset
+        from bci_stream.server.traces import TraceFeed
+
+        keep_on_this_machine()
+        profile = load_profile(device)
+        stream_name = f"Simulated-{uuid.uuid4().hex[:6]}"
+        service = Service(profile, choose_model(profile, task, None), Settings(stream=stream_name))
+        TraceFeed(service)
+        headset = SimulatedHeadset(
+            service, stream_name, GuidedCalibration(service, calibrations, "simulated")
+        )
+        report = DemoReport(headset.person)
+        service.observers += [Console(), report]
+
+        with headset, serving(service, listener) as running:
+            url = f"{url_of(listener)}#feedback"
+            print(f"The page is at {url}  (Ctrl-C stops the demo)", file=sys.stderr)
+            print(
+                "The signal is simulated: it shows that the parts work, not how accurate they are.",
+                file=sys.stderr,
+            )
+            if not no_browser:
+                # On a thread, since opening returns only when some browsers are closed.
+                threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+            while True:
+                running.check(LINE_EVERY_S)
+                if line := report.next_line():
+                    print(line, flush=True)

@@ -1,0 +1,38 @@
+"""The demo's terminal: what the simulated person imagines, beside what is decoded."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from bci_stream.recordings.simulator import SimulatedPerson
+from bci_stream.server.observer import Observer
+
+BAR_WIDTH = 20
+
+
+class DemoReport(Observer):
+    """It prints nothing itself, so a terminal that blocks never holds up decoding."""
+
+    def __init__(self, person: SimulatedPerson) -> None:
+        self._person = person
+        self._prediction: Mapping[str, Any] | None = None
+        self._commands: deque[str] = deque(maxlen=8)
+
+    def message(self, message: Mapping[str, Any]) -> None:
+        if message["type"] == "prediction":
+            self._prediction = message
+        elif message["type"] == "command":
+            self._commands.append(message["label"])
+
+    def next_line(self) -> str | None:
+        """The newest prediction, if there has been one since the last line."""
+        prediction, self._prediction = self._prediction, None
+        if prediction is None:
+            return None
+        commands = [self._commands.popleft() for _ in range(len(self._commands))]
+        line = f"[simulated]  imagined {self._person.imagining:<6}  decoded "
+        if (label := prediction["label"]) is None:
+            return line + "nothing: poor signal"
+        probability = prediction["probabilities"][label]
+        line += f"{label:<6}  {'#' * round(BAR_WIDTH * probability):.<{BAR_WIDTH}} {probability:4.0%}"
+        return f"{line}  command: {', '.join(commands)}" if commands else line

@@ -1,0 +1,102 @@
+// The Calibrate view. The service runs the sequence; this shows its cues and its result.
+
+import { classes, paint } from "./classes.js";
+import { condition } from "./condition.js";
+import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
+import { latest, on, send } from "./link.js";
+
+const CROSS = "M-16 0H16M0 -16V16";
+const RING = "M-22 0a22 22 0 1 0 44 0a22 22 0 1 0 -44 0";
+const CUES = new Map([
+  ["left", ["Left hand", "M32 0H-32M-10 -22L-32 0L-10 22"]],
+  ["right", ["Right hand", "M-32 0H32M10 -22L32 0L10 22"]],
+  ["active", ["Either hand", "M0 32V-32M-22 -10L0 -32L22 -10"]],
+  ["rest", ["Rest", RING]],
+]);
+const TITLES = { paused: "Paused", fitting: "Calibrating…", failed: "Not calibrated", cancelled: "Stopped" };
+const MEAN_PAUSE_S = 2;
+
+const fields = $("plan").elements;
+let leading = false; // this page started or resumed the cues, so the person is looking at it
+
+function ask(action, settings = {}) {
+  leading = ["start", "resume"].includes(action);
+  $("refusal").hidden = true;
+  send({ type: "calibrate", action, ...settings });
+}
+
+$("plan").oninput = showPlan;
+$("plan").onsubmit = (event) => {
+  event.preventDefault();
+  ask("start", {
+    trials_per_class: fields.trials.valueAsNumber,
+    cue_s: fields.cue.valueAsNumber,
+    name: fields.person.value,
+  });
+};
+for (const button of document.querySelectorAll("[data-action]")) button.onclick = () => ask(button.dataset.action);
+
+const isRunning = () => latest.get("calibration")?.state === "running";
+addEventListener("keydown", ({ key }) => key === "Escape" && isRunning() && isShown("calibrate") && ask("pause"));
+on("view", () => leading && isRunning() && !isShown("calibrate") && ask("pause"));
+
+on("error", ({ detail }) => {
+  setText("refusal", detail);
+  $("refusal").hidden = false;
+});
+
+on("hello", ({ window_s: windowS }) => {
+  fields.cue.min = Math.max(3, Math.ceil(windowS + 1));
+  fields.cue.value = Math.max(fields.cue.valueAsNumber, fields.cue.min);
+});
+
+on("calibration condition hello", () => {
+  const calibration = latest.get("calibration") ?? { state: "idle" };
+  const { state } = calibration;
+  const cuesAppear = state === "running" && $("cue-screen").hidden;
+  $("plan").hidden = ["running", "paused", "fitting"].includes(state);
+  $("cue-screen").hidden = state !== "running";
+  $("outcome").hidden = ["idle", "running"].includes(state);
+  showPlan();
+  if (state === "running") showCue(calibration);
+  else if (state !== "idle") showOutcome(calibration);
+  if (cuesAppear) $("pause").focus({ focusVisible: false });
+});
+
+function showPlan() {
+  const trials = fields.trials.valueAsNumber * classes().length;
+  const minutes = Math.max(1, Math.round((trials * (fields.cue.valueAsNumber + MEAN_PAUSE_S)) / 60));
+  const length = trials && minutes ? `${trials} cues in random order, about ${minutes} min` : "";
+  $("start").disabled = !condition.usable;
+  setText("plan-note", condition.usable ? length : condition.title);
+}
+
+function showCue({ cue, trials_done: done, trials }) {
+  const [words, shape] = cue ? (CUES.get(cue) ?? [capitalised(cue), RING]) : ["", CROSS];
+  setText("cue", cue || condition.usable ? words : condition.title);
+  $("cue-shape").setAttribute("d", shape);
+  paint($("cue-centre"), cue);
+  Object.assign($("cue-progress"), { max: trials, value: done });
+  setText("cue-count", `${done} of ${trials}`);
+}
+
+function showOutcome({ state, detail, trials_done: done, trials, recording, result }) {
+  const verdict = result?.kept_population ? "Done: the starting model is kept" : "Done: the new model is live";
+  setText("outcome-title", state === "paused" ? `Paused after ${done} of ${trials} trials` : (TITLES[state] ?? verdict));
+  setText("outcome-detail", detail);
+  $("paused-actions").hidden = state !== "paused";
+  $("done-actions").hidden = $("scores").hidden = !result;
+  const saved = [["Recording", recording], ["Model", result?.model]].filter(([, path]) => path);
+  $("saved").replaceChildren(...saved.flatMap(([name, path]) => [element("dt", "", name), element("dd", "", path)]));
+  if (!result) return;
+
+  for (const when of ["before", "after"]) {
+    setText(when, percent(result[when]));
+    $(`${when}-bar`).style.setProperty("--share", result[when]);
+  }
+  const [low, high] = result.chance;
+  $("scores").style.setProperty("--low", low);
+  $("scores").style.setProperty("--high", high);
+  setText("chance-note",
+    `Chance is ${percent(low)} to ${percent(high)} with ${result.trials} trials. Balanced accuracy: ${result.method}.`);
+}

@@ -1,0 +1,25 @@
+// How the model's classes are shown.
+
+import { latest } from "./link.js";
+
+const DASHES = [[], [7, 4], [2, 4], [10, 4, 2, 4]];
+
+export const classes = () => latest.get("hello")?.classes ?? [];
+
+/** The two classes at the ends of the bar, or null where the task does not fit on one axis. */
+export function poles() {
+  const moving = classes().filter((name) => name !== "rest");
+  return [moving, classes()].find((names) => names.length === 2) ?? null;
+}
+
+export function colourOf(name) {
+  const index = classes().filter((other) => other !== "rest").indexOf(name);
+  return index < 0 ? "var(--class-rest)" : `var(--class-${index % 4})`;
+}
+
+export const dashesOf = (name) => DASHES[classes().indexOf(name) % DASHES.length] ?? [];
+
+export function paint(node, name) {
+  node.style.setProperty("--colour", colourOf(name));
+  return node;
+}

@@ -1,0 +1,70 @@
+// The state of the whole chain in plain words. Emits "condition" when it changes.
+
+import { capitalised } from "./dom.js";
+import { emit, latest, on } from "./link.js";
+
+const SILENCE_S = 2;
+
+// [tone, badge, title, what to do]
+const WORDS = {
+  connecting: ["idle", "Connecting", "Connecting to the service", ""],
+  offline: ["bad", "Offline", "The service cannot be reached",
+    "Check that bci-stream is running. This page reconnects by itself."],
+  silent: ["bad", "No data", "The service has gone quiet",
+    "Check the network and the service's terminal. Feedback resumes by itself."],
+  waiting: ["idle", "Waiting", "Waiting for the headset",
+    "Switch the headset on, and start the LSL stream in its software."],
+  warming: ["idle", "Warming up", "Warming up", "Sit still for a few seconds."],
+  stalled: ["bad", "Stalled", "The headset has stopped sending",
+    "Check its battery and its wireless link."],
+  lost: ["bad", "Lost", "The stream is lost",
+    "Restart the stream in the headset's software."],
+  poor: ["bad", "Poor signal", "The signal is too poor to decode",
+    "Sit still, and reseat the electrodes that are marked under Signal."],
+  faulty: ["good", "Live", "Decoding, but check the electrodes",
+    "Fix the marked electrodes before you calibrate."],
+  live: ["good", "Live", "The signal is good", "Calibrate for this person, or go straight to Feedback."],
+};
+
+let unlinked = "connecting";
+let silent = false;
+let poor = false;
+let watchdog;
+
+export let condition = describe();
+
+function describe() {
+  const status = latest.get("status");
+  let name = status?.state ?? unlinked;
+  if (name === "live") {
+    const faulty = Object.values(status.channels ?? {}).some((quality) => quality !== "good");
+    name = silent ? "silent" : poor ? "poor" : faulty ? "faulty" : "live";
+  }
+  const [tone, badge, title, next] = WORDS[name] ?? ["bad", name, capitalised(name), ""];
+  return { tone, badge, title, next, detail: capitalised(status?.detail ?? ""), usable: tone === "good" };
+}
+
+function update() {
+  const now = describe();
+  if (JSON.stringify(now) === JSON.stringify(condition)) return;
+  condition = now;
+  emit({ type: "condition" });
+}
+
+on("close", () => {
+  unlinked = "offline";
+  update();
+});
+
+// A link can die without closing, and would leave the last prediction on show as if it were fresh.
+on("status prediction", (message) => {
+  if (message.type === "prediction") poor = message.quality !== "good";
+  else if (message.state !== "live") poor = false;
+  silent = false;
+  clearTimeout(watchdog);
+  watchdog = setTimeout(() => {
+    silent = true;
+    update();
+  }, 1000 * (SILENCE_S + (latest.get("hello")?.hop_s ?? 0)));
+  update();
+});

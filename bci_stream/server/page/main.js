@@ -1,0 +1,61 @@
+// The frame around the three views.
+
+import "./calibrate.js";
+import "./feedback.js";
+import "./history.js";
+import "./signal.js";
+import "./simulation.js";
+import "./traces.js";
+import { condition } from "./condition.js";
+import { $, onKey, setText } from "./dom.js";
+import { connect, emit, latest, on } from "./link.js";
+
+const VIEWS = ["signal", "feedback", "calibrate"];
+
+function showView() {
+  const chosen = VIEWS.find((view) => location.hash === `#${view}`) ?? VIEWS[0];
+  for (const view of VIEWS) {
+    $(`${view}-view`).hidden = view !== chosen;
+    document.querySelector(`nav a[href="#${view}"]`).ariaCurrent = view === chosen ? "page" : null;
+  }
+  emit({ type: "view" });
+}
+addEventListener("hashchange", showView);
+document.addEventListener("visibilitychange", showView);
+VIEWS.forEach((view, index) => onKey(String(index + 1), () => (location.hash = view)));
+
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+function applyTheme() {
+  document.documentElement.dataset.theme = localStorage.theme ?? (prefersDark.matches ? "dark" : "light");
+  dispatchEvent(new Event("themechange"));
+}
+prefersDark.onchange = applyTheme;
+$("theme").onclick = () => {
+  localStorage.theme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
+  applyTheme();
+};
+
+on("condition", () => {
+  setText("state", condition.badge);
+  $("state").dataset.tone = condition.tone;
+});
+
+on("hello", ({ device, task, model }) => {
+  setText("setup", [device, task, model?.name ?? model].filter(Boolean).join(" · "));
+});
+
+on("recording close", () => {
+  const recording = latest.get("recording");
+  const working = recording?.state === "recording";
+  $("recording").hidden = !recording;
+  $("recording").dataset.tone = working ? "good" : "bad";
+  $("recording").title = recording?.file ?? "";
+  setText("recording", working ? "Recording" : "Not recording");
+  $("recording-problem").hidden = !recording || working;
+  setText("recording-problem", recording?.detail ?? "");
+});
+
+applyTheme();
+showView();
+emit({ type: "condition" });
+connect();

@@ -1,0 +1,51 @@
+// In the demo, the arrow keys tell the simulated person what to imagine.
+
+import { $, isTyping, setText } from "./dom.js";
+import { game } from "./game.js";
+import { latest, on, send } from "./link.js";
+
+const KEYS = new Map([["ArrowLeft", "left"], ["ArrowRight", "right"], ["ArrowDown", "rest"]]);
+const WORDS = { left: "the left hand", right: "the right hand", active: "both hands", rest: "nothing" };
+
+let held = null;
+let asked = null;
+
+/** A null label lets the person go back to their own routine. In a game they rest until a key is held. */
+function steer() {
+  const label = KEYS.get(held) ?? (game ? "rest" : null);
+  if (label === asked || !latest.has("simulation")) return;
+  asked = label;
+  send({ type: "imagine", label });
+}
+
+function press(key) {
+  held = key;
+  steer();
+}
+
+function release(key) {
+  if (key === held) press(null);
+}
+
+addEventListener("keydown", (event) => {
+  if (!KEYS.has(event.key) || isTyping(event) || !latest.has("simulation")) return;
+  event.preventDefault();
+  press(event.key);
+});
+addEventListener("keyup", ({ key }) => release(key));
+addEventListener("blur", () => press(null));
+for (const button of document.querySelectorAll("[data-key]")) {
+  button.onpointerdown = () => press(button.dataset.key);
+  button.onpointerup = button.onpointerleave = button.onkeyup = () => release(button.dataset.key);
+  button.onkeydown = ({ key }) => {
+    if (key === " " || key === "Enter") press(button.dataset.key);
+  };
+}
+on("game", steer);
+on("close", () => (asked = null));
+
+on("simulation status", () => {
+  const simulation = latest.get("simulation");
+  for (const id of ["simulation", "stage-simulated", "cue-simulated"]) $(id).hidden = !simulation;
+  if (simulation) setText("imagining", WORDS[simulation.imagining]);
+});

@@ -1,0 +1,85 @@
+"""The messages behind the page: traces, guided calibration, recording and the demo. Any client may use them."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class _Schema(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class Electrodes(_Schema):
+    """Where each channel sits, seen from above: Cz at 0, x to the right ear, y to the nose."""
+
+    type: Literal["electrodes"] = "electrodes"
+    positions: dict[str, tuple[float, float] | None]
+
+
+class Traces(_Schema):
+    """Unfiltered EEG, for clients that subscribe to the topic `traces`."""
+
+    type: Literal["traces"] = "traces"
+    t: float = Field(description="Time of the last sample.")
+    rate_hz: float
+    channels: list[str]
+    samples_uv: list[list[float | None]] = Field(description="One row a sample; null is not a number.")
+
+
+class Calibrate(_Schema):
+    """From a client: controls the guided calibration. The other fields go with `start`."""
+
+    type: Literal["calibrate"] = "calibrate"
+    action: Literal["start", "pause", "resume", "finish", "cancel"]
+    trials_per_class: int = Field(default=15, ge=5, le=200)
+    cue_s: float = Field(default=4.0, ge=3, le=30)
+    name: str = Field(default="", pattern=r"^[A-Za-z0-9_-]{0,40}$", description="Starts the files' names.")
+
+
+class CalibrationResult(_Schema):
+    before: float = Field(description="Balanced accuracy of the starting model.")
+    after: float = Field(description="Balanced accuracy after calibration, on held-out trials.")
+    chance: tuple[float, float]
+    trials: int
+    kept_population: bool
+    method: str
+    model: str = Field(description="The saved model's path.")
+
+
+class Calibration(_Schema):
+    """The state of the guided calibration, at every change and on joining."""
+
+    type: Literal["calibration"] = "calibration"
+    state: Literal["idle", "running", "paused", "fitting", "done", "failed", "cancelled"] = "idle"
+    detail: str = ""
+    cue: str | None = Field(default=None, description="The class to show now; null between cues.")
+    trials_done: int = 0
+    trials: int = 0
+    recording: str | None = None
+    result: CalibrationResult | None = None
+
+
+class RecordingState(_Schema):
+    """How `--record` is doing, at every change and on joining."""
+
+    type: Literal["recording"] = "recording"
+    state: Literal["recording", "blocked", "stopped"]
+    file: str
+    detail: str
+
+
+class Imagine(_Schema):
+    """From a client, in the demo: what the simulated person should imagine; null leaves it to them."""
+
+    type: Literal["imagine"] = "imagine"
+    label: Literal["rest", "left", "right", "active"] | None
+
+
+class Simulation(_Schema):
+    """In the demo only: what the simulated person is imagining. The decoder never sees it."""
+
+    type: Literal["simulation"] = "simulation"
+    imagining: str
+
+
+PAGE_MESSAGES = (Electrodes, Traces, Calibrate, Calibration, RecordingState, Imagine, Simulation)

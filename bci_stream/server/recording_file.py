@@ -1,0 +1,67 @@
+"""What goes where in the XDF files that the service writes. `recordings` reads the same layout."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bci_stream.arrays import Floats
+from bci_stream.lsl.fitting import Connection
+from bci_stream.recordings.xdf_writer import StreamHeader, XdfWriter
+
+_GAPS = StreamHeader("bci-stream-gaps", "Gaps", ("stream_id", "first_sample_after"), "double64")
+_TEXTS = {
+    "marker": StreamHeader("bci-stream-markers", "Markers", ("label",), "string"),
+    "command": StreamHeader("bci-stream-commands", "Commands", ("label",), "string"),
+}
+
+
+class RecordingFile:
+    def __init__(self, path: Path) -> None:
+        self.writer = XdfWriter(path)
+        self.has_signal = False
+        self._ids: dict[StreamHeader, int] = {}
+        self._eeg: StreamHeader | None = None
+        self._columns: dict[StreamHeader, list[int]] = {}
+        self._samples_written = 0
+        self._after_gap = False
+
+    def connected(self, connection: Connection) -> None:
+        """A stream that returns with the same rate and electrodes, in any order, carries on after a gap."""
+        name, rate_hz, eeg = connection.stream.name, connection.stream.rate_hz, connection.eeg
+        if self._eeg is None or (self._eeg.rate_hz, set(self._eeg.channels)) != (rate_hz, set(eeg)):
+            self._eeg = StreamHeader(name, "EEG", tuple(eeg), "float32", rate_hz, "microvolts")
+            self._ids[self._eeg] = self.writer.add_stream(self._eeg)
+            self._samples_written = 0
+        self._columns = {self._eeg: [eeg[channel] for channel in self._eeg.channels]}
+        if others := [index for index in range(len(connection.columns)) if index not in eeg.values()]:
+            labels = tuple(connection.columns[index] for index in others)
+            self._columns[StreamHeader(f"{name}-other", "Auxiliary", labels, "double64", rate_hz)] = others
+        self.gap()
+
+    def gap(self) -> None:
+        self._after_gap = self._samples_written > 0
+
+    def samples(self, samples: Floats, times_s: Floats) -> None:
+        if self._eeg is None or not len(samples):
+            return
+        if self._after_gap:
+            place = [self._ids[self._eeg], self._samples_written]
+            self.writer.add_samples(self._id_of(_GAPS), [place], times_s[:1])
+            self._after_gap = False
+        for header, columns in self._columns.items():
+            self.writer.add_samples(self._id_of(header), samples[:, columns], times_s)
+        self._samples_written += len(samples)
+        self.has_signal = True
+
+    def message(self, message: Mapping[str, Any]) -> None:
+        if message["type"] == "prediction":
+            values = {**message["probabilities"], "good_quality": message["quality"] == "good"}
+            header = StreamHeader("bci-stream-predictions", "Predictions", tuple(values), "float32")
+            self.writer.add_samples(self._id_of(header), [list(values.values())], [message["t"]])
+        elif header_of_text := _TEXTS.get(message["type"]):
+            self.writer.add_text(self._id_of(header_of_text), message["label"], message["t"])
+
+    def _id_of(self, header: StreamHeader) -> int:
+        if header not in self._ids:
+            self._ids[header] = self.writer.add_stream(header)
+        return self._ids[header]
