@@ -15,7 +15,8 @@ BUILTIN_NAMES = ("bci2000", "balert", "emotiv", "bciciv2a")
 _FOLDER = Path(__file__).with_name("profiles")
 _MAX_BYTES = 10**6
 _KEYS = (
-    "format", "name", "title", "channels", "rates_hz", "stream_type", "layouts", "labels", "aliases", "trial_s",
+    "format", "name", "title", "channels", "rates_hz", "stream_type", "layouts", "labels", "aliases",
+    "trial_s", "offset_uv",
 )  # fmt: skip
 _LAYOUT_KEYS = ("stream_name", "columns", "labelled")
 
@@ -38,6 +39,7 @@ class Profile:
     labels: dict[str, str] = field(default_factory=dict, hash=False)  # event code -> class
     aliases: dict[str, str] = field(default_factory=dict, hash=False)  # a file's label -> channel
     trial_s: float | None = None  # how long a cue holds, where the events' own durations mislead
+    offset_uv: float = 0.0  # the level that the headset's signal sits at
 
 
 def builtin_profiles() -> list[Profile]:
@@ -85,6 +87,7 @@ def _parse(document: dict[str, Any], default_name: str) -> Profile:
         labels={code: label.casefold() for code, label in _mapping(table, "labels").items()},
         aliases=_mapping(table, "aliases"),
         trial_s=_positive(table["trial_s"], "trial_s") if "trial_s" in table else None,
+        offset_uv=_positive(table["offset_uv"], "offset_uv") if table.get("offset_uv") else 0.0,
     )
 
 

@@ -25,7 +25,7 @@ def is_event_file(path: Path) -> bool:
 
 
 def events_beside(path: Path) -> list[Event]:
-    """From NAME.Events.edf (B-Alert), NAME_events.tsv (BIDS), NAME_intervalMarker.csv (EmotivPRO) or the like."""
+    """From NAME.Events.edf (B-Alert), NAME_events.tsv (BIDS) or NAME_intervalMarker.csv (EmotivPRO)."""
     if is_event_file(path):
         return []
     try:

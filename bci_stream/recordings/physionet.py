@@ -9,6 +9,7 @@ CREDIT = (
     "Schalk, McFarland, Hinterberger, Birbaumer and Wolpaw (2004), IEEE Trans. Biomed. Eng. 51(6); "
     "Goldberger et al. (2000), Circulation 101(23)."
 )
+URL = "https://physionet.org/files/eegmmidb/1.0.0"
 PEOPLE = range(1, 110)
 RUNS = range(1, 15)
 _LEFT_RIGHT_RUNS = (3, 4, 7, 8, 11, 12)

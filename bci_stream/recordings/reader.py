@@ -83,7 +83,7 @@ def _format_of(path: Path) -> str:
             return name
     if suffix in _BINARY_SUFFIXES:
         raise InputError(
-            f"{path} does not begin as a {suffix} file does: it is damaged, or something else under that name. "
+            f"{path} does not begin as a {suffix} file does: it is damaged or misnamed. "
             "Copy, download or export it again."
         )
     return "text"

@@ -13,7 +13,6 @@ from bci_stream.recordings.physionet import physionet_run
 from bci_stream.recordings.reader import SUFFIXES
 from bci_stream.recordings.sheets import read_sheet
 
-
 UNNAMED_PERSON = "unnamed"
 _COLUMNS = {
     "file": ("file", "filename", "file_name", "path"),
@@ -35,7 +34,7 @@ def find_sources(paths: Sequence[Path]) -> list[Source]:
     """Each recording once, in the order given. What a manifest says of a file counts most."""
     listed: dict[Path, Source] = {}
     every: dict[Path, Source] = {}
-    for path in (match for path in paths for match in _expand(Path(path))):
+    for path in (match for given in paths for match in _expand(Path(given))):
         for file in _files_in(path) if path.is_dir() else [path]:
             check_readable(file)
             manifest = read_manifest(file)

@@ -1,0 +1,160 @@
+"""`bci-stream inspect`."""
+
+import json
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from bci_stream.cli.options import Channels, Json, Labels, OptionalDevice, Rate
+from bci_stream.errors import InputError
+from bci_stream.files import check_readable, printable
+
+if TYPE_CHECKING:
+    from bci_stream.devices.profile import Profile
+
+_MOST_LABELS_SHOWN = 40
+
+
+def command(
+    file: Annotated[Path, Argument(help="A recording, a manifest, a model file, or a shipped model's name.")],
+    device: OptionalDevice = None,
+    rate: Rate = None,
+    channel_names: Channels = None,
+    labels: Labels = None,
+    as_json: Json = False,
+) -> None:
+    """Show what a recording or a model holds."""
+    from bci_stream.devices.profile import load_profile
+
+    profile = None if device is None else load_profile(device)
+    if _is_model(file):
+        report, show = _describe_model(file, profile), _show_model
+    elif manifest := _describe_manifest(file):
+        report, show = manifest, _show_manifest
+    else:
+        report, show = _describe_recording(file, profile, rate, channel_names, labels), _show_recording
+    if as_json:
+        print(json.dumps(report))
+    else:
+        show(report)
+
+
+def _is_model(file: Path) -> bool:
+    if file.suffix.lower() == ".onnx" or not (file.suffix or file.parent.name or file.exists()):
+        return True
+    check_readable(file)
+    with file.open("rb") as content:
+        return content.read(1) == b"\x08"  # ONNX begins with its version field; no recording does
+
+
+def _fitting_devices(channels: list[str], profile: "Profile | None", of_model: bool) -> list[str]:
+    """A recording must hold all of a device's channels, and a device all of a model's."""
+    from bci_stream.devices.channels import match_channels
+    from bci_stream.devices.profile import builtin_profiles
+
+    fitting = []
+    for each in [*([profile] if profile else []), *builtin_profiles()]:
+        try:
+            match_channels(*((channels, each.channels) if of_model else (each.channels, channels)))
+        except InputError:
+            continue
+        fitting.append(each.name)
+    return list(dict.fromkeys(fitting))
+
+
+def _describe_recording(
+    file: Path,
+    profile: "Profile | None",
+    rate_hz: float | None,
+    channel_names: str | None,
+    labels: str | None,
+) -> dict[str, Any]:
+    from bci_stream.recordings.reader import read_recording
+    from bci_stream.recordings.runs import fingerprint, label_map
+    from bci_stream.recordings.summary import summarise
+    from bci_stream.recordings.tasks import plain_label
+    from bci_stream.recordings.trials import meaning
+
+    codes = label_map(file, profile, labels)
+    recording = read_recording(file, device=profile, rate_hz=rate_hz, channel_names=channel_names)
+    report = summarise(recording)
+    meanings = {label: meaning(label, codes) for label in report["events"]}
+    return report | {
+        "classes": {label: name for label, name in meanings.items() if name != plain_label(label)},
+        "devices": _fitting_devices(report["channels"], profile, of_model=False),
+        "fingerprint": fingerprint(recording),
+    }
+
+
+def _describe_manifest(file: Path) -> dict[str, Any] | None:
+    from bci_stream.recordings.sources import read_manifest
+
+    if (sources := read_manifest(file)) is None:
+        return None
+    rows = [{"file": str(source.path), "person": source.person, "label": source.label} for source in sources]
+    return {"kind": "manifest", "files": rows}
+
+
+def _describe_model(file: Path, profile: "Profile | None") -> dict[str, Any]:
+    from bci_stream.decoding.shipped import load_model
+
+    model = load_model(file)
+    return {
+        "kind": "model",
+        **model.info.model_dump(mode="json"),
+        "bytes": len(model.content),
+        "devices": _fitting_devices(list(model.info.preprocessing.channels), profile, of_model=True),
+        "warnings": model.warnings(),
+    }
+
+
+def _show_recording(report: dict[str, Any]) -> None:
+    _line("Rate", f"{report['rate']:g} Hz")
+    _line("Length", f"{report['duration_s']:.1f} s, {report['samples']:,} samples, {report['gaps']} gaps")
+    _line("Fits", ", ".join(report["devices"]) or "no built-in device: write a profile for it")
+    _line("Events", f"{sum(report['events'].values())}")
+    for label, count in list(report["events"].items())[:_MOST_LABELS_SHOWN]:
+        means = f" = {report['classes'][label]}" if label in report["classes"] else ""
+        _line("", f"{count} x {printable(label, 60)}{means}")
+    if len(report["events"]) > _MOST_LABELS_SHOWN:
+        _line("", f"and {len(report['events']) - _MOST_LABELS_SHOWN} more labels: see --json")
+    _line("Channels", f"{len(report['channels'])}, each with its standard deviation in microvolts")
+    for name, std_uv, missing in zip(report["channels"], report["std_uv"], report["missing"], strict=True):
+        remarks = ("  flat" if std_uv == 0 else "") + (f"  {missing:,} samples missing" if missing else "")
+        _line("", f"{printable(name, 40):<16}{'-' if std_uv is None else f'{std_uv:.1f}':>9}{remarks}")
+
+
+def _show_manifest(report: dict[str, Any]) -> None:
+    for row in report["files"]:
+        print("\t".join(printable(cell, 4096) for cell in row.values()))
+
+
+def _show_model(report: dict[str, Any]) -> None:
+    steps, runs = report["preprocessing"], report["learned_from"]
+    _line("Task", f"{report['task']} ({', '.join(report['classes'])})")
+    _line("Recipe", f"{report['recipe']}{', calibrated' if report['calibrated'] else ''}")
+    _line("File", f"{report['bytes'] / 1000:,.0f} kB, format {report['format']}")
+    _line("Made for", report["device"])
+    _line("Fits", ", ".join(report["devices"]) or "no built-in device")
+    _line("Channels", " ".join(steps["channels"]))
+    _line("Window", f"{steps['window_s']:g} s at {steps['rate_hz']:g} Hz")
+    _line("Bands", ", ".join(f"{low:g}-{high:g} Hz" for low, high in steps["bands_hz"]))
+    _line("Alignment", "follows the wearer's signal" if steps["alignment"] else "none")
+    if steps["feature"]:
+        _line("Feature", steps["feature"]["name"])
+    _line("Learned", f"runs: {len(runs)}; people: {len({run['person'] for run in runs})}")
+    for score in report["scores"]:
+        figures = f"{score['balanced_accuracy']:.1%} balanced accuracy on {score['trials']} trials"
+        _line("Score", f"{figures}, where chance reaches {score['chance_high']:.1%}. {score['method']}")
+    for warning in report["warnings"]:
+        _line("Note", warning)
+    if report["credit"]:
+        _line("Credit", report["credit"])
+
+
+def _line(heading: str, text: str) -> None:
+    print(
+        textwrap.fill(printable(text, 5000), 100, initial_indent=f"{heading:<11}", subsequent_indent=" " * 11)
+    )

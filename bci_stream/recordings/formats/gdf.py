@@ -1,0 +1,59 @@
+"""GDF 1 and 2, through MNE."""
+
+import struct
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from bci_stream.recordings.columns import pick_eeg
+from bci_stream.recordings.formats.through_mne import read_samples
+from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.limits import check_size, check_whole
+from bci_stream.recordings.recording import Event, Recording
+from bci_stream.recordings.units import mend_volts, microvolts_per
+
+_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
+_FIRST_WITH_UNIT_CODES = 1.9
+_UNIT_CODES = {4256: 1e6, 4274: 1e3, 4275: 1.0, 4276: 1e-3}  # V, mV, µV, nV
+# These events last as long as the arrow is shown, which is less than the imagery that it starts.
+_CUES = ("769", "770", "771", "772")
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    units = _read_units(path)
+    raw = mne.io.read_raw_gdf(path, stim_channel=None, verbose="error")
+    picked, names = pick_eeg(path, raw.ch_names, hints)
+    # MNE scales to volts only from some units, and not from "µV". Undo what it did, and scale them all.
+    scales = np.array([units[index] or 1.0 for index in picked]) / raw._raw_extras[0]["units"][picked]
+    samples_uv = read_samples(path, raw, picked, scales)
+    if not any(units[index] for index in picked):
+        mend_volts(path, samples_uv)
+    events = (
+        Event(
+            float(note["onset"]),
+            0.0 if (code := str(note["description"])) in _CUES else float(note["duration"]),
+            code,
+        )
+        for note in raw.annotations
+    )
+    return Recording(samples_uv, hints.rate(path, raw.info["sfreq"]), names, tuple(events))
+
+
+def _read_units(path: Path) -> list[float | None]:
+    """Microvolts per unit of each channel. Checks the sizes too: MNE takes them on trust."""
+    check_whole(path, 256)
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        (records,), (count,) = struct.unpack_from("<q", fixed, 236), struct.unpack_from("<H", fixed, 252)
+        check_whole(path, header_bytes := 256 * (count + 1))
+        file.seek(256 + 96 * count)
+        units = file.read(8 * count)
+        file.seek(256 + 216 * count)
+        samples, types = np.frombuffer(file.read(8 * count), "<u4").reshape(2, count).tolist()
+    record_bytes = sum(number * _TYPE_BYTES.get(kind, 1) for number, kind in zip(samples, types, strict=True))
+    check_whole(path, header_bytes + records * record_bytes)
+    check_size(path, records * max(samples), count)
+    if float(fixed[4:8]) >= _FIRST_WITH_UNIT_CODES:
+        return [_UNIT_CODES.get(code) for code in np.frombuffer(units[6 * count :], "<u2").tolist()]
+    return [microvolts_per(units[start : start + 8].decode("latin-1")) for start in range(0, 8 * count, 8)]

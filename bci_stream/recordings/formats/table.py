@@ -1,0 +1,165 @@
+"""How a text file is laid out: its encoding, separators, title lines and header."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from statistics import median
+
+from bci_stream.errors import InputError
+from bci_stream.files import text_encoding
+from bci_stream.recordings.formats.cells import decimal_mark, is_number, is_text
+from bci_stream.recordings.limits import MAX_CHANNELS
+from bci_stream.recordings.recording import NotARecordingError
+from bci_stream.recordings.units import microvolts_per
+
+MAX_COLUMNS = 2 * MAX_CHANNELS  # with more, each row is taken to be a channel
+_MAX_LINE_CHARACTERS = 4 * 10**8
+_HEAD_LINES, _HEAD_LINE_CHARACTERS = 300, 2**16
+_JUDGED_CELLS = 300
+_DELIMITERS = "\t;,| "
+_COMMENT = re.compile(r'\s*"?(?:%|#(?![A-Z/0]+[!?]|N/A)|//)')
+Row = tuple[int, list[str]]  # a line number and its cells
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    encoding: str
+    delimiter: str
+    decimal: str
+    title: str  # all that stands above the header
+    headings: list[str] | None
+    units: list[str]  # from a row under the header, if there is one
+    first_line: int  # of the data, from 1
+    head: list[list[str]]  # the first rows of data
+    head_is_all: bool
+
+    @property
+    def width(self) -> int:
+        """Without the empty cells that spreadsheets add to the end of every row."""
+        return max(_filled_width(row) for row in (self.head if self.headings is None else [self.headings]))
+
+    def rows(self) -> Iterator[Row]:
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            lines = iter(lambda: file.readline(_MAX_LINE_CHARACTERS), "")
+            for number, line in islice(enumerate(lines, 1), self.first_line - 1, None):
+                if len(line) == _MAX_LINE_CHARACTERS:
+                    raise InputError(f"{self.path}, line {number}, is too long. Save a row for each sample.")
+                if not _COMMENT.match(line) and _is_filled(cells := _split(line, self.delimiter)):
+                    yield number, cells
+
+
+def find_table(path: Path) -> Table:
+    encoding = text_encoding(path)
+    lines, head_is_all = _read_head(path, encoding)
+    plain = [(number, line) for number, line in enumerate(lines, 1) if not _COMMENT.match(line)]
+    tail = [line for _, line in plain if re.search(r"\d", line)][-10:]
+    delimiter = max(_DELIMITERS, key=lambda mark: _count_numbers(_split(line, mark) for line in tail))
+    rows = [(number, cells) for number, line in plain if _is_filled(cells := _split(line, delimiter))]
+    start = None if any("\0" in line.rstrip("\0") for line in lines) else _first_data_row(rows)
+    if start is None:
+        raise NotARecordingError(
+            f"{path} is not a recording: it has no table of numbers. "
+            "Give EDF, BDF, GDF, XDF, BrainVision (.vhdr), BCI2000 (.dat) or CSV."
+        )
+    head = [cells for _, cells in rows[start:]]
+    above, units = rows[:start], []
+    if above and _is_units(above[-1][1]):
+        units = above.pop()[1]
+    headings, title_lines = None, rows[start][0] - 1
+    if above and _is_header(above[-1][1], head):
+        headings, title_lines = above[-1][1], above[-1][0] - 1
+    elif len(head) > 1 and _is_column_numbers(head[0]):
+        headings, head, start = head[0], head[1:], start + 1
+    elif title_lines and _is_header(
+        commented := _split(lines[title_lines - 1].lstrip("#% "), delimiter), head
+    ):
+        headings = (
+            commented if _filled_width(commented) == _filled_width(head[0]) else None
+        )  # as NumPy writes it
+    title = "\n".join(lines[:title_lines])
+    if listed := re.search(r"labels:\s*([^,;\t\"\n]+)", title, re.I):  # Emotiv TestBench
+        headings = listed[1].split()
+    decimal = decimal_mark(cell for row in head[:100] for cell in row[:_JUDGED_CELLS])
+    headings = None if headings is None else [" ".join(cell.split()) for cell in headings]
+    return Table(
+        path, encoding, delimiter, decimal, title, headings, units, rows[start][0], head, head_is_all
+    )
+
+
+def _read_head(path: Path, encoding: str) -> tuple[list[str], bool]:
+    lines: list[str] = []
+    with path.open(encoding=encoding, errors="replace") as file:
+        while len(lines) < _HEAD_LINES and (line := file.readline(_HEAD_LINE_CHARACTERS)):
+            lines.append(line.replace("\ufeff", ""))
+            if len(line) == _HEAD_LINE_CHARACTERS:
+                return lines, False
+        return lines, not file.read(1)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line.rstrip("\n\x1a\0").lstrip("\ufeff")
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+    return line.split() if delimiter == " " else line.split(delimiter)
+
+
+def _is_filled(cells: list[str]) -> bool:
+    return any(map(str.strip, cells))
+
+
+def _filled_width(cells: list[str]) -> int:
+    return next((index + 1 for index in reversed(range(len(cells))) if cells[index].strip()), 0)
+
+
+def _count_numbers(rows: Iterable[list[str]]) -> float:
+    """Less a little for each cell of text, as the wrong separator leaves pieces such as `5;2`."""
+    return sum(
+        is_number(cell) - is_text(cell) / 4 for row in rows for cell in row[:_JUDGED_CELLS] if len(cell) < 99
+    )
+
+
+def _count(row: list[str]) -> tuple[int, int]:
+    """How many cells are numbers, and how many are text."""
+    judged = row[:_JUDGED_CELLS]
+    return sum(map(is_number, judged)), sum(map(is_text, judged))
+
+
+def _first_data_row(rows: list[Row]) -> int | None:
+    """The row under the header, or, with no header, the first that looks like those further down."""
+    counts = [_count(cells) for _, cells in rows]
+    last = [(numbers, texts) for numbers, texts in counts if numbers][-20:]
+    if not last:
+        return None
+    usual_numbers, usual_texts = (median(column) for column in zip(*last, strict=True))
+    if usual_texts > usual_numbers or sum(bool(numbers) for numbers, _ in counts) < len(counts) / 20:
+        return None
+    for index, (numbers, texts) in enumerate(counts):
+        below_header = (
+            index > 0 and counts[index - 1][1] >= max(usual_numbers, 2) and not counts[index - 1][0]
+        )
+        if numbers >= (1 if below_header else usual_numbers / 2) and texts <= usual_texts + (numbers > texts):
+            return index
+    return None
+
+
+def _is_units(row: list[str]) -> bool:
+    return sum(microvolts_per(cell.strip(" ()[]")) is not None for cell in row) >= _filled_width(row) / 2
+
+
+def _is_header(row: list[str], head: list[list[str]]) -> bool:
+    """A title fills far fewer cells than the data does."""
+    filled = sum(bool(cell.strip()) for cell in row)
+    return filled > 0.6 * min(sum(bool(cell.strip()) for cell in cells) for cells in head[:20])
+
+
+def _is_column_numbers(row: list[str]) -> bool:
+    """The header that pandas writes for columns without names."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    return len(cells) > 2 and any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
