@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from math import ceil
 from typing import Any
 
 from bci_stream.files import printable
@@ -46,9 +47,9 @@ class Directory:
         self._name = name
         self._known: dict[str, StreamDescription] = {}
 
-    def search(self, wait_s: float = SEARCH_S) -> list[StreamDescription]:
+    def search(self) -> list[StreamDescription]:
         """Every stream in reach. Given a name or source id, only that one is asked for its channels."""
-        found = {info.uid(): info for info in lsl().resolve_streams(wait_s)}
+        found = {info.uid(): info for info in lsl().resolve_streams(SEARCH_S)}
         known = {uid: stream for uid, stream in self._known.items() if uid in found and stream.xml}
         if new := [info for uid, info in found.items() if uid not in known]:
             # Side by side, so that outlets behind a firewall do not each cost a timeout.
@@ -56,6 +57,11 @@ class Directory:
                 known.update({stream.uid: stream for stream in pool.map(self._describe, new)})
         self._known = known
         return sorted(known.values(), key=lambda stream: (stream.name, stream.source_id, stream.uid))
+
+    def survey(self, duration_s: float) -> list[StreamDescription]:
+        """All that any search finds in that time. In short searches, as Ctrl-C cannot interrupt liblsl."""
+        rounds = range(ceil(duration_s / SEARCH_S))
+        return list({stream.uid: stream for _ in rounds for stream in self.search()}.values())
 
     def _describe(self, info: Any) -> StreamDescription:
         if self._name not in (None, info.name(), info.source_id()) or not info.nominal_srate():

@@ -37,7 +37,7 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     if wanted.name is not None:
         candidates = [stream for stream in streams if wanted.name in (stream.name, stream.source_id)]
     else:
-        candidates = [stream for stream in streams if has_type(stream, wanted.profile)]
+        candidates = [stream for stream in streams if _has_type(stream, wanted.profile)]
     fits, reasons = [], []
     for stream in candidates:
         try:
@@ -55,7 +55,18 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     raise NoStreamError(" ".join(reasons[:3]) or _none(streams, wanted))
 
 
-def has_type(stream: StreamDescription, profile: Profile) -> bool:
+def misfit(stream: StreamDescription, profile: Profile) -> str | None:
+    """Why the stream would not be taken for this headset unasked, or None if it would."""
+    if not _has_type(stream, profile):
+        return f"Its type is not {profile.stream_type}. To use it anyway, name it with --stream."
+    try:
+        fit(stream, Wanted(profile, profile.channels))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _has_type(stream: StreamDescription, profile: Profile) -> bool:
     return stream.type.strip().casefold() == profile.stream_type.casefold()
 
 

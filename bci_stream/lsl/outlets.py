@@ -126,8 +126,9 @@ class EegOutlet(Outlet):
     def _fill_counters(self, chunk: Floats, times_s: Floats) -> None:
         second, within = np.divmod(self._sent + np.arange(len(chunk)), self.rate_hz)
         counters = {
-            "Timestamp": times_s, "Counter": within, "Epoch": second, "Offset": within, "Hour": second // 3600,
-            "Min": second // 60 % 60, "Sec": second % 60, "MilliSec": 1000 * within // self.rate_hz,
+            "Timestamp": times_s, "Counter": within, "Epoch": second, "Offset": within,
+            "Hour": second // 3600, "Min": second // 60 % 60, "Sec": second % 60,
+            "MilliSec": 1000 * within // self.rate_hz,
         }  # fmt: skip
         for index, column in enumerate(self._columns):
             if column in counters:

@@ -8,19 +8,13 @@ from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 from bci_stream.lsl.fitting import Connection
+from bci_stream.recordings.units import microvolts_per
 
-# The numbers are MNE-LSL's spelling: a power of ten of volts.
-_SPELLINGS = {
-    1e6: ("v", "volt", "0"),
-    1e3: ("mv", "millivolt", "-3"),
-    1.0: ("uv", "μv", "muv", "microv", "microvolt", "-6"),
-    1e-3: ("nv", "nanovolt", "-9"),
-}
-_MICROVOLTS = {name: factor for factor, names in _SPELLINGS.items() for name in names}
+_POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # of a volt, as MNE-LSL states units
 
 
 def _stated(unit: str) -> float | None:
-    return _MICROVOLTS.get(unit.casefold().replace(" ", "").removesuffix("s"))
+    return _POWERS_OF_TEN.get(unit) or microvolts_per(unit)
 
 
 def parse_units(text: str) -> float:
@@ -72,5 +66,5 @@ class Scaler:
         if np.quantile(sizes, 0.9) < 0.25:
             self._factors[self._unstated] = 1e6
             self._scales = True
-            self.note = "The stream states no unit and its values are tiny, so they are taken as volts. If not, give --units."
+            self.note = "The stream sends tiny values with no unit, taken as volts. If not, give --units."
         self._unstated = []

@@ -25,7 +25,7 @@ def listen(host: str, port: int) -> socket.socket:
     except (OSError, TypeError, OverflowError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise InputError(
-                f"Port {port} is in use on {host}. Stop the program that has it, or choose another with --port."
+                f"Port {port} is in use on {host}. Stop the program that has it, or give another --port."
             ) from error
         raise InputError(
             f"Cannot listen on '{printable(host)}', port {port}: {getattr(error, 'strerror', error)}. "

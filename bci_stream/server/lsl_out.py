@@ -17,7 +17,7 @@ class LslOut(Observer):
         if message["type"] == "hello" and message["classes"] != self._classes:
             self._classes = message["classes"]
             self._probabilities = Outlet(
-                f"{self._prefix}-Probabilities", "Probabilities", [*self._classes, "good"]
+                f"{self._prefix}-Probabilities", "Predictions", [*self._classes, "good"]
             )
         elif message["type"] == "prediction" and self._probabilities is not None:
             values = [message["probabilities"][name] for name in self._classes]

@@ -148,7 +148,7 @@ class Pipeline:
                 "frequency bands are off. Correct the rate in the software that sends it."
             )
         cause = {
-            "stalled": f"{stream.title} is connected but sends no samples. Check the headset and its software.",
+            "stalled": f"{stream.title} is connected but sends no samples. Check the headset's link.",
             "warming": self._warming_cause,
             "live": describe_signal(decoder.channel_quality, decoder.bridged),
         }[state]

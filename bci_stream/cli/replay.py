@@ -1,0 +1,74 @@
+"""`bci-stream replay`"""
+
+import sys
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bci_stream.cli import options
+from bci_stream.errors import InputError
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
+    device: options.OptionalDevice = None,
+    name: Annotated[
+        str | None, Option(help="The stream's name.", show_default="the headset's, or the file's")
+    ] = None,
+    speed: Annotated[float, Option(help="Times real time.")] = 1.0,
+    loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
+    wait: Annotated[
+        float,
+        Option(help="Seconds to wait for a consumer, so that it gets the first sample. 0 starts at once."),
+    ] = 15.0,
+    labels: options.Labels = None,
+    rate: options.Rate = None,
+    channel_names: options.Channels = None,
+) -> None:
+    """Send a recording as an LSL stream, and its events as a marker stream.
+
+    With --device, it is sent in that headset's own layout and rate.
+    """
+    if not 0.001 <= speed <= 10_000:
+        raise InputError(f"--speed is {speed:g}. Give a number from 0.001 to 10000; 1 is real time.")
+    if not wait >= 0:
+        raise InputError(f"--wait is {wait:g}. Give 0 or more seconds.")
+    with suppress(KeyboardInterrupt):
+        from bci_stream.devices.profile import load_profile
+        from bci_stream.files import printable
+        from bci_stream.lsl.library import lsl
+        from bci_stream.lsl.replay import Player
+        from bci_stream.recordings.reader import read_recording
+        from bci_stream.recordings.runs import label_map
+        from bci_stream.recordings.trials import meaning
+
+        lsl()
+        profile = None if device is None else load_profile(device)
+        recording = read_recording(file, device=profile, rate_hz=rate, channel_names=channel_names)
+        classes = label_map(file, profile, labels)
+        events = tuple(
+            event._replace(label=found)
+            if (found := meaning(event.label, classes)) in classes.values()
+            else event
+            for event in recording.events
+        )
+        if name is None and profile is None:
+            name = printable(file.stem)
+        with closing(Player(replace(recording, events=events), name, profile)) as player:
+            sent = player.recording
+            _say(
+                f"Stream '{printable(player.eeg.name)}': {len(sent.channels)} channels at {sent.rate_hz:g} Hz, "
+                f"{len(sent.samples_uv) / sent.rate_hz:.0f} s, {len(events)} markers. Ctrl-C stops."
+            )
+            if wait:
+                _say(f"Waiting up to {wait:g} s for a consumer, such as `bci-stream run`.")
+            heard = player.wait_for_consumer(wait)
+            _say("Playing." if heard else "Playing. A consumer that connects later joins midway.")
+            player.play(speed, loop)
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

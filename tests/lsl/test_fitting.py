@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+from bci_stream.devices.profile import load_profile
+from bci_stream.errors import InputError
+from bci_stream.lsl.discovery import StreamDescription
+from bci_stream.lsl.fitting import NoStreamError, Wanted, choose
+from bci_stream.lsl.markers import marker_streams
+from bci_stream.lsl.units import Scaler, parse_units
+
+BALERT, EMOTIV, CAP = map(load_profile, ["balert", "emotiv", "bci2000"])
+
+
+def stream(name="amp", labels=BALERT.channels, count=None, kind="EEG", rate=256, fmt="float32", unit=""):
+    count = count or len(labels)
+    return StreamDescription(
+        name, kind, rate, count, fmt, f"id-{name}", labels=tuple(labels), units=(unit,) * count, xml="<info/>"
+    )
+
+
+def pick(streams, profile=BALERT, **options):
+    return choose(streams, Wanted(profile, profile.channels, **options))
+
+
+def test_the_vendors_stream_is_preferred_to_its_siblings_and_to_a_full_cap():
+    eeg = stream("EmotivDataStream-EEG", EMOTIV.layouts[0].columns)
+    quality = stream("EmotivDataStream-EEG-Quality", EMOTIV.channels, kind="EEG-Quality")
+    connection = pick([quality, stream("cap", CAP.channels), eeg], EMOTIV)
+    assert connection.stream is eeg
+    assert connection.eeg == {name: index + 3 for index, name in enumerate(EMOTIV.channels)}
+
+
+def test_several_that_fit_are_listed_and_a_name_or_source_id_settles_it():
+    streams = [stream("one"), stream("two")]
+    with pytest.raises(NoStreamError, match=r"'one'.*'two'.*--stream"):
+        pick(streams)
+    assert pick(streams, name="two").stream is streams[1]
+    assert pick(streams, name="id-one").stream is streams[0]
+
+
+@pytest.mark.parametrize("labels", [(), [f"Ch{number}" for number in range(10)]])
+def test_the_older_balert_is_known_by_its_layout(labels):
+    connection = pick([stream("BAlert X10", labels, 10)])
+    assert connection.eeg["POz"] == 1
+    assert "EKG, POz" in connection.notes[0]
+
+
+def test_a_count_of_columns_alone_is_not_trusted():
+    with pytest.raises(NoStreamError, match="--channel-names"):
+        pick([stream(labels=(), count=64, rate=160)], CAP)
+    assert pick([stream(labels=(), count=64)], CAP, channel_names=CAP.channels[::-1]).eeg["FC5"] == 63
+
+
+def test_electrode_labels_are_never_overruled_by_a_layout():
+    with pytest.raises(NoStreamError, match="Missing channels"):
+        pick([stream("BAlert X10", CAP.channels[:10])])
+
+
+@pytest.mark.parametrize(
+    ("unfit", "options", "words"),
+    [
+        (stream(fmt="string"), {}, "numbers"),
+        (stream(rate=0), {}, "steady rate"),
+        (stream(), {"channel_names": ["C3"]}, "1 names for 9"),
+    ],
+)
+def test_a_named_stream_that_cannot_be_used_is_an_error_rather_than_a_wait(unfit, options, words):
+    with pytest.raises(InputError, match=words) as caught:
+        pick([unfit], name="amp", **options)
+    assert not isinstance(caught.value, NoStreamError)
+
+
+def test_names_cannot_steer_a_terminal():
+    with pytest.raises(NoStreamError) as caught:
+        pick([stream("\x1b[2J", kind="\x07")])
+    assert str(caught.value).isprintable()
+
+
+def test_another_rigs_companion_markers_are_left_out():
+    markers = [
+        stream(name, ["m"], kind="Markers", rate=0, fmt="string")
+        for name in ("amp-Markers", "other-Markers", "PsychoPy")
+    ]
+    everything = [stream("amp"), stream("other"), *markers]
+    assert marker_streams(everything, "amp", None) == [markers[0], markers[2]]
+    assert marker_streams(everything, "amp", "other-Markers") == [markers[1]]
+
+
+@pytest.mark.parametrize(
+    ("unit", "flag", "per_microvolt"),
+    [
+        ("microvolts", None, 1), ("µV", None, 1), ("V", None, 1e-6), ("millivolts", None, 1e-3),
+        ("0", None, 1e-6), ("", None, 1), ("", None, 1e-6), ("V", "uV", 1), ("counts", "0.25", 4),
+    ],
+)  # fmt: skip
+def test_eeg_columns_are_brought_to_microvolts_and_the_rest_left_alone(unit, flag, per_microvolt):
+    connection = pick([stream(labels=["Counter", *BALERT.channels], unit=unit)])
+    scaler = Scaler(connection, flag and parse_units(flag))
+    microvolts = np.random.default_rng(0).normal(4200, 20, (16, 10))
+    assert not scaler.to_microvolts(np.zeros((4, 10))).any()
+    np.testing.assert_allclose(scaler.to_microvolts(microvolts * ([1] + [per_microvolt] * 9)), microvolts)
+
+
+@pytest.mark.parametrize("text", ["amps", "0", "-1", "nan", ""])
+def test_unknown_units_are_refused(text):
+    with pytest.raises(InputError, match="--units"):
+        parse_units(text)
