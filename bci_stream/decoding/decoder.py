@@ -1,0 +1,125 @@
+"""Samples in, predictions out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from bci_stream.decoding.commands import CommandGate
+from bci_stream.decoding.model import Model
+from bci_stream.decoding.shipped import load_model
+from bci_stream.decoding.windows import Window, Windower
+from bci_stream.devices.profile import builtin_profiles
+from bci_stream.errors import InputError
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    seq: int  # counts predictions, from 0
+    sample: int  # samples pushed so far, up to and including the window's last
+    label: str | None  # None where the window cannot be decoded
+    probabilities: dict[str, float]  # from this window alone
+    quality: Literal["good", "poor"]
+    command: str | None  # the class that fires with this window, if any
+
+
+class Decoder:
+    """Runs a model over a signal. The same samples give the same predictions, however they are chunked.
+
+    `model` is an ONNX file or a shipped model's name. `rate_hz` and `channels` describe the columns that
+    will be pushed; columns that the model does not use are ignored. They default to the model's own
+    channels and to its headset's usual rate.
+    """
+
+    def __init__(
+        self,
+        model: str | Path | Model,
+        *,
+        rate_hz: float | None = None,
+        channels: Sequence[str] | None = None,
+        hop_s: float = 0.1,
+        caution: float = 0.5,
+    ) -> None:
+        self.model = model if isinstance(model, Model) else load_model(model)
+        self.hop_s = hop_s
+        info = self.model.info
+        self._classes = info.classes
+        self.rate_hz = _usual_rate_hz(self.model) if rate_hz is None else rate_hz
+        self._windower = Windower(
+            info.preprocessing,
+            self.rate_hz,
+            info.preprocessing.channels if channels is None else channels,
+            hop_s,
+        )
+        self._gate = CommandGate(info.classes, hop_s, caution)
+        self._seq = 0
+
+    def push(self, samples_uv: ArrayLike) -> list[Prediction]:
+        """Take in (samples, channels) in microvolts. Returns the predictions that fall due."""
+        return [self._predict(window) for window in self._windower.push(samples_uv)]
+
+    def settle(self) -> None:
+        """Do work now that the next `push` would otherwise start with. Results are the same either way."""
+        self._windower.settle()
+
+    def restart(self) -> None:
+        """Call after a gap in the signal: the window refills, and adaptation to the person is kept."""
+        self._windower.restart()
+        self._gate.clear()
+
+    def skip(self, samples: int) -> None:
+        """Count samples that were dropped unseen, and restart."""
+        self.restart()
+        self._windower.samples_seen += samples
+
+    @property
+    def warm(self) -> bool:
+        """Whether the window has filled since the last restart."""
+        return self._windower.warm
+
+    @property
+    def samples_seen(self) -> int:
+        return self._windower.samples_seen
+
+    @property
+    def samples_needed(self) -> int:
+        """How many more samples bring the next prediction."""
+        return self._windower.samples_needed
+
+    @property
+    def channel_quality(self) -> dict[str, str]:
+        """Each channel's state: good, mains, muscle, flat, saturated or missing."""
+        return self._windower.electrodes.quality
+
+    @property
+    def bridged(self) -> tuple[str, ...]:
+        """The dead channels that their neighbours stand in for."""
+        return self._windower.bridged
+
+    def _predict(self, window: Window) -> Prediction:
+        values: list[float] = []
+        if window.values is not None:
+            values = self.model.classify(window.values[None])[0].tolist()
+        decoded = bool(values) and math.isfinite(sum(values))
+        good = decoded and window.good
+        if not decoded:
+            values = [1 / len(self._classes)] * len(self._classes)
+        self._seq += 1
+        return Prediction(
+            seq=self._seq - 1,
+            sample=window.sample,
+            label=self._classes[values.index(max(values))] if decoded else None,
+            probabilities=dict(zip(self._classes, values, strict=True)),
+            quality="good" if good else "poor",
+            command=self._gate.update(values if good else None),
+        )
+
+
+def _usual_rate_hz(model: Model) -> float:
+    for profile in builtin_profiles():
+        if profile.name == model.info.device:
+            return profile.rates_hz[0]
+    raise InputError(f"The rate of the headset {model.info.device!r} is not known. Give it as `rate_hz`.")

@@ -1,0 +1,59 @@
+"""Keeps track of which electrodes can be trusted."""
+
+import numpy as np
+
+from bci_stream.arrays import Bools, Floats, Ints
+from bci_stream.decoding.quality import FLAT, GOOD, MISSING, STATES, NoiseMeter, find_faults
+from bci_stream.dsp.ring import Ring
+
+
+class Electrodes:
+    """A faulty channel counts as dead until its fault has left the window. Times are sample counts."""
+
+    def __init__(self, channels: tuple[str, ...], rate_hz: float, window_samples: int) -> None:
+        self._channels, self._window_samples = channels, window_samples
+        self._second = round(rate_hz)
+        self._raw = Ring((self._second, len(channels)))
+        self._meter = NoiseMeter(self._second, rate_hz, len(channels))
+        # The share that interpolation can stand in for: two electrodes, or more on a dense cap.
+        self._most_dead = min(max(2, len(channels) // 16), len(channels) // 4)
+        self._faults: Ints = np.full(len(channels), GOOD)
+        self._noise: Ints = np.full(len(channels), GOOD)
+        self._dead_until = np.zeros(len(channels), int)
+        self._states: Ints = np.full(len(channels), GOOD)
+        self.quality = dict.fromkeys(channels, STATES[GOOD])
+        self.dead: tuple[str, ...] = ()
+        self.decodable = True
+
+    def watch(self, samples_uv: Floats, missing: Bools | None, now: int) -> None:
+        self._raw.write(samples_uv)
+        if missing is not None:
+            self._faults[missing] = MISSING
+            self._dead_until[missing] = now + self._window_samples
+            self._update(now)
+
+    def check(self, samples: int, now: int, *, noise: bool) -> Bools:
+        """Judge the newest `samples`, and with `noise` the last second too. Returns the faulty channels."""
+        faults = find_faults(self._raw.newest(samples))
+        faulty: Bools = faults != GOOD
+        if noise:
+            self._noise = self._meter.measure(self._raw.newest(self._second))
+        if noise or self.dead or faulty.any():
+            self._faults[faulty] = faults[faulty]
+            self._dead_until[faulty] = now + self._window_samples
+            self._update(now)
+        return faulty
+
+    def restart(self) -> None:
+        self._dead_until[:] = 0
+        self._update(0)
+
+    def _update(self, now: int) -> None:
+        states = np.where(self._dead_until > now, self._faults, self._noise)
+        if np.array_equal(states, self._states):
+            return
+        self._states = states
+        self.quality = {name: STATES[state] for name, state in zip(self._channels, states, strict=True)}
+        dead = tuple(name for name, state in zip(self._channels, states, strict=True) if state >= FLAT)
+        if dead != self.dead:
+            self.dead, self.decodable = dead, len(dead) <= self._most_dead

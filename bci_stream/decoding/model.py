@@ -1,0 +1,144 @@
+"""A model: one ONNX file, with our metadata inside it."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import onnxruntime
+from pydantic import ValidationError
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.graph_guard import check_self_contained
+from bci_stream.decoding.info import FORMAT, ModelInfo, Preprocessing
+from bci_stream.errors import InputError
+from bci_stream.files import write_whole
+
+if TYPE_CHECKING:
+    import onnx
+
+METADATA_KEY = "bci_stream"
+MAX_BYTES = 1_000_000_000
+NEAR_CHANCE = 0.08  # a balanced accuracy less than this above guessing is of little use as feedback
+_REMAKE = "Use a file made by `bci-stream train` or `calibrate`, or a shipped model."
+
+
+class Model:
+    def __init__(self, content: bytes, name: str) -> None:
+        self.content, self.name = content, name
+        check_self_contained(content, name)
+        self._session = _open_session(content, name)
+        self.info = _read_info(self._session.get_modelmeta().custom_metadata_map, name)
+        self._features = feature_function(self.info.preprocessing)
+        self._try_out()
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[bytes, str]]:
+        return Model, (self.content, self.name)
+
+    def classify(self, windows: Floats) -> Floats:
+        """(n, bands, samples, channels) -> probabilities, (n, classes)."""
+        return self.probabilities(self._features(windows))
+
+    def probabilities(self, inputs: Floats) -> Floats:
+        """The network alone: windows, or their features where the model has any, -> (n, classes)."""
+        result: Floats = self._session.run(self._outputs, {self._input: inputs})[0]
+        return result
+
+    def proto(self) -> "onnx.ModelProto":
+        import onnx
+
+        return onnx.load_model_from_string(self.content)
+
+    def save(self, path: Path) -> None:
+        write_whole(Path(path), self.content)
+
+    def warnings(self) -> list[str]:
+        """What a person should know before relying on this model."""
+        if not self.info.scores:
+            return ["This model has no held-out score.", *self.info.notes]
+        score, chance = self.info.scores[0], 1 / len(self.info.classes)
+        if score.balanced_accuracy > max(score.chance_high, chance + NEAR_CHANCE):
+            return list(self.info.notes)
+        remedy = "More trials may help." if self.info.calibrated else "Calibrating it to the wearer may help."
+        near_chance = (
+            f"This model is near chance: it scored {score.balanced_accuracy:.0%} on held-out data, "
+            f"where guessing scores {chance:.0%}. {remedy}"
+        )
+        return [near_chance, *self.info.notes]
+
+    def _try_out(self) -> None:
+        """A network that does not fit its own metadata is refused now, not in the middle of a run."""
+        settings = self.info.preprocessing
+        shape = (1, len(settings.bands_hz), settings.window_samples, len(settings.channels))
+        try:
+            self._input = self._session.get_inputs()[0].name
+            self._outputs = [self._session.get_outputs()[0].name]
+            result = self.classify(np.sin(np.arange(np.prod(shape), dtype=np.float32) ** 2).reshape(shape))
+            fits = result.shape == (1, len(self.info.classes)) and abs(result.sum() - 1) < 1e-2
+        except Exception:  # ONNX Runtime's errors share no base class
+            fits = False
+        if not fits:
+            raise InputError(f"{self.name} is damaged: its network does not fit its own metadata. {_REMAKE}")
+
+
+def feature_function(preprocessing: Preprocessing) -> Callable[[Floats], Floats]:
+    """What turns windows into the network's input."""
+    if (feature := preprocessing.feature) is None:
+        return lambda windows: windows
+    from bci_stream.dsp.features import build_feature
+
+    return build_feature(feature.name, feature.options, preprocessing.rate_hz)
+
+
+def make_model(proto: "onnx.ModelProto", info: ModelInfo, name: str = "the new model") -> Model:
+    """Join a network and its metadata. The network has one input, and probabilities as its first output."""
+    import onnx
+
+    labelled = onnx.ModelProto()
+    labelled.CopyFrom(proto)
+    others = {entry.key: entry.value for entry in proto.metadata_props}
+    onnx.helper.set_model_props(labelled, others | {METADATA_KEY: info.model_dump_json()})
+    return Model(labelled.SerializeToString(), name)
+
+
+def read_model(path: Path) -> Model:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is larger than the 1 GB that a model may be. {_REMAKE}")
+        return Model(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from error
+
+
+def _open_session(content: bytes, name: str) -> Any:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.add_session_config_entry("session.load_model_format", "ONNX")
+    options.log_severity_level = 4
+    try:
+        return onnxruntime.InferenceSession(
+            content, options, providers=["CPUExecutionProvider"], enable_fallback=False
+        )
+    except Exception as error:  # ONNX Runtime's errors share no base class
+        raise InputError(f"{name} is damaged, or needs a newer ONNX Runtime. {_REMAKE}") from error
+
+
+def _read_info(metadata: dict[str, str], name: str) -> ModelInfo:
+    if METADATA_KEY not in metadata:
+        raise InputError(
+            f"{name} is an ONNX file, but not a bci-stream model: it lacks our metadata. {_REMAKE}"
+        )
+    try:
+        fields = json.loads(metadata[METADATA_KEY])
+        newer = fields["format"] > FORMAT
+        info = None if newer else ModelInfo.model_validate(fields)
+    except (ValidationError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{name} is damaged: its metadata cannot be read. {_REMAKE}") from error
+    if info is None:
+        raise InputError(
+            f"{name} is in model format {fields['format']}, and this version reads up to format {FORMAT}. "
+            "Upgrade bci-stream."
+        )
+    return info

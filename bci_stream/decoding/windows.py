@@ -1,0 +1,151 @@
+"""The one causal path from raw samples to windows, for training, evaluation and live use alike."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.electrodes import Electrodes
+from bci_stream.decoding.info import Preprocessing
+from bci_stream.decoding.spatial import Spatial
+from bci_stream.decoding.stages import Stages
+from bci_stream.devices.channels import match_channels
+from bci_stream.dsp.ring import Ring
+from bci_stream.errors import InputError
+
+CHECKS_PER_S = 5  # electrodes are checked this often; alignment learns once a second
+ARTEFACT_POWER = 10.0  # a window this much stronger or weaker than usual is poor...
+HOPELESS_POWER = 200.0  # ...and past this it is not decoded
+MAX_HOP_S = 60.0
+
+
+class Window(NamedTuple):
+    sample: int  # source samples so far, up to and including the window's last
+    values: Floats | None  # (bands, samples, channels), or None where it cannot be decoded
+    good: bool
+
+
+class Windower:
+    """Samples wait until a window or a check is due, so the sums are the same however they were chunked."""
+
+    def __init__(
+        self, preprocessing: Preprocessing, rate_hz: float, channels: Sequence[str], hop_s: float
+    ) -> None:
+        self._stages = Stages(preprocessing, rate_hz)
+        if not 1 / rate_hz <= hop_s <= MAX_HOP_S:
+            raise InputError(
+                f"A hop of {hop_s:g} s is not possible at {rate_hz:g} Hz. "
+                f"Give one from {1 / rate_hz:.3g} to {MAX_HOP_S:g} s."
+            )
+        picks = match_channels(preprocessing.channels, channels)
+        self._picks = slice(None) if picks == list(range(len(channels))) else np.array(picks)
+        self._columns, self.rate_hz, self._hop_s = len(channels), rate_hz, hop_s
+        self._length = preprocessing.window_samples
+        self._block_length = min(self._length, round(preprocessing.rate_hz))
+        self._ring = Ring((len(preprocessing.bands_hz), self._length, len(picks)))
+        self._waiting_uv = np.empty((int(rate_hz / CHECKS_PER_S) + 2, len(picks)))
+        self.electrodes = Electrodes(preprocessing.channels, rate_hz, self._stages.samples_per_window)
+        self._spatial = Spatial(preprocessing)
+        self.samples_seen = 0
+        self._begin()
+
+    @property
+    def warm(self) -> bool:
+        return self._windows > 0
+
+    @property
+    def samples_needed(self) -> int:
+        return self._next_window - self._now
+
+    @property
+    def bridged(self) -> tuple[str, ...]:
+        return self.electrodes.dead if self.electrodes.decodable else ()
+
+    def push(self, samples_uv: ArrayLike) -> Iterator[Window]:
+        """Take in (samples, source columns). Must be iterated to its end."""
+        rest = self._picked(samples_uv)
+        while len(rest):
+            self.settle()
+            count = min(len(rest), self._next_window - self._now, self._next_check - self._now)
+            self._waiting_uv[self._waiting : self._waiting + count] = rest[:count]
+            rest = rest[count:]
+            self._waiting += count
+            self._now += count
+            self.samples_seen += count
+            if self._now == self._next_window:
+                self._filter()
+                self._windows += 1
+                self._next_window = self._stages.samples_per_window + _nearest(
+                    self._windows * self._hop_s * self.rate_hz
+                )
+                yield self._window()
+
+    def settle(self) -> None:
+        """Do a check that is due. It only bears on later windows, so it can wait until this one is sent."""
+        if self._now < self._next_check:
+            return
+        self._filter()
+        whole_second = self._checks % CHECKS_PER_S == 0
+        faulty = self.electrodes.check(self._now - self._last_check, self._now, noise=whole_second)
+        # The block after a fault may still hold its end, and a step with it.
+        if self.electrodes.dead:
+            self._stages.clear_channels(faulty | self._faulty)
+        self._faulty = faulty
+        if self._ready() and whole_second and self._now > self._stages.samples_per_window:
+            self._spatial.learn(self._ring.newest(self._block_length))
+        self._checks += 1
+        self._last_check, self._next_check = self._now, _nearest(self._checks * self.rate_hz / CHECKS_PER_S)
+
+    def restart(self) -> None:
+        """Refill the window after a gap. What was learned of the person stays."""
+        self.settle()
+        self._stages.clear()
+        self.electrodes.restart()
+        self._begin()
+
+    def _begin(self) -> None:
+        self._now = self._waiting = self._windows = self._last_check = 0
+        self._checks = 1
+        self._next_window = self._stages.samples_per_window
+        self._next_check = _nearest(self.rate_hz / CHECKS_PER_S)
+        self._faulty = np.zeros(self._waiting_uv.shape[1], bool)
+
+    def _picked(self, samples_uv: ArrayLike) -> Floats:
+        samples = np.asarray(samples_uv)
+        if samples.size == 0:
+            return self._waiting_uv[:0]
+        if samples.ndim != 2 or samples.shape[1] != self._columns or samples.dtype.kind not in "fiu":
+            raise InputError(
+                f"Samples must be numbers in the shape (samples, {self._columns} channels), "
+                f"but these are {samples.dtype.name} in the shape {samples.shape}."
+            )
+        return samples[:, self._picks]
+
+    def _filter(self) -> None:
+        if self._waiting:
+            samples_uv, self._waiting = self._waiting_uv[: self._waiting], 0
+            signal, missing = self._stages.process(samples_uv)
+            self._ring.write(signal)
+            self.electrodes.watch(
+                samples_uv if missing is None else samples_uv.clip(-1e30, 1e30), missing, self._now
+            )
+
+    def _ready(self) -> bool:
+        """Whether the electrodes allow decoding; brings the bridging up to date if so."""
+        if self.electrodes.decodable and self.electrodes.dead != self._spatial.bridged:
+            self._spatial.bridge(self.electrodes.dead)
+        return self.electrodes.decodable
+
+    def _window(self) -> Window:
+        if not self._ready():
+            return Window(self.samples_seen, None, False)
+        values, power = self._spatial.apply(self._ring.newest(self._length))
+        if not 1 / HOPELESS_POWER < power < HOPELESS_POWER:
+            return Window(self.samples_seen, None, False)
+        return Window(self.samples_seen, values, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER)
+
+
+def _nearest(samples: float) -> int:
+    return int(samples + 0.5 + 1e-9)

@@ -1,0 +1,76 @@
+"""Label-free adaptation: whitening by the running covariance of this person's signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_stream.arrays import Floats
+
+CLIP = 2.0  # a block counts for at most this many times the usual power
+OUT_OF_RANGE = 4.0  # a block this much stronger or weaker than usual is not learned from...
+NEW_LEVEL_S = 3.0  # ...unless all are for this long: then the gain or the cap has changed
+TINY = 1e-20
+
+
+@dataclass
+class _Estimate:
+    covariance: Floats  # (bands, channels, channels)
+    seconds: float
+
+    def level(self, block: "_Estimate") -> Floats:
+        """Each band's power in `block`, as a multiple of the usual."""
+        ratio: Floats = np.einsum("bii->b", block.covariance) / (np.einsum("bii->b", self.covariance) + TINY)
+        return ratio
+
+    def covers(self, block: "_Estimate") -> bool:
+        return bool(abs(np.log(self.level(block) + TINY).mean()) < np.log(OUT_OF_RANGE))
+
+    def add(self, block: "_Estimate", memory_s: float) -> None:
+        """A plain mean at first, then an exponential one that follows drift."""
+        self.seconds = min(self.seconds + block.seconds, memory_s)
+        clipped = block.covariance / np.maximum(1, self.level(block) / CLIP)[:, None, None]
+        self.covariance += min(1, block.seconds / self.seconds) * (clipped - self.covariance)
+
+
+class Aligner:
+    def __init__(self, memory_s: float, shrinkage: float) -> None:
+        self._memory_s, self._shrinkage = memory_s, shrinkage
+        self._usual: _Estimate | None = None
+        self._unusual: _Estimate | None = None  # of the present run of out-of-range blocks
+        self._former: _Estimate | None = None  # from before a new level, in case that passes
+
+    @property
+    def seconds(self) -> float:
+        """How much signal the whitening rests on."""
+        return self._usual.seconds if self._usual else 0.0
+
+    def learn(self, samples: Floats, seconds: float) -> None:
+        """Take in a block of (bands, samples, channels)."""
+        block = _Estimate((samples.transpose(0, 2, 1) @ samples).astype(float) / samples.shape[1], seconds)
+        if self._usual is None:
+            self._usual = block
+        elif self._usual.covers(block):
+            self._usual.add(block, self._memory_s)
+            self._unusual = None
+        elif self._former and self._former.covers(block):
+            self._usual, self._former, self._unusual = self._former, None, None
+        elif self._unusual and self._unusual.covers(block):
+            self._unusual.add(block, self._memory_s)
+            if self._unusual.seconds >= NEW_LEVEL_S:
+                if not self._former or self._former.seconds <= self._usual.seconds:
+                    self._former = self._usual
+                self._usual, self._unusual = self._unusual, None
+        else:
+            self._unusual = block
+
+    def whitening(self, mixing: Floats) -> tuple[Floats, float]:
+        """(bands, channels, channels) that apply `mixing` and whiten, and the usual mean power after them."""
+        assert self._usual is not None
+        powers, axes = np.linalg.eigh(mixing.T @ self._usual.covariance @ mixing)
+        powers = np.maximum(powers, 0)
+        shrunk = powers + self._shrinkage * powers.mean(axis=1, keepdims=True) + TINY
+        matrices = mixing @ (axes * shrunk[:, None] ** -0.5) @ axes.transpose(0, 2, 1)
+        return matrices.astype(np.float32), float((powers / shrunk).mean()) + TINY
+
+    def forget(self) -> None:
+        self._usual = self._unusual = self._former = None

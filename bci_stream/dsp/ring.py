@@ -1,0 +1,31 @@
+"""A preallocated ring buffer whose newest samples are always one unbroken slice."""
+
+import numpy as np
+
+from bci_stream.arrays import Floats
+
+
+class Ring:
+    """Keeps the last `length` samples of (..., samples, channels).
+
+    Writing moves along a longer array and wraps when that is full, so samples are copied once in
+    several lengths and never on reading.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        *leading, self._length, channels = shape
+        self._store = np.zeros((*leading, 4 * self._length, channels), np.float32)
+        self._end = self._length
+
+    def write(self, samples: Floats) -> None:
+        samples = samples[..., -self._length :, :]
+        count = samples.shape[-2]
+        if self._end + count > self._store.shape[-2]:
+            self._store[..., : self._length, :] = self.newest(self._length)
+            self._end = self._length
+        self._store[..., self._end : self._end + count, :] = samples
+        self._end += count
+
+    def newest(self, count: int) -> Floats:
+        """A view, valid until the next write."""
+        return self._store[..., self._end - count : self._end, :]
