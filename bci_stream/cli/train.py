@@ -32,7 +32,7 @@ def command(
     seed: options.Seed = 0,
 ) -> None:
     """Train a model on labelled recordings, and write it as one ONNX file."""
-    from bci_stream.decoding.model import load_model
+    from bci_stream.decoding.shipped import load_model
     from bci_stream.devices.profile import load_profile
     from bci_stream.learning.recipe import Overrides, get_recipe
     from bci_stream.learning.training import train_model

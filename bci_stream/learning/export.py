@@ -27,7 +27,7 @@ def export_model(fitted: Fitted, sharpness: float, info: ModelInfo, inputs: Floa
     difference = np.abs(model.probabilities(inputs) - expected).max()
     if not difference <= TOLERANCE:
         raise InputError(
-            f"The ONNX export differs from the trained model by {difference:.2g} (the limit is {TOLERANCE:g}), "
+            f"The ONNX export differs from the trained model by {difference:.2g}, "
             "so nothing was written. Upgrade tf2onnx, skl2onnx and onnxruntime, or try another recipe."
         )
     return model

@@ -15,17 +15,15 @@ from bci_stream.learning.chance import chance_range
 from bci_stream.learning.examples import Examples, cut_examples, features_of
 from bci_stream.learning.export import export_model
 from bci_stream.learning.learners import Job
+from bci_stream.learning.learners.inputs import Inputs
 from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
 from bci_stream.learning.temperature import fit_sharpness
 from bci_stream.learning.validation import HeldOut, hold_out
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import task_classes
 
-SKIP_S = 0.5  # after a cue, before the person has begun
 CHECKED_WINDOWS = 64
-UNSCORED = (
-    "Nothing was held out in training: this model has no score, and its probabilities are not calibrated."
-)
+UNCALIBRATED = "Nothing was held out in training, so the probabilities are not calibrated."
 
 
 def train_model(
@@ -44,9 +42,7 @@ def train_model(
         preprocessing = _inherited_preprocessing(start_from, recipe, profile, task, overrides)
     else:
         preprocessing = recipe.preprocessing(profile.channels, overrides)
-    examples = cut_examples(
-        runs, preprocessing, task_classes(task), overrides.hop_s or recipe.hop_s, skip_s=SKIP_S
-    )
+    examples = cut_examples(runs, preprocessing, task_classes(task), overrides.hop_s or recipe.hop_s)
     return fit_examples(
         examples,
         recipe,
@@ -84,11 +80,11 @@ def fit_examples(
     held_out = hold_out(examples, seed) if validate else None
     if held_out is None:
         fitted, sharpness = recipe.learner.fit(job), 1.0
-        info = info.model_copy(update={"notes": (*info.notes, UNSCORED)})
+        info = info.model_copy(update={"notes": (*info.notes, UNCALIBRATED)})
     else:
         validation = examples.take(held_out.rows)
         fitted = recipe.learner.fit(replace(job, train=examples.take(~held_out.rows), validation=validation))
-        logits = fitted.scores(features_of(validation.windows, validation.preprocessing))
+        logits = Inputs(validation).scored_by(fitted.scores)
         sharpness = fit_sharpness(logits, validation).factor
         refit = recipe.learner.refit and fitted.stopping_epoch != 0
         seen = start_from is not None and _has_seen(start_from, runs)
@@ -124,7 +120,7 @@ def _check_classes(examples: Examples) -> None:
         found = ", ".join(f"{count} {name}" for count, name in zip(counts, examples.classes, strict=True))
         raise InputError(
             f"Too few usable windows ({found}): each class needs 2 or more. A window needs "
-            f"{examples.preprocessing.window_s + SKIP_S:g} s of good signal in one trial. "
+            f"{examples.preprocessing.window_s:g} s of good signal in one trial. "
             "Add recordings, or shorten --window."
         )
 

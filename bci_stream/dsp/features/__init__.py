@@ -47,3 +47,12 @@ def build_feature(name: str, options: Mapping[str, object], rate_hz: float) -> T
             ) from error
 
     return apply
+
+
+def checked_positions(positions: object) -> Floats:
+    """Electrodes' (x, y) as (channels, 2), scaled so that the farthest touches the square from -1 to 1."""
+    points = np.asarray(positions, float)
+    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+        raise ValueError("positions must be an x and a y for each channel")
+    scaled: Floats = points / max(np.abs(points).max(), 1e-6)
+    return scaled

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from bci_stream.decoding.model import Model
     from bci_stream.learning.examples import Examples
+
+Scores: TypeAlias = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Job:
 class Fitted:
     """`scores` and the graph both take network inputs (n, ...) to logits (n, classes)."""
 
-    scores: Callable[[Floats], Floats]  # by the original library: the export is checked against it
+    scores: Scores  # by the original library: the export is checked against it
     export: Callable[[], ModelProto]
     stopping_epoch: int | None = None  # set if the validation examples chose it
     metadata: Mapping[str, str] = field(default_factory=dict)  # stored in the model file

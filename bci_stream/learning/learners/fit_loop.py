@@ -1,7 +1,7 @@
 """Gradient descent with balanced classes, early stopping and a progress bar."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from rich.console import Console
@@ -11,6 +11,7 @@ from bci_stream.arrays import Floats, Ints
 from bci_stream.learning.augmentation import GRADIENT_STEPS, augment_windows, changes_windows
 from bci_stream.learning.examples import features_of
 from bci_stream.learning.learners import Job
+from bci_stream.learning.learners.inputs import Inputs
 from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
 from bci_stream.learning.learners.network import Network  # sets TensorFlow up, so it comes first
 from bci_stream.learning.temperature import class_weights, fit_sharpness
@@ -28,15 +29,15 @@ def fit_network(network: Network, learner: KerasLearner, job: Job) -> int | None
     batches = _Batches(learner, job)
     step = _training_step(network, learner, job, epochs * batches.count)
     stopping = _Stopping(network, learner.patience, job)
-    attacks = [GRADIENT_STEPS[name] for name in job.augment if name in GRADIENT_STEPS]
+    adversary = _Adversary(network, job.augment)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), disable=not job.progress) as bar:
-        for title in ("Training", "Retraining") if attacks else ("Training",):
-            if title == "Retraining":
-                batches.add(*_adversarial(network, batches, attacks))
+        for title in ("Training", "Retraining") if adversary.attacks else ("Training",):
             task = bar.add_task(title, total=epochs * batches.count)
             for epoch in range(1, epochs + 1):
                 for inputs, labels in batches:
+                    if title == "Retraining":
+                        inputs, labels = adversary.extend(inputs, labels)
                     step(inputs, labels.astype(np.int32))
                     bar.advance(task)
                 go_on = stopping.after_epoch()
@@ -56,21 +57,10 @@ class _Batches:
         self._rng = np.random.default_rng(job.seed)
         self.count = math.ceil(len(job.train) / learner.batch_size)
         fixed = not (learner.every_batch or changes_windows(job.augment))
-        self._inputs = features_of(job.train.windows, job.train.preprocessing) if fixed else None
-        self._added: tuple[Floats, Ints] | None = None
-
-    def add(self, inputs: Floats, labels: Ints) -> None:
-        self._added = inputs, labels
+        self._inputs = Inputs(job.train) if fixed else None
 
     def __iter__(self) -> Iterator[tuple[Floats, Ints]]:
-        for number, rows in enumerate(
-            np.array_split(self._rng.permutation(len(self._job.train)), self.count)
-        ):
-            inputs, labels = self._batch(rows)
-            if self._added:
-                inputs = np.concatenate([inputs, self._added[0][number :: self.count]])
-                labels = np.concatenate([labels, self._added[1][number :: self.count]])
-            yield inputs, labels
+        return map(self._batch, np.array_split(self._rng.permutation(len(self._job.train)), self.count))
 
     def _batch(self, rows: Ints) -> tuple[Floats, Ints]:
         if self._inputs is not None:
@@ -96,7 +86,7 @@ class _Stopping:
         self._best_weights = network.model.get_weights()
         self.best_epoch: int | None = None
         if self._validation is not None:
-            self._inputs = features_of(self._validation.windows, self._validation.preprocessing)
+            self._inputs = Inputs(self._validation)
             if job.start_from:  # fine-tuning has to beat the network it started from
                 self._judge()
 
@@ -111,7 +101,7 @@ class _Stopping:
 
     def _judge(self) -> None:
         assert self._validation is not None
-        loss = fit_sharpness(self._network.scores(self._inputs), self._validation).loss
+        loss = fit_sharpness(self._inputs.scored_by(self._network.scores), self._validation).loss
         if loss < self._best_loss:
             self._best_loss, self.best_epoch, self._waited = loss, self._epoch, 0
             self._best_weights = self._network.model.get_weights()
@@ -145,24 +135,36 @@ def _training_step(network: Network, learner: KerasLearner, job: Job, steps: int
 
 
 def _cross_entropy(labels: Tensor, logits: Tensor) -> Tensor:
-    return -tf.reduce_sum(tf.one_hot(labels, logits.shape[-1]) * tf.nn.log_softmax(logits), axis=-1)
+    """(batch,), from logits (batch, classes) or (batch, voters, classes)."""
+    logarithms = tf.nn.log_softmax(logits)
+    if len(logits.shape) == 3:
+        logarithms = tf.reduce_mean(logarithms, axis=1)
+    return -tf.reduce_sum(tf.one_hot(labels, logits.shape[-1]) * logarithms, axis=-1)
 
 
-def _adversarial(
-    network: Network, batches: _Batches, attacks: list[Callable[[Floats], Floats]]
-) -> tuple[Floats, Ints]:
-    """Training inputs that the network gets right, nudged up its loss until it gets them wrong."""
-    found_inputs, found_labels = [], []
-    for inputs, labels in batches:
-        scaled = tf.constant(network.scaled(inputs))
+class _Adversary:
+    """Finds training inputs that the network gets right, and gets wrong after a small step up its loss."""
+
+    def __init__(self, network: Network, augment: Sequence[str]) -> None:
+        self._network = network
+        self.attacks = [GRADIENT_STEPS[name] for name in augment if name in GRADIENT_STEPS]
+        signature = [network.input_spec, tf.TensorSpec([None], tf.int32)]
+        self._probe = tf.function(self._logits_and_gradients, input_signature=signature, autograph=False)
+
+    def extend(self, inputs: Floats, labels: Ints) -> tuple[Floats, Ints]:
+        logits, gradients = map(np.asarray, self._probe(inputs, labels.astype(np.int32)))
+        spread = self._network.spread
+        all_inputs, all_labels = [inputs], [labels]
+        for attack in self.attacks:
+            nudged = (inputs + attack(gradients * spread) * spread).astype(np.float32, copy=False)
+            fooled = (logits.argmax(1) == labels) & (self._network.scores(nudged).argmax(1) != labels)
+            all_inputs.append(nudged[fooled])
+            all_labels.append(labels[fooled])
+        return np.concatenate(all_inputs), np.concatenate(all_labels)
+
+    def _logits_and_gradients(self, inputs: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
         with tf.GradientTape() as tape:
-            tape.watch(scaled)
-            logits = network.model(scaled, training=False)
+            tape.watch(inputs)
+            logits = self._network.logits(inputs)
             loss = _cross_entropy(labels, logits)
-        gradients = tape.gradient(loss, scaled).numpy()
-        for attack in attacks:
-            nudged = (inputs + attack(gradients) * network.spread).astype(np.float32)
-            fooled = (np.argmax(logits, 1) == labels) & (network.scores(nudged).argmax(1) != labels)
-            found_inputs.append(nudged[fooled])
-            found_labels.append(labels[fooled])
-    return np.concatenate(found_inputs), np.concatenate(found_labels)
+        return logits, tape.gradient(loss, inputs)

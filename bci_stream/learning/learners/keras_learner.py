@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias
 
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.learning.augmentation import Augmentation
-from bci_stream.learning.examples import features_of
 from bci_stream.learning.learners import Fitted, Job, train_extra
+from bci_stream.learning.learners.inputs import sample_inputs
 from bci_stream.learning.learners.stored_weights import pack_weights, unpack_weights
 
 Tensor: TypeAlias = Any  # Keras has no types
@@ -15,6 +15,8 @@ Tensor: TypeAlias = Any  # Keras has no types
 
 @dataclass(frozen=True)
 class KerasLearner:
+    """`build` may return (batch, voters, classes): voters learn alone; their probabilities are averaged."""
+
     build: Callable[[Tensor, int, Preprocessing], Tensor]  # (inputs, classes, preprocessing) -> logits
     epochs: int
     batch_size: int = 64
@@ -33,10 +35,9 @@ class KerasLearner:
             from bci_stream.learning.learners.fit_loop import fit_network
             from bci_stream.learning.learners.network import Network
 
-        # Statistics need only a sample, and features can be slow.
-        sample = job.train.windows[:: len(job.train) // 1000 + 1]
-        inputs = features_of(sample[:1] if start else sample, job.train.preprocessing)
-        network = Network(self, inputs, len(job.train.classes), job.train.preprocessing, job.seed)
+        network = Network(
+            self, sample_inputs(job.train), len(job.train.classes), job.train.preprocessing, job.seed
+        )
         if start:
             network.set_weights(start)
         stopping_epoch = fit_network(network, self, job)

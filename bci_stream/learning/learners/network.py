@@ -48,7 +48,10 @@ class Network:
         self._infer = tf.function(self.logits, input_signature=[self.input_spec], autograph=False)
 
     def logits(self, inputs: Tensor) -> Tensor:
-        return self.model(self.scaled(inputs), training=False)
+        logits = self.model(self.scaled(inputs), training=False)
+        if len(logits.shape) == 3:
+            return tf.math.log(tf.reduce_mean(tf.nn.softmax(logits), axis=1) + 1e-6)
+        return logits
 
     def scaled(self, inputs: Tensor) -> Tensor:
         return (inputs - self.centre) / self.spread

@@ -56,7 +56,7 @@ def _training_set(job: Job) -> tuple[Floats, Ints]:
     inputs += [
         features_of(WINDOW_CHANGES[name](train.windows, rng), train.preprocessing) for name in job.augment
     ]
-    return np.concatenate(inputs), np.tile(train.labels, len(inputs))
+    return np.concatenate(inputs) if job.augment else inputs[0], np.tile(train.labels, len(inputs))
 
 
 def _linear(pipeline: Estimator, shape: tuple[int, ...]) -> Fitted:

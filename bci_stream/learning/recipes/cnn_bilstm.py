@@ -1,0 +1,20 @@
+from bci_stream.decoding.info import Preprocessing
+from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
+from bci_stream.learning.recipes._four_class import conv_blocks, skipnet_recipe, trimmed
+
+
+def build(x: Tensor, classes: int, preprocessing: Preprocessing) -> Tensor:
+    from keras import layers
+
+    x = layers.Dense(100)(conv_blocks(x, (16, 32, 64, 128), (10, 21, 10, 10), dropout=0, l2=0.01))
+    for units in (128, 64, 32):
+        x = layers.Bidirectional(layers.LSTM(units, return_sequences=units > 32))(x)
+    return layers.Dense(classes)(layers.Dropout(0.4)(x))
+
+
+RECIPE = skipnet_recipe(
+    name="cnn-bilstm",
+    summary="Four convolution blocks and Bi-LSTMs of 128, 64 and 32",
+    preprocess=trimmed(500),
+    learner=KerasLearner(build, epochs=100, learning_rate=5e-4, patience=30),
+)

@@ -1,0 +1,27 @@
+from functools import partial
+
+from bci_stream.decoding.info import Preprocessing
+from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.recipe import Paper, Recipe
+
+
+def build(classes: int, seed: int) -> Estimator:
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    from sklearn.pipeline import make_pipeline
+
+    from bci_stream.learning.learners.csp import BandCsp
+
+    lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=[1 / classes] * classes)
+    return make_pipeline(BandCsp(pairs=3), lda)
+
+
+RECIPE = Recipe(
+    name="csp-lda",
+    summary="Common spatial patterns, log power, linear discriminant",
+    paper=Paper(
+        "Optimal spatial filtering of single trial EEG during imagined hand movement",
+        "Herbert Ramoser, Johannes Müller-Gerking and Gert Pfurtscheller",
+    ),
+    preprocess=partial(Preprocessing, bands_hz=((8, 30),), rate_hz=80, window_s=2),
+    learner=ScikitLearner(build),
+)

@@ -1,0 +1,33 @@
+from functools import partial
+
+from bci_stream.decoding.info import Preprocessing
+from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.recipe import Paper, Recipe
+
+
+def build(classes: int, seed: int) -> Estimator:
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    from sklearn.feature_selection import SelectKBest, mutual_info_classif
+    from sklearn.pipeline import make_pipeline
+
+    from bci_stream.learning.learners.csp import BandCsp
+
+    lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=[1 / classes] * classes)
+    contrasts = 1 if classes == 2 else classes
+    selection = SelectKBest(partial(mutual_info_classif, random_state=seed), k=8 * contrasts)
+    return make_pipeline(BandCsp(pairs=2), selection, lda)
+
+
+RECIPE = Recipe(
+    name="fbcsp",
+    summary="Common spatial patterns in nine bands, chosen by mutual information",
+    paper=Paper(
+        "Filter Bank Common Spatial Pattern (FBCSP) in Brain-Computer Interface",
+        "Kai Keng Ang, Zheng Yang Chin, Haihong Zhang and Cuntai Guan",
+    ),
+    preprocess=partial(
+        Preprocessing, bands_hz=tuple((low, low + 4) for low in range(4, 40, 4)), rate_hz=100, window_s=2
+    ),
+    hop_s=0.5,
+    learner=ScikitLearner(build),
+)

@@ -1,0 +1,28 @@
+from functools import partial
+
+from bci_stream.decoding.info import Feature
+from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.recipes._four_class import (
+    seven_models_recipe,
+    trimmed,
+)
+
+
+def build(classes: int, seed: int) -> Estimator:
+    import numpy as np
+    from sklearn.linear_model import RidgeClassifierCV
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    return make_pipeline(StandardScaler(), RidgeClassifierCV(np.logspace(-3, 3, 10), class_weight="balanced"))
+
+
+RECIPE = seven_models_recipe(
+    name="rocket",
+    summary="2,000 random convolution kernels and a ridge classifier",
+    preprocess=partial(
+        trimmed(800), feature=Feature(name="rocket", options={"kernels": 2000, "seed": 0, "pool": 2})
+    ),
+    augment=("noise",),
+    learner=ScikitLearner(build),
+)
