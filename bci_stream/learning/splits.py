@@ -38,8 +38,10 @@ def split_runs(runs: Sequence[Run], by: SplitBy, folds: int | None = None, seed:
     ]
 
 
-def strictest_split(runs: Sequence[Run]) -> SplitBy:
-    """The hardest test that these recordings allow."""
+def strictest_split(runs: Sequence[Run], *, within_people: bool = False) -> SplitBy:
+    """The hardest test that these recordings allow, or that each person's own allow."""
+    if within_people:
+        return "run" if all(strictest_split(own) == "run" for own in by_person(runs).values()) else "trial"
     if len({run.person for run in runs}) > 1:
         return "person"
     runs_with = Counter(label for run in runs for label in {trial.label for trial in run.trials})

@@ -1,0 +1,120 @@
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Exit, Option
+
+from bci_stream.cli import options, scoring
+from bci_stream.cli.scoring import tell
+from bci_stream.errors import InputError
+from bci_stream.files import check_writable, write_whole
+
+
+def command(
+    words: Annotated[
+        list[str],
+        Argument(metavar="FILE...", help="Recordings, folders, or a manifest CSV (file, person, label)."),
+    ],
+    device: options.Device,
+    recipes: Annotated[list[str], Option("--recipe", metavar="NAME...", help="See `bci-stream recipes`.")],
+    task: options.Task = None,
+    split: scoring.Split = None,
+    folds: scoring.Folds = None,
+    training: Annotated[
+        Literal["pooled", "alone", "both"],
+        Option("--training", help="One model for everyone, one for each person, or both."),
+    ] = "pooled",
+    windows: Annotated[
+        str | None,
+        Option("--window", help="Window lengths to try, in seconds: 0.5,1,2.", show_default="the recipe's"),
+    ] = None,
+    out: Annotated[Path, Option("--out", help="The folder for the CSV, the plot and finished jobs.")] = Path(
+        "comparison"
+    ),
+    workers: Annotated[
+        int | None, Option("--workers", min=1, help="Local processes.", show_default="one a core")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", help="Run on the Dask scheduler at this address.")
+    ] = None,
+    hop_s: options.Hop = options.DEFAULT_HOP_S,
+    train_hop_s: scoring.TrainHop = None,
+    channels: options.ChannelSubset = None,
+    epochs: options.Epochs = None,
+    augment: options.Augment = None,
+    labels: options.Labels = None,
+    rate_hz: options.Rate = None,
+    channel_names: options.Channels = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Train and score recipes side by side, on the same folds. Run it again to resume."""
+    from bci_stream.devices.profile import load_profile
+    from bci_stream.learning.comparison import standings
+    from bci_stream.learning.comparison.cluster import run_on_cluster
+    from bci_stream.learning.comparison.local import run_locally
+    from bci_stream.learning.comparison.plan import finish_jobs, plan_jobs
+    from bci_stream.learning.comparison.store import Store
+    from bci_stream.learning.evaluation.decoded import Pace
+    from bci_stream.learning.evaluation.trainer import Trainer
+    from bci_stream.learning.plots import png_bytes
+    from bci_stream.learning.recipe import Overrides, all_recipes
+    from bci_stream.learning.splits import strictest_split
+    from bci_stream.recordings.runs import load_runs
+
+    if scheduler and workers:
+        raise InputError("--workers counts local processes, and a cluster has its own. Leave one flag out.")
+    files, recipes = _sort_words(words, recipes, [recipe.name for recipe in all_recipes()])
+    profile, task = load_profile(device), task or options.DEFAULT_TASK
+    trainers = [
+        Trainer(
+            name, profile, task, Overrides.from_flags(window_s, train_hop_s, channels, epochs, augment), seed
+        )
+        for name in recipes
+        for window_s in _parse_windows(windows)
+    ]
+    for trainer in trainers:
+        Pace(hop_s).check(trainer.preprocessing)
+    runs = load_runs(files, task, profile, labels=labels, rate_hz=rate_hz, channel_names=channel_names)
+    pooled, alone = training != "alone", training != "pooled"
+    split = split or strictest_split(runs, within_people=alone)
+    jobs = plan_jobs(runs, trainers, split, folds, pooled=pooled, alone=alone, seed=seed, hop_s=hop_s)
+    store, csv, plot = Store(out / "jobs"), out / "results.csv", out / "results.png"
+    check_writable(csv)
+    named = {run.name: run for run in runs}
+    if scheduler:
+        execute = partial(run_on_cluster, runs=named, address=scheduler, tell=tell)
+    else:
+        execute = partial(run_locally, runs=named, workers=workers)
+    try:
+        outcomes = finish_jobs(jobs, store, execute, tell)
+    except KeyboardInterrupt:
+        tell(f"Stopped. Finished jobs are in {out}; run the same command to go on.")
+        raise
+
+    ranked = standings.rank(outcomes)
+    method = f"{max(job.fold for job in jobs)} folds by {split}, decoded as in live use."
+    print(standings.standings_table(ranked, method), standings.people_table(ranked), sep="\n\n")
+    write_whole(csv, standings.results_csv(outcomes).encode())
+    write_whole(plot, png_bytes(standings.draw_standings(ranked)))
+    tell(f"Wrote {csv} and {plot}")
+    if failed := sum(standing.failed for standing in ranked):
+        tell(f"{failed} of {len(jobs)} jobs failed; {csv} says why. Running again retries only those.")
+        raise Exit(1)
+
+
+def _sort_words(words: list[str], recipes: list[str], known: list[str]) -> tuple[list[Path], list[str]]:
+    """The parser gives an option one value, so `--recipe a b c` leaves b and c among the files."""
+    files = [Path(word) for word in words if word not in known]
+    if not files:
+        raise InputError("No recordings were given. Write a folder named like a recipe as ./NAME.")
+    for file in files:
+        if str(file) == file.stem and not file.exists():
+            raise InputError(f"{file} is neither a file nor a recipe. The recipes are: {', '.join(known)}.")
+    return files, list(dict.fromkeys(recipes + [word for word in words if word in known]))
+
+
+def _parse_windows(text: str | None) -> list[float] | list[None]:
+    try:
+        return [None] if text is None else sorted({float(part) for part in text.split(",")})
+    except ValueError:
+        raise InputError(f"--window is {text!r}. Give seconds, with commas between: 0.5,1,2.") from None

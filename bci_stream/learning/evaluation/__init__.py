@@ -1,0 +1,1 @@
+"""Scores recordings as in live use, and checks whether the score can be believed."""
