@@ -60,8 +60,8 @@ def command(
         with closing(Player(replace(recording, events=events), name, profile)) as player:
             sent = player.recording
             _say(
-                f"Stream '{printable(player.eeg.name)}': {len(sent.channels)} channels at {sent.rate_hz:g} Hz, "
-                f"{len(sent.samples_uv) / sent.rate_hz:.0f} s, {len(events)} markers. Ctrl-C stops."
+                f"Stream '{printable(player.eeg.name)}': {len(sent.channels)} channels at "
+                f"{sent.rate_hz:g} Hz, {len(sent.samples_uv) / sent.rate_hz:.0f} s, {len(events)} markers."
             )
             if wait:
                 _say(f"Waiting up to {wait:g} s for a consumer, such as `bci-stream run`.")

@@ -80,7 +80,9 @@ class Timeline:
         lateness_s = np.append(before.stamp_s, stamps) - np.arange(len(stamps) + 1) / self.meter.rate_hz
         # Bunched timestamps step up and fall back. Only the steps that last are gaps.
         lasting_s = np.minimum.accumulate(lateness_s[::-1])[::-1]
-        starts = np.flatnonzero(np.diff(lasting_s) > GAP_S).tolist() or [0]
+        steps_s, wobble_s = np.diff(lasting_s), (lateness_s - lasting_s).max()
+        starts = np.flatnonzero(steps_s > GAP_S + wobble_s).tolist()
+        starts = starts or [int(steps_s.argmax()) if steps_s.max() > GAP_S / 2 else 0]
         times_s = self._to_our_clock(stamps, self._held_arrival_s)
         edges = [0, *starts, len(stamps)]
         return [

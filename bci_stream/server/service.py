@@ -38,7 +38,8 @@ class Service:
         self.metrics = Metrics(self.hub, lambda: self.status["state"] == "live")
         self.lock = threading.RLock()  # held while decoding a chunk and while calling observers
         self.next_decoder: Decoder | None = None  # left by a swap, for the decoding thread to take up
-        self.hello: Message = self._hello(self.new_decoder(model, None))
+        self.new_decoder(model, None)  # refuses a bad hop or caution now, not when a stream appears
+        self.hello: Message = self._hello(model)
         self.status: Message = {
             "type": "status", "state": "waiting", "detail": "Looking for the headset's LSL stream.",
             "channels": {}, "bridged": [], "warnings": [],
@@ -49,7 +50,7 @@ class Service:
     def new_decoder(self, model: Model, connection: Connection | None) -> Decoder:
         return Decoder(
             model,
-            rate_hz=connection.stream.rate_hz if connection else None,
+            rate_hz=connection.stream.rate_hz if connection else self.profile.rates_hz[0],
             channels=connection.columns if connection else None,
             hop_s=self.settings.hop_s,
             caution=self.settings.caution,
@@ -60,7 +61,7 @@ class Service:
         with self.lock:
             decoder = self.new_decoder(model, self.connection)
             self.model, self.next_decoder = model, decoder
-            self.set_hello(**self._hello(decoder))
+            self.set_hello(**self._hello(model))
 
     def set_hello(self, **fields: Any) -> None:
         """Send `hello` again, with these fields changed. None removes one."""
@@ -98,8 +99,8 @@ class Service:
         self.hub.announce(message)
         self.tell(lambda observer: observer.message(message))
 
-    def _hello(self, decoder: Decoder) -> Message:
-        return {**hello_message(decoder), "device": self.profile.name, "warnings": decoder.model.warnings()}
+    def _hello(self, model: Model) -> Message:
+        return hello_message(model, self.profile.name, self.settings.hop_s)
 
 
 def _updated(message: Message, fields: Message) -> Message:
