@@ -39,7 +39,8 @@ def command(
         keep_on_this_machine()
         profile = load_profile(device)
         stream_name = f"Simulated-{uuid.uuid4().hex[:6]}"
-        service = Service(profile, choose_model(profile, task, None), Settings(stream=stream_name))
+        settings = Settings(stream=stream_name, markers=stream_name)  # no other program's markers
+        service = Service(profile, choose_model(profile, task, None), settings)
         TraceFeed(service)
         headset = SimulatedHeadset(
             service, stream_name, GuidedCalibration(service, calibrations, "simulated")
@@ -54,6 +55,8 @@ def command(
                 "The signal is simulated: it shows that the parts work, not how accurate they are.",
                 file=sys.stderr,
             )
+            window_s = service.model.info.preprocessing.window_s
+            print(f"Each decision looks back {window_s:g} s, so it trails a change of mind.", file=sys.stderr)
             if not no_browser:
                 # On a thread, since opening returns only when some browsers are closed.
                 threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()

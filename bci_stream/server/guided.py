@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.model import load_model
+from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
 from bci_stream.lsl.fitting import Connection
 from bci_stream.server.guided_cues import CueSequence
@@ -116,9 +116,7 @@ class GuidedCalibration(Observer):
         if connection is None or self._service.status["state"] != "live":
             raise InputError("Calibration needs a live signal. Start the headset's stream first.")
         if request.cue_s < (shortest_s := info.preprocessing.window_s + SETTLE_S):
-            raise InputError(
-                f"This model's window needs cues of at least {shortest_s:g} s. Make them longer."
-            )
+            raise InputError(f"The cues are too short for this model. Give at least {shortest_s:g} s.")
         recorder = Recorder(self._new_path(request.name), lambda state: print(state.detail, file=sys.stderr))
         recorder.connected(connection)
         cues = CueSequence(info.classes, request.trials_per_class, request.cue_s)
@@ -144,7 +142,7 @@ class GuidedCalibration(Observer):
         if min(counts.values()) < FEWEST_TRIALS_PER_CLASS:
             found = ", ".join(f"{count} {label}" for label, count in counts.items())
             raise InputError(
-                f"Calibration needs {FEWEST_TRIALS_PER_CLASS} trials of each class, and has {found}. Resume it."
+                f"Calibration needs {FEWEST_TRIALS_PER_CLASS} trials a class, and has {found}. Resume it."
             )
 
     def _announce_cue(self, sitting: _Sitting) -> None:
@@ -181,7 +179,7 @@ class GuidedCalibration(Observer):
         try:
             self._fit = Fit(self._starting_model, self._service.profile, recorder.path, out)
             result = self._fit.result()
-            self._service.swap_model(load_model(str(out)))
+            self._service.swap_model(load_model(out))
         except (InputError, OSError) as error:
             self._change(state="failed", detail=str(error))
             return

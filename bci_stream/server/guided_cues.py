@@ -11,7 +11,7 @@ class CueSequence:
     def __init__(self, classes: Sequence[str], trials_per_class: int, cue_s: float, seed: int | None = None):
         self._random = random.Random(seed)
         self._cue_s = cue_s
-        # Shuffled in small balanced blocks: a sequence cut short is still balanced, and drift favours no class.
+        # Small shuffled blocks: a sequence cut short is still balanced, and drift favours no class.
         self.labels: list[str] = []
         for done in range(0, trials_per_class, 2):
             block = list(classes) * min(2, trials_per_class - done)

@@ -1,4 +1,4 @@
-"""The messages behind the page: traces, guided calibration, recording and the demo. Any client may use them."""
+"""The messages behind the page: traces, guided calibration, recording and the demo."""
 
 from typing import Literal
 

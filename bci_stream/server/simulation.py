@@ -21,7 +21,7 @@ REST_AFTER_KEYS_S = 10.0
 
 
 class SimulatedHeadset:
-    """The person follows a client's keys, or else calibration cues, or else goes through the classes in turn."""
+    """The person follows a client's keys, or else calibration cues, or else takes each class in turn."""
 
     def __init__(self, service: Service, stream_name: str, calibration: GuidedCalibration) -> None:
         self.person = SimulatedPerson(service.profile.channels, service.profile.rates_hz[0])

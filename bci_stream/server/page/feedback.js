@@ -77,7 +77,8 @@ on("condition", () => {
   $("stage").toggleAttribute("data-held", !condition.usable);
   $("hold").dataset.tone = condition.tone;
   setText("hold-title", condition.title);
-  setText("hold-detail", condition.next);
+  setText("hold-detail", condition.detail);
+  setText("hold-next", condition.next);
 });
 
 function toggleFullScreen() {

@@ -87,12 +87,13 @@ function showScore(hits, played) {
   setText("game-chance", percent(chance));
   setText("game-note", played
     ? `${hits} of ${played}. Guessing can reach ${percent(luckyHits(played, chance) / played)} with this many.`
-    : "Hold the feedback on the target until it is judged.");
+    : latest.has("simulation") ? "Hold an arrow key towards each target." : "Imagine each target while it shows.");
 }
 
 // A target that was interrupted is shown again, and not counted.
 on("condition", () => (game && !condition.usable ? enter(null, "Get ready") : changed()));
 on("view", () => game && !isShown("feedback") && stop());
+on("simulation", () => $("hit-rate").textContent === "–" && showScore(0, 0));
 on("hello", () => {
   stop();
   showScore(0, 0);

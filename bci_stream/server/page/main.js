@@ -41,7 +41,7 @@ on("condition", () => {
 });
 
 on("hello", ({ device, task, model }) => {
-  setText("setup", [device, task, model?.name ?? model].filter(Boolean).join(" · "));
+  setText("setup", [device, task, model].filter(Boolean).join(" · "));
 });
 
 on("recording close", () => {

@@ -1,0 +1,113 @@
+"""A simulated headset and the service as a process, for the tests of the page and of what lies behind it."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+import uuid
+
+import numpy as np
+from websockets.sync.client import connect
+
+from bci_stream.devices.profile import load_profile
+from bci_stream.lsl.library import local_clock
+from bci_stream.lsl.outlets import EegOutlet
+from bci_stream.recordings.simulator import SimulatedPerson
+
+PATIENCE_S = 60
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+def receive(client, kind, **fields):
+    """The next message of this type that has these fields."""
+    deadline = time.monotonic() + PATIENCE_S
+    while True:
+        message = json.loads(client.recv(max(0, deadline - time.monotonic())))
+        if message["type"] == kind and fields.items() <= message.items():
+            return message
+
+
+class Program:
+    """`bci-stream ...` on a free port, working in `folder`."""
+
+    def __init__(self, folder, *arguments, **options):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}/"
+        self.folder, self._options = folder, options
+        self._command = [sys.executable, "-m", "bci_stream", *map(str, arguments), "--port", str(self.port)]
+
+    def start(self):
+        with (self.folder / "stdout").open("w") as out, (self.folder / "stderr").open("w") as err:
+            self.process = subprocess.Popen(
+                self._command, cwd=self.folder, stdout=out, stderr=err, **self._options
+            )
+        wait_until(self._serving)
+        return self
+
+    def _serving(self):
+        assert self.process.poll() is None, self.printed("stderr")
+        return self.url in self.printed("stderr")
+
+    def printed(self, where):
+        return (self.folder / where).read_text(errors="replace")
+
+    def client(self):
+        return connect(f"ws://127.0.0.1:{self.port}/ws", max_queue=None, open_timeout=PATIENCE_S)
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(PATIENCE_S)
+
+    __enter__ = start
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        assert "Traceback" not in self.printed("stderr"), self.printed("stderr")
+
+
+class Headset:
+    """Sends a simulated person in real time. Channels listed in `dead` are flat."""
+
+    def __init__(self, device="balert", name=""):
+        self.profile = load_profile(device)
+        self.name = name + uuid.uuid4().hex[:8]
+        self.person = SimulatedPerson(self.profile.channels, self.profile.rates_hz[0])
+        self.dead = ()
+
+    def start(self):
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._send, daemon=True)
+        self._thread.start()
+        return self
+
+    def _send(self):
+        with EegOutlet.for_profile(self.profile, self.name) as outlet:
+            times_s = local_clock() + np.arange(16) / outlet.rate_hz
+            while not self._stopping.wait(max(0, times_s[-1] - local_clock())):
+                samples = self.person.read(16)
+                samples[:, [self.profile.channels.index(name) for name in self.dead]] = 0
+                outlet.push(samples, times_s)
+                times_s = times_s + 16 / outlet.rate_hz
+
+    def stop(self):
+        self._stopping.set()
+        self._thread.join()
+
+    def service(self, folder, *arguments):
+        return Program(folder, "run", "--device", self.profile.name, "--stream", self.name, *arguments)
+
+    __enter__ = start
+
+    def __exit__(self, *_):
+        self.stop()

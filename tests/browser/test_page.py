@@ -1,0 +1,152 @@
+import re
+
+import pytest
+
+from bci_stream.decoding.shipped import load_model
+from bci_stream.lsl.library import local_clock
+from bci_stream.lsl.outlets import MarkerOutlet
+from tests.browser.rig import PATIENCE_S, Headset, Program, receive
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+MARKUP = "<img src=x><b>"
+
+
+def demo(folder, *arguments):
+    return Program(folder, "demo", "--device", "balert", "--no-browser", *arguments)
+
+
+def cursor(page):
+    return page.locator("#cursor").bounding_box()["x"]
+
+
+def inked_share(page, canvas):
+    return page.locator(canvas).evaluate(
+        """(canvas) => {
+            const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            return data.filter((value, index) => index % 4 === 3 && value).length / (data.length / 4);
+        }"""
+    )
+
+
+def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tabs, tmp_path):
+    with demo(tmp_path) as service:
+        page = tabs(service.url)
+        expect(page.locator("#electrode-count")).to_have_text("9 of 9 good")
+        expect(page.locator("#simulation")).to_contain_text("Simulated")
+        c3, c4 = (page.locator("#sites text", has_text=name).bounding_box()["x"] for name in ("C3", "C4"))
+        assert c3 < c4
+        early = inked_share(page, "#traces")
+
+        page.keyboard.press("2")
+        positions = {}
+        for key, hand in (("ArrowLeft", "Left"), ("ArrowRight", "Right")):
+            page.keyboard.down(key)
+            expect(page.locator("#imagining")).to_have_text(f"the {hand.lower()} hand")
+            expect(page.locator("#headline")).to_have_text(hand)
+            expect(page.locator("#events li").first).to_contain_text(hand.lower())
+            positions[hand] = cursor(page)
+            page.keyboard.up(key)
+        assert positions["Left"] < positions["Right"]
+        assert inked_share(page, "#history") > 0.01
+        assert early > 0.01
+
+        page.keyboard.press("g")
+        for played in (1, 2):
+            expect(page.locator("#headline")).to_contain_text("Target")
+            target = page.locator("#headline").inner_text().split()[-1]
+            key = f"Arrow{target}" if played == 1 else {"Left": "ArrowRight", "Right": "ArrowLeft"}[target]
+            page.keyboard.down(key)
+            expect(page.locator("#game-note")).to_contain_text(f"1 of {played}.")
+            page.keyboard.up(key)
+        expect(page.locator("#hit-rate")).to_have_text("50%")
+        # Binomial(20, 1/2) and (21, 1/3) first pass 97.5% at 14 and at 11.
+        lucky = "import('./game.js').then(({ luckyHits }) => [luckyHits(20, 1 / 2), luckyHits(21, 1 / 3)])"
+        assert page.evaluate(lucky) == [14, 11]
+
+        page.keyboard.press("f")
+        page.locator("#stage:fullscreen").wait_for()
+        page.keyboard.press("1")
+        page.get_by_label("Switch between light and dark").click()
+        page.reload()
+        expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+        page.close()
+
+
+def test_a_whole_calibration_outlives_its_tab_and_switches_the_model(tabs, tmp_path):
+    with demo(tmp_path) as service, service.client() as bystander:
+        first_hello = receive(bystander, "hello")
+        page = tabs(service.url + "#calibrate")
+        page.get_by_label("Trials for each class").fill("5")
+        page.get_by_label("Seconds a cue").fill("3")
+        page.get_by_label("Name for the files").fill("P01")
+        page.get_by_role("button", name="Start calibration").click()
+        expect(page.locator("#cue")).to_have_text(re.compile("(Left|Right) hand"))
+        box = page.locator("#cue-centre svg").bounding_box()
+        assert (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2) == pytest.approx((550, 350), abs=1)
+        expect(page.locator("#cue-count")).to_have_text("1 of 10")
+        page.close()
+
+        page = tabs(service.url + "#calibrate")
+        expect(page.locator("#outcome-title")).to_contain_text("Paused after")
+        page.get_by_role("button", name="Calibrate with the trials so far").click()
+        expect(page.get_by_role("alert")).to_contain_text("needs 5 trials a class")
+        page.get_by_role("button", name="Resume").click()
+        expect(page.locator("#outcome-title")).to_contain_text("Done", timeout=2500 * PATIENCE_S)
+
+        assert receive(bystander, "hello") != first_hello
+        result = receive(bystander, "calibration", state="done")["result"]
+        assert result["after"] > 0.75  # the simulated person did follow the cues
+        assert page.locator("#after").inner_text() == f"{int(100 * result['after'] + 0.5)}%"
+        expect(page.locator("#chance-note")).to_contain_text("Chance is")
+        model, recording = sorted((tmp_path / "calibrations").iterdir())
+        assert re.fullmatch(r"simulated-P01-[\d-]+\.xdf", recording.name)
+        assert load_model(model).info.calibrated != result["kept_population"]
+        assert receive(bystander, "prediction")["quality"] == "good"
+        page.close()
+
+
+def test_faults_and_a_lost_stream_hold_the_feedback_and_say_why(tabs, tmp_path):
+    headset = Headset(name=MARKUP)
+    with headset.service(tmp_path) as service:
+        page = tabs(service.url + "#feedback")
+        expect(page.locator("#hold-title")).to_have_text("Waiting for the headset")
+        with headset, MarkerOutlet(headset.name) as markers:
+            expect(page.locator("#hold")).to_be_hidden()
+            assert markers.wait_for_consumer(PATIENCE_S)
+            markers.push(MARKUP, local_clock())
+            expect(page.locator("#events")).to_contain_text(MARKUP)
+
+            headset.dead = headset.profile.channels
+            expect(page.locator("#hold-title")).to_have_text("The signal is too poor to decode")
+            held_at = cursor(page)
+            page.wait_for_timeout(500)
+            assert cursor(page) == held_at
+
+            headset.dead = ["F3"]
+            page.keyboard.press("1")
+            expect(page.locator("#electrode-count")).to_have_text("8 of 9 good")
+            expect(page.locator("#faults")).to_contain_text("F3: flat")
+        expect(page.locator("#state")).to_have_text("Lost")
+        expect(page.locator("#advice-detail")).to_contain_text(MARKUP)
+        assert page.locator("main img").count() == 0
+
+        with headset:
+            expect(page.locator("#state")).to_have_text("Live")
+        page.close()
+
+
+def test_the_page_comes_back_after_a_restart_of_a_service_with_a_token(tabs, console_errors, tmp_path):
+    with Headset() as headset, headset.service(tmp_path, "--token", "a-long-enough-token") as service:
+        page = tabs(service.url + "?token=a-long-enough-token#feedback")
+        expect(page.locator("#state")).to_have_text("Live")
+        assert console_errors == []
+
+        service.stop()
+        expect(page.locator("#hold-title")).to_have_text("The service cannot be reached")
+        service.start()
+        expect(page.locator("#state")).to_have_text("Live")
+        expect(page.locator("#hold")).to_be_hidden()
+        page.close()
+    # Chromium itself logs each attempt on a closed port, and no page can prevent that.
+    console_errors[:] = [line for line in console_errors if not line.startswith("WebSocket connection to")]

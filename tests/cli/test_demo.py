@@ -1,0 +1,69 @@
+import os
+import socket
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bci_stream import Decoder
+from bci_stream.decoding.shipped import choose_model
+from bci_stream.devices.profile import load_profile
+from bci_stream.lsl.discovery import Directory
+from bci_stream.recordings.simulator import simulate_recording
+from tests.browser.rig import Program, receive, wait_until
+
+
+def test_the_terminal_shows_what_is_imagined_beside_what_is_decoded(tmp_path):
+    with Program(tmp_path, "demo", "--no-browser") as demo:
+        for hand in ("left", "right"):
+            wait_until(lambda hand=hand: f"imagined {hand:6}  decoded {hand}" in demo.printed("stdout"))
+        assert demo.stop() == 0 or sys.platform == "win32"
+    assert all(line.startswith("[simulated]") for line in demo.printed("stdout").splitlines())
+    assert not (tmp_path / "calibrations").exists()
+
+
+def test_the_demo_takes_a_task_and_a_client_s_keys(tmp_path):
+    arguments = ("demo", "--no-browser", "--device", "emotiv", "--task", "rest-active")
+    with Program(tmp_path, *arguments) as demo, demo.client() as client:
+        assert receive(client, "hello")["classes"] == ["rest", "active"]
+        client.send('{"type": "imagine", "label": "feet"}')
+        assert "'rest', 'left', 'right' or 'active'" in receive(client, "error")["detail"]
+        client.send('{"type": "imagine", "label": "left"}')
+        receive(client, "simulation", imagining="active")
+
+
+def test_the_demo_sets_its_own_lsl_configuration(tmp_path):
+    """Had it obeyed this file, its stream would be in another LSL session and hidden from us."""
+    ours = Path(os.environ["LSLAPICFG"]).read_text()
+    (tmp_path / "apart.cfg").write_text(ours.replace("[lab]", "[lab]\nSessionID = apart"))
+    environment = {**os.environ, "LSLAPICFG": str(tmp_path / "apart.cfg")}
+    with Program(tmp_path, "demo", "--no-browser", env=environment) as demo, demo.client() as client:
+        name = receive(client, "status", state="live")["stream"]
+        assert wait_until(lambda: [stream for stream in Directory(name).search() if stream.name == name])
+
+
+def test_a_port_in_use_is_refused(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        outcome = cli("demo", "--no-browser", "--port", taken.getsockname()[1])
+    assert outcome.returncode == 2
+    assert "--port" in outcome.stderr
+
+
+@pytest.mark.parametrize("device", ["bci2000", "balert", "emotiv"])
+@pytest.mark.parametrize("task", ["left-right", "rest-active", "rest-left-right"])
+def test_the_shipped_models_follow_the_simulated_person(device, task):
+    profile = load_profile(device)
+    model, rate_hz = choose_model(profile, task, None), profile.rates_hz[0]
+    cues = model.info.classes * 5
+    recording = simulate_recording(profile.channels, rate_hz, cues, cue_s=6)
+    predictions = Decoder(model, rate_hz=rate_hz, channels=profile.channels, hop_s=0.5).push(
+        recording.samples_uv
+    )
+    places = [divmod((prediction.sample - 1) / rate_hz, 6) for prediction in predictions]
+    right = [
+        prediction.label == cues[int(cue)]
+        for prediction, (cue, since_s) in zip(predictions, places, strict=True)
+        if cue >= 2 and since_s > 2.5
+    ]
+    assert np.mean(right) > 0.75
