@@ -39,7 +39,7 @@ def command(
         keep_on_this_machine()
         profile = load_profile(device)
         stream_name = f"Simulated-{uuid.uuid4().hex[:6]}"
-        settings = Settings(stream=stream_name, markers=stream_name)  # no other program's markers
+        settings = Settings(stream=stream_name, markers=f"{stream_name}-markers")  # and so no one else's
         service = Service(profile, choose_model(profile, task, None), settings)
         TraceFeed(service)
         headset = SimulatedHeadset(

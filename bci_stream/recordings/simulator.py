@@ -13,7 +13,7 @@ from bci_stream.errors import InputError
 from bci_stream.recordings.recording import Event, Recording
 
 # The share of their resting amplitude that the rhythms keep, over the (left, right) motor cortex.
-RHYTHM_KEPT = {"rest": (1.0, 1.0), "left": (0.8, 0.15), "right": (0.15, 0.8), "active": (0.25, 0.25)}
+RHYTHM_KEPT = {"rest": (1.0, 1.0), "left": (0.9, 0.1), "right": (0.1, 0.9), "active": (0.25, 0.25)}
 REACTION_S = 0.2
 MAINS_HZ = 50.0
 BLINK_EVERY_S = 5.0
@@ -21,8 +21,10 @@ SENSOR_NOISE_UV = 1.0
 
 _BLOCK_S = 2.0
 _BACKGROUND_SOURCES = 48
-_MOTOR = slice(0, 4)  # two sources a side, in the order of RHYTHM_KEPT, then two of alpha
-_RHYTHM_SITES = ("C3", "C4", "CP3", "CP4", "PO3", "PO4")
+# Left and right in turn: the hand areas, then the patch of cortex around each.
+_MOTOR_SITES = ("C3", "C4", "CP3", "CP4", "FC3", "FC4", "C5", "C6", "CP1", "CP2")
+_ALPHA_SITES = ("PO3", "PO4")
+_MOTORS = len(_MOTOR_SITES)
 
 
 class SimulatedPerson:
@@ -36,18 +38,18 @@ class SimulatedPerson:
         self._block = round(_BLOCK_S * rate_hz)
 
         electrodes = np.array([position(name) or self._anywhere(1)[0] for name in channels])
-        rhythm_sites = np.array([position(name) for name in _RHYTHM_SITES])
+        rhythm_sites = np.array([position(name) for name in _MOTOR_SITES + _ALPHA_SITES])
         background = _reach(self._anywhere(_BACKGROUND_SOURCES), electrodes, spread=0.5)
         background /= np.linalg.norm(background, axis=0)
-        self._mixing = np.vstack([_reach(rhythm_sites, electrodes, spread=0.55), background])
+        self._mixing = np.vstack([_reach(rhythm_sites, electrodes, spread=0.45), background])
         self._blink_uv = 180 * _reach(np.array([[0.0, 0.95, -0.3]]), electrodes, spread=0.7)[0]
         self._mains_uv = self._random.uniform(1, 4, len(channels))
         self._spectra = _source_spectra(2 * self._block, rate_hz)
 
-        self._kept = np.ones(4)
+        self._kept = np.ones(_MOTORS)
         self._samples_made = 0
         self._tail = self._draw_sources()[self._block :]
-        self._motor, self._others = np.empty((0, 4)), np.empty((0, len(channels)))
+        self._motor, self._others = np.empty((0, _MOTORS)), np.empty((0, len(channels)))
 
     @property
     def imagining(self) -> str:
@@ -66,18 +68,18 @@ class SimulatedPerson:
             blocks = [self._next_block() for _ in range(-((len(self._motor) - count) // self._block))]
             self._motor = np.vstack([self._motor, *(motor for motor, _ in blocks)])
             self._others = np.vstack([self._others, *(others for _, others in blocks)])
-        target = np.tile(RHYTHM_KEPT[self._imagining], 2)
+        target = np.tile(RHYTHM_KEPT[self._imagining], _MOTORS // 2)
         fading = np.exp(-np.arange(count + 1) / (REACTION_S * self.rate_hz))
         kept = target + np.outer(fading, self._kept - target)
-        samples = self._others[:count] + (self._motor[:count] * kept[:-1]) @ self._mixing[_MOTOR]
+        samples = self._others[:count] + (self._motor[:count] * kept[:-1]) @ self._mixing[:_MOTORS]
         self._kept, self._motor, self._others = kept[-1], self._motor[count:], self._others[count:]
         return np.asarray(samples, dtype=np.float32)
 
     def _next_block(self) -> tuple[Floats, Floats]:
-        """The motor sources (block, 4), and all that imagining leaves alone (block, channels)."""
+        """The motor sources (block, sources), and all that imagining leaves alone (block, channels)."""
         drawn = self._draw_sources()
         sources, self._tail = self._tail + drawn[: self._block], drawn[self._block :]
-        others = sources[:, _MOTOR.stop :] @ self._mixing[_MOTOR.stop :]
+        others = sources[:, _MOTORS:] @ self._mixing[_MOTORS:]
         others += self._random.normal(0, SENSOR_NOISE_UV, others.shape)
         times_s = np.arange(self._block) / self.rate_hz
         if self.rate_hz > 2 * MAINS_HZ:
@@ -87,7 +89,7 @@ class SimulatedPerson:
             peak_s = self._random.uniform(0.35, _BLOCK_S - 0.35)
             others += np.outer(np.exp(-0.5 * ((times_s - peak_s) / 0.08) ** 2), self._blink_uv)
         self._samples_made += self._block
-        return sources[:, _MOTOR], others
+        return sources[:, :_MOTORS], others
 
     def _draw_sources(self) -> Floats:
         """Two blocks of coloured noise, tapered so that overlapping halves sum to an even power."""
@@ -132,9 +134,9 @@ def _source_spectra(length: int, rate_hz: float) -> Floats:
     def peak(centre_hz: float, width_hz: float, rms_uv: float) -> Floats:
         return scaled(np.exp(-0.5 * ((hz - centre_hz) / width_hz) ** 2), rms_uv)
 
-    hand = peak(11.5, 1.5, 18) + peak(22, 4, 9)
-    alpha = peak(10, 1, 10)
+    hand = peak(11.5, 1.5, 18) + peak(22, 4, 11)
+    alpha = peak(10, 1, 16)
     one_over_f = scaled(np.where(hz > 0, np.maximum(hz, 1) ** -0.75, 0), 15)
     return np.column_stack(
-        [hand, hand, hand / 2, hand / 2, alpha, alpha, *[one_over_f] * _BACKGROUND_SOURCES]
+        [hand, hand, *[0.6 * hand] * (_MOTORS - 2), alpha, alpha, *[one_over_f] * _BACKGROUND_SOURCES]
     )

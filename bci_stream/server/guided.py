@@ -129,7 +129,7 @@ class GuidedCalibration(Observer):
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"Cannot make the folder {self._folder}: {error.strerror}. Choose another with --calibrations."
+                f"Cannot make the folder {self._folder}: {error.strerror}. Give another to --calibrations."
             ) from error
         parts = (self._name_prefix, name, f"{datetime.now():%Y-%m-%d-%H%M%S}")
         stem = "-".join(part for part in parts if part)

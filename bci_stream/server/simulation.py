@@ -17,6 +17,7 @@ from bci_stream.server.service import Service
 
 CHUNK_S = 0.05
 ROUTINE_STEP_S = 6.0
+REST_FIRST_S = 5.0  # the decoder aligns itself to the signal so far, and would take a first cue for normal
 REST_AFTER_KEYS_S = 10.0
 
 
@@ -36,6 +37,7 @@ class SimulatedHeadset:
 
     def __enter__(self) -> Self:
         self._outlet = EegOutlet.for_profile(self._service.profile, name=self._stream_name)
+        self._routine_from_s = local_clock() + REST_FIRST_S
         self._thread.start()
         return self
 
@@ -54,21 +56,20 @@ class SimulatedHeadset:
         if self._asked and self._asked[0] is client:
             self._asked, self._routine_from_s = None, local_clock() + REST_AFTER_KEYS_S
 
-    def _intention(self, elapsed_s: float) -> str:
+    def _intention(self) -> str:
         classes, calibration = self._service.model.info.classes, self._calibration.state
         if asked := self._asked:
             return "active" if asked[1] != "rest" and "active" in classes else asked[1]
         if calibration.state == "running":
             return calibration.cue or "rest"
-        if local_clock() < self._routine_from_s:
-            return "rest"
-        return classes[int(elapsed_s / ROUTINE_STEP_S) % len(classes)]
+        step = (local_clock() - self._routine_from_s) / ROUTINE_STEP_S
+        return "rest" if step < 0 else classes[int(step) % len(classes)]
 
     def _send(self) -> None:
         rate_hz, start_s = self.person.rate_hz, local_clock()
         count = round(CHUNK_S * rate_hz)
         for sent in itertools.count(0, count):
-            if (intention := self._intention(sent / rate_hz)) != self.person.imagining:
+            if (intention := self._intention()) != self.person.imagining:
                 self.person.imagining = intention
                 self._announce()
             times_s = start_s + np.arange(sent, sent + count) / rate_hz

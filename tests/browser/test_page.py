@@ -36,11 +36,12 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
         expect(page.locator("#simulation")).to_contain_text("Simulated")
         c3, c4 = (page.locator("#sites text", has_text=name).bounding_box()["x"] for name in ("C3", "C4"))
         assert c3 < c4
-        early = inked_share(page, "#traces")
+        expect(page.locator("#imagining")).to_have_text("the right hand")  # unprompted
+        assert inked_share(page, "#traces") > 0.03
 
         page.keyboard.press("2")
         positions = {}
-        for key, hand in (("ArrowLeft", "Left"), ("ArrowRight", "Right")):
+        for key, hand in (("ArrowRight", "Right"), ("ArrowLeft", "Left")):
             page.keyboard.down(key)
             expect(page.locator("#imagining")).to_have_text(f"the {hand.lower()} hand")
             expect(page.locator("#headline")).to_have_text(hand)
@@ -49,7 +50,6 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
             page.keyboard.up(key)
         assert positions["Left"] < positions["Right"]
         assert inked_share(page, "#history") > 0.01
-        assert early > 0.01
 
         page.keyboard.press("g")
         for played in (1, 2):
