@@ -17,17 +17,17 @@ def marker_streams(
     streams: Sequence[StreamDescription], eeg_name: str | None, name: str | None
 ) -> list[StreamDescription]:
     """The stream named, or else every marker stream that is not the companion of some other EEG."""
+    # A stream of numbers at a steady rate is a signal: each of its samples would become a marker.
+    sparse = [stream for stream in streams if stream.channel_format == "string" or not stream.rate_hz]
     if name is not None:
-        return [stream for stream in streams if name in (stream.name, stream.source_id)]
+        return [stream for stream in sparse if name in (stream.name, stream.source_id)]
     if eeg_name is None:
         return []
     others = {stream.name + COMPANION_SUFFIX for stream in streams if stream.name != eeg_name}
     return [
         stream
-        for stream in streams
-        if stream.type.strip().casefold() in ("markers", "marker", "events")
-        and (stream.channel_format == "string" or not stream.rate_hz)
-        and stream.name not in others
+        for stream in sparse
+        if stream.type.strip().casefold() in ("markers", "marker", "events") and stream.name not in others
     ]
 
 

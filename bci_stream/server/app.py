@@ -1,7 +1,6 @@
 """The HTTP routes and the WebSocket."""
 
 import mimetypes
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from pydantic.json_schema import models_json_schema
 from starlette.types import Receive, Scope, Send
 
+from bci_stream.decoding.messages import PROTOCOL
 from bci_stream.server.access import Access
 from bci_stream.server.guard import Guard
 from bci_stream.server.hub import MAX_CLIENTS, Client, Hub
@@ -25,7 +25,6 @@ class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
         """OpenAPI has no words for a WebSocket, so its messages are listed among the schemas."""
         if self.openapi_schema is None:
-            self.version = version("bci-stream")
             _, schemas = models_json_schema(
                 [(message, "validation") for message in MESSAGES], ref_template="#/components/schemas/{model}"
             )
@@ -36,6 +35,7 @@ class _App(FastAPI):
 def build_app(service: Service, access: Access) -> FastAPI:
     app = _App(
         title="bci-stream",
+        version=str(PROTOCOL),
         description="Predictions come over the WebSocket at `/ws`, as the JSON messages under Schemas.",
         docs_url=None,  # these two pages load their scripts from another host
         redoc_url=None,

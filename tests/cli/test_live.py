@@ -15,7 +15,7 @@ import pytest
 from bci_stream.devices.profile import load_profile
 from bci_stream.recordings.simulator import simulate_recording
 from bci_stream.server.listener import listen
-from tests.server.rig import PATIENCE_S, Rig, started
+from tests.server.rig import PATIENCE_S, Rig, started, stubborn_model
 
 
 @pytest.fixture
@@ -100,10 +100,11 @@ def test_a_paused_service_catches_up_without_sending_stale_decisions(rig):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to another process")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_run_prints_the_models_warnings_and_stops_cleanly(rig, stop):
-    process = rig.run("--device", "emotiv", "--lsl-out")
+def test_run_prints_the_models_warnings_and_stops_cleanly(rig, stop, tmp_path):
+    stubborn_model().save(tmp_path / "model.onnx")
+    process = rig.run("--device", "balert", "--model", tmp_path / "model.onnx", "--lsl-out")
     warnings = rig.client().next("hello")["warnings"]
-    assert warnings
+    assert "It always says left." in warnings
     assert all(f"Warning: {warning}\n" in process.said for warning in warnings)
     process.send_signal(stop)
     assert process.wait(PATIENCE_S) == 0

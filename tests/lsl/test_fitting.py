@@ -84,6 +84,7 @@ def test_another_rigs_companion_markers_are_left_out():
     everything = [stream("amp"), stream("other"), *markers]
     assert marker_streams(everything, "amp", None) == [markers[0], markers[2]]
     assert marker_streams(everything, "amp", "other-Markers") == [markers[1]]
+    assert marker_streams(everything, "amp", "amp") == []
 
 
 @pytest.mark.parametrize(

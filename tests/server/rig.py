@@ -10,9 +10,11 @@ from contextlib import ExitStack, contextmanager
 
 import httpx
 import numpy as np
+import onnx.parser
 import pylsl
 from websockets.sync.client import connect
 
+from bci_stream.decoding.model import make_model
 from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
 from bci_stream.recordings.simulator import SimulatedPerson
@@ -20,7 +22,7 @@ from bci_stream.server.listener import listen, url_of
 from bci_stream.server.service import Service, Settings
 from bci_stream.server.serving import serving
 
-PATIENCE_S = 60
+PATIENCE_S = 30
 BALERT = load_profile("balert")
 
 
@@ -34,6 +36,21 @@ def until(condition):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return result
+
+
+def stubborn_model():
+    """Always says left, so that it gives commands whatever the signal."""
+    info = choose_model(BALERT, None, None).info.model_copy(update={"notes": ("It always says left.",)})
+    shape = info.preprocessing
+    graph = f"""<ir_version: 8, opset_import: ["" : 17]>
+        stubborn (float[N,{len(shape.bands_hz)},{shape.window_samples},9] x) => (float[N,2] y)
+        <float zero = {{0}}, float[2] answer = {{0.95, 0.05}}> {{
+            mean = ReduceMean<axes = [1, 2, 3]>(x)
+            column = Flatten(mean)
+            nothing = Mul(column, zero)
+            y = Add(nothing, answer)
+        }}"""
+    return make_model(onnx.parser.parse_model(graph), info)
 
 
 class Headset:
@@ -54,7 +71,7 @@ class Headset:
         self.stamp = lambda times: times
         self.silent = False
         self.sent = []
-        self.person = SimulatedPerson(channels, rate)
+        self._person = SimulatedPerson(channels, rate)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._send, args=(true_rate or rate, chunk), daemon=True)
         self._thread.start()
@@ -64,7 +81,7 @@ class Headset:
             pass
         times = pylsl.local_clock() + np.arange(chunk) / rate
         while not self._closing.wait(max(0, times[-1] - pylsl.local_clock())):
-            samples = self.distort(self.person.read(chunk).astype(np.float32))
+            samples = self.distort(self._person.read(chunk).astype(np.float32))
             if not self.silent:
                 self.sent.append(samples)
                 self.outlet.push_chunk(samples, self.stamp(times).tolist())
@@ -111,9 +128,9 @@ class Rig(ExitStack):
         super().__init__()
         self.name = unique()
 
-    def serve(self, access=None, observers=(), profile=BALERT, **settings):
+    def serve(self, access=None, observers=(), profile=BALERT, model=None, **settings):
         settings = Settings(**{"stream": self.name, "markers": f"{self.name}-Markers", **settings})
-        self.service = Service(profile, choose_model(BALERT, None, None), settings)
+        self.service = Service(profile, model or choose_model(profile, None, None), settings)
         self.service.observers.extend(observers)
         listener = self.enter_context(listen("127.0.0.1", 0))
         self.url = url_of(listener)

@@ -13,7 +13,7 @@ from bci_stream.errors import InputError
 from bci_stream.server.lsl_out import LslOut
 from bci_stream.server.observer import Observer
 from bci_stream.server.schemas import MESSAGES
-from tests.server.rig import BALERT, PATIENCE_S, Rig, unique, until
+from tests.server.rig import BALERT, PATIENCE_S, Rig, stubborn_model, unique, until
 
 WINDOW = 500  # samples of the B-Alert, a little under any shipped window
 
@@ -220,10 +220,10 @@ def test_observers_get_every_sample_and_one_that_fails_stops_nothing(rig):
 
 
 def test_lsl_out_carries_what_the_websocket_does(rig):
-    client = rig.serve(observers=[LslOut(rig.name)], caution=0).client()
+    client = rig.serve(observers=[LslOut(rig.name)], model=stubborn_model()).client()
     probabilities, commands = rig.inlet(f"{rig.name}-Probabilities"), rig.inlet(f"{rig.name}-Commands")
     assert probabilities.info().get_channel_labels() == ["left", "right", "good"]
-    rig.headset().person.imagining = "left"
+    rig.headset()
     prediction = client.next("prediction")
     values, time_s = probabilities.pull_sample(PATIENCE_S)
     assert (values, time_s) == (pytest.approx([*prediction["probabilities"].values(), 1]), prediction["t"])

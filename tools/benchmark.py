@@ -1,0 +1,180 @@
+"""The live path beside a bare relay, a plain script and MNE-LSL. Prints Markdown; see docs/speed.md."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import edfio
+import numpy as np
+from benchmark_parts.harness import (
+    CLI,
+    HOP_S,
+    OURS,
+    PROFILE,
+    RATE_HZ,
+    Contestant,
+    Result,
+    race,
+    signal_uv,
+    unique_name,
+)
+
+TITLES = {"relay": "Bare relay (the floor)", "script": "Script", "mne-lsl": "MNE-LSL", OURS: OURS}
+NUMERICAL = {"numpy", "scipy", "onnxruntime", "sklearn", "mne", "tensorflow", "matplotlib"}
+
+
+class Row(NamedTuple):
+    name: str
+    target: str
+    measured: str
+    met: bool
+
+
+def ratio_row(name: str, ours: float, theirs: float, limit: float, whose: str) -> Row:
+    return Row(name, f"at most {limit:.3g} × {whose}", f"{ours / theirs:.2f} ×", ours / theirs <= limit)
+
+
+def latency(quick: bool) -> Iterator[Row]:
+    rounds, seconds = (1, 10) if quick else (6, 34)
+    results = {kind: Result() for kind in TITLES}
+    sleepers = ["relay", "script", OURS]
+    for number in range(rounds):
+        print(f"  round {number + 1} of {rounds}", file=sys.stderr)
+        # MNE-LSL polls, which would disturb the others, so it has its turn alone.
+        for kinds in (sleepers[number % 3 :] + sleepers[: number % 3], ["mne-lsl"]):
+            for kind, result in zip(kinds, race(kinds, seconds), strict=True):
+                results[kind].add(result)
+    print("| | Predictions | Median, ms | 99th percentile, ms | CPU, % of a core | Memory, MB |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for kind, each in results.items():
+        print(
+            f"| {TITLES[kind]} | {len(each.latencies_ms)} of {each.expected} | {each.ms(50):.2f} "
+            f"| {each.ms(99):.2f} | {each.cpu_percent:.1f} | {each.memory_mb:.0f} |"
+        )
+    print()
+    floor, script, mne, ours = results.values()
+    yield ratio_row("Median latency", ours.ms(50), script.ms(50), 1, "the script's")
+    yield ratio_row("Median latency", ours.ms(50), mne.ms(50), 2 / 3, "MNE-LSL's")
+    yield ratio_row("Median latency", ours.ms(50), floor.ms(50), 2, "the floor's")
+    yield ratio_row("Median latency, the aim", ours.ms(50), floor.ms(50), 1.2, "the floor's")
+    yield ratio_row("99th percentile", ours.ms(99), floor.ms(99), 1.25, "the floor's")
+    yield ratio_row("CPU", ours.cpu_percent, mne.cpu_percent, 1 / 8, "MNE-LSL's")
+    yield Row("CPU", "under 5% of a core", f"{ours.cpu_percent:.1f}%", ours.cpu_percent < 5)
+    yield Row("Memory", "at most 200 MB", f"{ours.memory_mb:.0f} MB", ours.memory_mb <= 200)
+
+
+def idle(quick: bool) -> Iterator[Row]:
+    seconds = 10 if quick else 40
+    with closing(Contestant(OURS, unique_name())) as service:
+        time.sleep(2)
+        before_s = service.cpu_s()
+        time.sleep(seconds)
+        percent = 100 * (service.cpu_s() - before_s) / seconds
+    yield Row("CPU with no stream", "under 0.5% of a core", f"{percent:.2f}%", percent < 0.5)
+
+
+def clients(quick: bool) -> Iterator[Row]:
+    def served(result: Result) -> tuple[str, bool]:
+        count = len(result.latencies_ms)
+        text = f"{count} of {result.expected}; 99% within {result.ms(99):.0f} ms"
+        return text, count == result.expected and result.ms(99) <= 1000 * HOP_S
+
+    seconds = 5 if quick else 20  # a stalled client is dropped after 40 s
+    (plain,), (stalled,) = (race([OURS], seconds, clients=500, stall=stall) for stall in (False, True))
+    yield Row("500 clients", "every prediction, 99% within one hop", *served(plain))
+    text, met = served(stalled)
+    text += (
+        f"; median {stalled.ms(50) / plain.ms(50):.2f} × that without; {stalled.dropped:.0f} dropped for it"
+    )
+    yield Row("500 clients and a stalled one", "the same", text, met and stalled.dropped > 0)
+
+
+def fast(quick: bool) -> Iterator[Row]:
+    (result,) = race([OURS], 5 if quick else 30, rate_hz=2048, chunk=32, hop_s=0.02)
+    count = len(result.latencies_ms)
+    final_ms = median(result.latencies_ms[-50:])
+    yield Row(
+        "64 channels at 2,048 Hz, hop 0.02 s",
+        "keeps up, on under 25% of a core",
+        f"{count} of {result.expected}; {final_ms:.1f} ms in the last second; {result.cpu_percent:.1f}%",
+        count >= result.expected and final_ms < 20 and result.cpu_percent < 25,
+    )
+
+
+def predict(quick: bool) -> Iterator[Row]:
+    def time_s(folder: str, seconds: int) -> float:
+        samples = np.resize(signal_uv(RATE_HZ), (seconds * RATE_HZ, len(PROFILE.channels)))
+        signals = [
+            edfio.EdfSignal(column, RATE_HZ, label=name, physical_dimension="uV")
+            for name, column in zip(PROFILE.channels, samples.T.astype(float), strict=True)
+        ]
+        edfio.Edf(signals).write(path := Path(folder, f"{seconds}.edf"))
+        times_s = []
+        for _ in range(1 if quick else 3):
+            started_s = time.perf_counter()
+            subprocess.run([*CLI, "predict", path, "--device", PROFILE.name], check=True, capture_output=True)
+            times_s.append(time.perf_counter() - started_s)
+        return median(times_s)
+
+    short, long = 4, 1204
+    with tempfile.TemporaryDirectory() as folder:
+        speed = (long - short) / (time_s(folder, long) - time_s(folder, short))
+    yield Row("`predict`", "at least 200 × real time, after start-up", f"{speed:.0f} ×", speed >= 200)
+
+
+def start(quick: bool) -> Iterator[Row]:
+    trace = subprocess.run(
+        [sys.executable, "-X", "importtime", *CLI[1:], "--help"], check=True, capture_output=True, text=True
+    ).stderr
+    found = NUMERICAL & {line.rpartition("|")[2].strip() for line in trace.splitlines()}
+    yield Row("`--help`", "imports no numerical library", ", ".join(sorted(found)) or "none", not found)
+    runs: dict[str, list[Contestant]] = {OURS: [], "script": []}
+    for _ in range(2 if quick else 7):
+        for kind, contestants in runs.items():
+            with closing(Contestant(kind, unique_name())) as contestant:
+                contestants.append(contestant)
+    for name, moment in (("`run` listens", "listening_s"), ("`run` answers a WebSocket", "answering_s")):
+        ours_s, script_s = (median(getattr(each, moment) for each in group) for group in runs.values())
+        text = f"{ours_s:.2f} s against {script_s:.2f} s: {ours_s / script_s:.2f} ×"
+        yield Row(name, "no later than the script", text, ours_s <= script_s)
+
+
+PARTS = {part.__name__: part for part in (latency, idle, clients, fast, predict, start)}
+
+
+def processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor() or platform.machine())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="short rounds: a check, not a measurement")
+    parser.add_argument("--rows", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser.parse_args()
+    print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}.")
+    print("Quick mode: too few predictions to quote.\n" if arguments.quick else "")
+    rows: list[Row] = []
+    for name in arguments.rows:
+        print(f"Measuring {name}...", file=sys.stderr)
+        rows += PARTS[name](arguments.quick)
+    print("| | Target | Measured | |\n|---|---|---|---|")
+    for row in rows:
+        print(
+            f"| {row.name} | {row.target} | {row.measured} | {'passes' if row.met else '**falls short**'} |"
+        )
+
+
+if __name__ == "__main__":
+    main()

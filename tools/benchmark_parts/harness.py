@@ -1,0 +1,220 @@
+"""Starting contestants, feeding them through LSL, and timing what their clients hear."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+import numpy as np
+import psutil
+from websockets.sync.client import connect
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.shipped import choose_model
+from bci_stream.devices.profile import load_profile
+from bci_stream.lsl.library import local_clock
+from bci_stream.lsl.outlets import EegOutlet
+from bci_stream.lsl.pacing import sleep_until
+from bci_stream.recordings.simulator import simulate_recording
+
+HERE = Path(__file__).resolve().parent
+# Set before liblsl loads, here and in every child. The rivals get one BLAS thread too.
+os.environ["LSLAPICFG"] = str(HERE.parents[1] / "tests" / "lsl_api.cfg")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+OURS = "bci-stream"
+CLI = (sys.executable, "-m", "bci_stream")
+PROFILE = load_profile("bci2000")
+RATE_HZ, CHUNK, HOP_S = 160, 16, 0.1
+WARM_UP_S = 3.0
+PATIENCE_S = 60
+
+
+@cache
+def signal_uv(rate_hz: int) -> Floats:
+    """Twenty seconds of simulated EEG, (samples, 64)."""
+    return simulate_recording(PROFILE.channels, rate_hz, ["rest", "left", "rest", "right", "rest"]).samples_uv
+
+
+@cache
+def _job() -> tuple[str, object]:
+    """What the rivals need to know, and the folder that holds their copy of the model."""
+    model, folder = choose_model(PROFILE, None, None), tempfile.TemporaryDirectory()
+    preprocessing = model.info.preprocessing
+    if preprocessing.feature or preprocessing.channels != PROFILE.channels or RATE_HZ % preprocessing.rate_hz:
+        raise SystemExit("The shipped model's preprocessing has changed. Teach it to rivals.py.")
+    model.save(path := Path(folder.name, "model.onnx"))
+    job = {"model": str(path), "classes": model.info.classes, "source_hz": RATE_HZ, "chunk": CHUNK}
+    return json.dumps(preprocessing.model_dump() | job), folder
+
+
+class Contestant:
+    """A server process, from its start until it has answered a WebSocket."""
+
+    def __init__(self, kind: str, stream: str, hop_s: float = HOP_S) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.kind, self.url = kind, f"ws://127.0.0.1:{self.port}/ws"
+        command = [
+            *CLI,
+            "run",
+            "--device",
+            PROFILE.name,
+            "--stream",
+            stream,
+            "--hop",
+            hop_s,
+            "--port",
+            self.port,
+        ]
+        if kind != OURS:
+            command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, _job()[0]]
+        self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115
+        started_s = time.perf_counter()
+        self.process = psutil.Popen(
+            list(map(str, command)), stdout=subprocess.PIPE, stderr=self._errors, text=True
+        )
+        try:
+            with self._dial() as link:
+                self.listening_s = time.perf_counter() - started_s
+                with connect(self.url, sock=link, open_timeout=PATIENCE_S):
+                    self.answering_s = time.perf_counter() - started_s
+        except BaseException:
+            self.close()
+            raise
+
+    def _dial(self) -> socket.socket:
+        while self.process.poll() is None:
+            try:
+                return socket.create_connection(("127.0.0.1", self.port))
+            except ConnectionRefusedError:
+                time.sleep(0.01)
+        self._errors.seek(0)
+        raise SystemExit(f"{self.kind} did not start. Install '.[benchmark]'.\n{self._errors.read()}")
+
+    def cpu_s(self) -> float:
+        return float(sum(self.process.cpu_times()[:2]))
+
+    def memory_mb(self) -> float:
+        return float(self.process.memory_info().rss / 1e6)
+
+    def metric(self, name: str) -> float:
+        with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self.port}/metrics") as response:
+            lines = response.read().decode().splitlines()
+        return next(float(line.split()[1]) for line in lines if line.startswith(f"bci_stream_{name} "))
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.communicate()
+        self._errors.close()
+
+
+@dataclass
+class Result:
+    latencies_ms: list[float] = field(default_factory=list)  # from the push to a client, for every client
+    expected: int = 0
+    cpu_s: float = 0.0
+    wall_s: float = 0.0
+    memory_mb: float = 0.0
+    dropped: float = 0.0  # for the stalled client
+
+    def ms(self, percentile: float) -> float:
+        return float(np.percentile(self.latencies_ms, percentile))
+
+    @property
+    def cpu_percent(self) -> float:
+        return 100 * self.cpu_s / self.wall_s
+
+    def add(self, other: "Result") -> None:
+        self.latencies_ms += other.latencies_ms
+        self.expected += other.expected
+        self.cpu_s += other.cpu_s
+        self.wall_s += other.wall_s
+        self.memory_mb = max(self.memory_mb, other.memory_mb)
+
+
+def unique_name() -> str:
+    return f"benchmark-{uuid.uuid4().hex[:12]}"
+
+
+@contextmanager
+def stalled_client(contestant: Contestant) -> Iterator[None]:
+    """Reads nothing. It first asks for enough error messages to fill every buffer on the way to it."""
+    link = socket.socket()
+    link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    link.connect(("127.0.0.1", contestant.port))
+    with connect(contestant.url, sock=link, max_queue=1, close_timeout=0, ping_interval=None) as connection:
+        for _ in range(200):
+            connection.send(json.dumps({"type": "subscribe", "topics": ["x" * 3000]}))
+        yield
+
+
+def race(
+    kinds: Sequence[str], seconds: float, *, rate_hz: int = RATE_HZ, chunk: int = CHUNK, hop_s: float = HOP_S,
+    clients: int = 1, stall: bool = False,
+) -> list[Result]:  # fmt: skip
+    """One round, in fresh processes. Contestants take turns, evenly spaced within each chunk's time."""
+    with ExitStack() as stack:
+        outlets = [stack.enter_context(EegOutlet(unique_name(), PROFILE.channels, rate_hz)) for _ in kinds]
+        contestants = []
+        for kind, outlet in zip(kinds, outlets, strict=True):
+            contestants.append(contestant := Contestant(kind, outlet.name, hop_s))
+            stack.callback(contestant.close)
+            if not outlet.wait_for_consumer(PATIENCE_S):
+                raise SystemExit(f"{kind} did not connect to its stream.")
+            while kind == "mne-lsl" and contestant.process.stdout.readline() not in ("ready\n", ""):
+                pass
+        ports = [str(contestant.port) for contestant in contestants for _ in range(clients)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        listener = stack.enter_context(psutil.Popen([sys.executable, HERE / "client.py", *ports], **pipes))
+        listener.stdout.readline()
+        if stall:
+            stack.enter_context(stalled_client(contestants[0]))
+        first = round(WARM_UP_S * rate_hz / chunk)
+        results, pushed_s = _feed(contestants, outlets, chunk, first, round(seconds * rate_hz / chunk))
+        time.sleep(0.5)
+        if stall:
+            results[0].dropped = contestants[0].metric("dropped_messages_total")
+        logs = json.loads(listener.communicate()[0])
+    for index, log in enumerate(logs):
+        result, times_s = results[index // clients], pushed_s[index // clients]
+        result.expected += round(seconds / hop_s)
+        chunks = (((sample - 1) // chunk, heard_s) for sample, heard_s in log)
+        result.latencies_ms += [
+            1000 * (heard_s - times_s[number]) for number, heard_s in chunks if number >= first
+        ]
+    return results
+
+
+def _feed(
+    contestants: list[Contestant], outlets: list[EegOutlet], chunk: int, warm_up: int, measured: int
+) -> tuple[list[Result], list[list[float]]]:
+    rate_hz = outlets[0].rate_hz
+    samples, period_s = signal_uv(round(rate_hz)), chunk / rate_hz
+    pushed_s: list[list[float]] = [[] for _ in outlets]
+    start_s, offsets_s = local_clock(), np.arange(1 - chunk, 1) / rate_hz
+    for number in range(warm_up + measured):
+        if number == warm_up:
+            before_s = [contestant.cpu_s() for contestant in contestants]
+        block = samples.take(range(number * chunk, (number + 1) * chunk), axis=0, mode="wrap")
+        for turn, outlet in enumerate(outlets):
+            due_s = start_s + (number + turn / len(outlets)) * period_s
+            times_s = due_s + offsets_s
+            sleep_until(due_s)
+            pushed_s[turn].append(time.perf_counter())
+            outlet.push(block, times_s)
+    time.sleep(period_s)
+    return [
+        Result(cpu_s=each.cpu_s() - cpu_s, wall_s=measured * period_s, memory_mb=each.memory_mb())
+        for each, cpu_s in zip(contestants, before_s, strict=True)
+    ], pushed_s

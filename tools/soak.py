@@ -1,0 +1,173 @@
+"""Hours of signal through real LSL to the real service, as fast as it decodes, with faults injected.
+
+Exits 1 if a fault goes unnoticed, decoding does not recover from one, or memory grows.
+"""
+
+import argparse
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+from benchmark_parts.harness import (
+    HOP_S,
+    OURS,
+    PATIENCE_S,
+    PROFILE,
+    Contestant,
+    signal_uv,
+    stalled_client,
+    unique_name,
+)
+from websockets.sync.client import ClientConnection, connect
+
+from bci_stream.arrays import Floats
+from bci_stream.lsl.library import local_clock
+from bci_stream.lsl.outlets import EegOutlet
+
+BLOCK_S = 4
+RECOVERY_BLOCKS = 2
+GROWTH_MB = 5
+
+
+class Rig:
+    """Sends a block, then waits for its last prediction, so the service sets the pace."""
+
+    def __init__(self, name: str, service: Contestant, client: ClientConnection, seed: int) -> None:
+        self.name, self.service, self.client = name, service, client
+        self.random = np.random.default_rng(seed)
+        self.signal_s, self.clock_offset_s = 0, 0.0
+        self.status: dict[str, Any] = {}
+        self.open()
+
+    def open(self) -> None:
+        """A new outlet, with its own rate and channel order."""
+        self.rate_hz = int(self.random.choice([128, 160, 256]))
+        self.order = self.random.permutation(len(PROFILE.channels))
+        self.outlet = EegOutlet(self.name, [PROFILE.channels[index] for index in self.order], self.rate_hz)
+        self.sent = 0
+        self.hear(lambda message: message.get("state") == "warming")
+        self.stamped_s = local_clock()
+
+    def hear(self, wanted: Callable[[dict[str, Any]], bool]) -> dict[str, Any]:
+        while True:
+            message: dict[str, Any] = json.loads(self.client.recv(PATIENCE_S))
+            if message["type"] == "status":
+                self.status = message
+            if wanted(message):
+                return message
+
+    def send(self, spoil: Callable[[Floats], object] = lambda block: None) -> bool:
+        """Whether the block's last prediction was good, from all electrodes."""
+        count = BLOCK_S * self.rate_hz
+        rows = range(self.sent, self.sent + count)
+        block = signal_uv(self.rate_hz).take(rows, axis=0, mode="wrap")[:, self.order]
+        spoil(block)
+        before_s, self.stamped_s = self.stamped_s, local_clock()
+        self.outlet.push(block, np.linspace(before_s, self.stamped_s, count + 1)[1:] + self.clock_offset_s)
+        self.sent += count
+        self.signal_s += BLOCK_S
+        last = self.hear(
+            lambda message: message.get("sample", 0) > self.sent - round(HOP_S * self.rate_hz) - 1
+        )
+        return last["quality"] == "good" and self.status["state"] == "live" and not self.status["bridged"]
+
+    # Each fault returns whether the service dealt with it as it should.
+
+    def fill(self, value: float) -> bool:
+        return not self.send(lambda block: block.fill(value))
+
+    def dead_electrode(self) -> bool:
+        self.send(lambda block: block[:, 0].fill(0))
+        return bool(self.status["bridged"] == [PROFILE.channels[self.order[0]]])
+
+    def silence(self) -> bool:
+        gaps = self.service.metric("gaps_total")
+        self.hear(lambda message: message.get("state") == "stalled")
+        self.send()
+        return self.service.metric("gaps_total") > gaps
+
+    def new_outlet(self) -> bool:
+        self.outlet.close()
+        self.hear(lambda message: message.get("state") == "lost")
+        self.open()
+        return f"{self.rate_hz} Hz" in self.status["detail"]
+
+    def clock_jump(self) -> bool:
+        self.clock_offset_s = self.random.uniform(-1e6, 1e6)
+        return self.send()
+
+    def pause(self) -> bool:
+        self.service.process.suspend()
+        time.sleep(1.5)
+        self.service.process.resume()
+        return self.send()
+
+    def stalled_client(self) -> bool:
+        with stalled_client(self.service):
+            return self.send()
+
+    def faults(self) -> dict[str, Callable[[], bool]]:
+        values = {"NaN": np.nan, "infinity": np.inf, "flat": 0.0, "saturation": 32767.0}
+        others = (
+            self.dead_electrode,
+            self.silence,
+            self.new_outlet,
+            self.clock_jump,
+            self.pause,
+            self.stalled_client,
+        )
+        return {name: partial(self.fill, value) for name, value in values.items()} | {
+            fault.__name__.replace("_", " "): fault for fault in others
+        }
+
+
+def soak(rig: Rig, hours: float, fault_every_s: float) -> bool:
+    faults, waiting = rig.faults(), []
+    injected, failed = Counter[str](), Counter[str]()
+    memory_mb, started_s = [], time.perf_counter()
+    while rig.signal_s < hours * 3600:
+        until_s = rig.signal_s + fault_every_s
+        while rig.signal_s < until_s:
+            rig.send()
+        waiting = waiting or rig.random.permutation(list(faults)).tolist()
+        name = waiting.pop()
+        handled, recovered = faults[name](), any(rig.send() for _ in range(RECOVERY_BLOCKS))
+        injected[name] += 1
+        failed[name] += not (handled and recovered)
+        memory_mb.append(rig.service.memory_mb())
+        print(
+            f"{rig.signal_s / 3600:.2f} h, {memory_mb[-1]:.1f} MB, {name}: {handled=}, {recovered=}",
+            file=sys.stderr,
+        )
+    quarter = max(1, len(memory_mb) // 4)
+    early_mb, late_mb = median(memory_mb[:quarter]), median(memory_mb[-quarter:])
+    print(f"{rig.signal_s / 3600:.1f} h of signal in {time.perf_counter() - started_s:.0f} s")
+    print(f"{rig.service.metric('windows_total'):.0f} windows")
+    print(f"{injected.total()} faults of {len(injected)} kinds; missed: {dict(+failed) or 'none'}")
+    print(f"Memory: {early_mb:.1f} MB in the first quarter, {late_mb:.1f} MB in the last")
+    return not failed.total() and late_mb - early_mb < GROWTH_MB
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, default=8)
+    parser.add_argument("--fault-every", type=float, default=240, help="seconds of signal")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    name = unique_name()
+    with ExitStack() as stack:
+        service = stack.enter_context(closing(Contestant(OURS, name)))
+        client = stack.enter_context(connect(service.url, proxy=None, max_queue=None))
+        passed = soak(Rig(name, service, client, arguments.seed), arguments.hours, arguments.fault_every)
+    sys.exit(0 if passed else 1)
+
+
+if __name__ == "__main__":
+    main()
