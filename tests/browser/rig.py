@@ -6,25 +6,18 @@ import subprocess
 import sys
 import threading
 import time
-import uuid
 
 import numpy as np
 from websockets.sync.client import connect
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.lsl.library import local_clock
+from bci_stream.lsl.markers import COMPANION_SUFFIX
 from bci_stream.lsl.outlets import EegOutlet
 from bci_stream.recordings.simulator import SimulatedPerson
+from tests.server.rig import unique, until
 
 PATIENCE_S = 60
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
-    return result
 
 
 def receive(client, kind, **fields):
@@ -51,7 +44,7 @@ class Program:
             self.process = subprocess.Popen(
                 self._command, cwd=self.folder, stdout=out, stderr=err, **self._options
             )
-        wait_until(self._serving)
+        until(self._serving)
         return self
 
     def _serving(self):
@@ -62,7 +55,7 @@ class Program:
         return (self.folder / where).read_text(errors="replace")
 
     def client(self):
-        return connect(f"ws://127.0.0.1:{self.port}/ws", max_queue=None, open_timeout=PATIENCE_S)
+        return connect(f"ws://127.0.0.1:{self.port}/ws", proxy=None, max_queue=None, open_timeout=PATIENCE_S)
 
     def stop(self):
         self.process.terminate()
@@ -81,7 +74,7 @@ class Headset:
 
     def __init__(self, device="balert", name=""):
         self.profile = load_profile(device)
-        self.name = name + uuid.uuid4().hex[:8]
+        self.name = name + unique()
         self.person = SimulatedPerson(self.profile.channels, self.profile.rates_hz[0])
         self.dead = ()
 
@@ -105,7 +98,8 @@ class Headset:
         self._thread.join()
 
     def service(self, folder, *arguments):
-        return Program(folder, "run", "--device", self.profile.name, "--stream", self.name, *arguments)
+        ours = ("--stream", self.name, "--markers", self.name + COMPANION_SUFFIX)
+        return Program(folder, "run", "--device", self.profile.name, *ours, *arguments)
 
     __enter__ = start
 

@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -150,3 +151,23 @@ def test_the_page_comes_back_after_a_restart_of_a_service_with_a_token(tabs, con
         page.close()
     # Chromium itself logs each attempt on a closed port, and no page can prevent that.
     console_errors[:] = [line for line in console_errors if not line.startswith("WebSocket connection to")]
+
+
+def test_four_classes_get_a_bar_each_and_a_link_that_goes_silent_is_noticed(tabs, tmp_path):
+    probabilities = {"left": 0.1, "right": 0.2, "feet": 0.6, MARKUP: 0.1}
+    messages = [
+        {"type": "hello", "model": MARKUP, "classes": list(probabilities), "window_s": 2, "hop_s": 0.1},
+        {"type": "status", "state": "live", "detail": ""},
+        {"type": "from-a-later-version"},
+        {"type": "prediction", "t": 1, "label": "feet", "probabilities": probabilities, "quality": "good"},
+    ]
+    with Headset().service(tmp_path) as service:
+        page = tabs("about:blank")
+        page.route_web_socket("**/ws", lambda link: [link.send(json.dumps(message)) for message in messages])
+        page.goto(service.url + "#feedback")
+        expect(page.locator("#classes p")).to_have_text(["Left10%", "Right20%", "Feet60%", f"{MARKUP}10%"])
+        expect(page.locator("#axis")).to_be_hidden()
+        expect(page.locator("#hold-title")).to_have_text("The service has gone quiet")
+        expect(page.locator("#hold")).to_be_visible()
+        expect(page.locator("#hold")).to_be_hidden()  # it has given up on that link, and made another
+        page.close()

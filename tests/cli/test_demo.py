@@ -11,13 +11,14 @@ from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
 from bci_stream.lsl.discovery import Directory
 from bci_stream.recordings.simulator import simulate_recording
-from tests.browser.rig import Program, receive, wait_until
+from tests.browser.rig import Program, receive
+from tests.server.rig import until
 
 
 def test_the_terminal_shows_what_is_imagined_beside_what_is_decoded(tmp_path):
     with Program(tmp_path, "demo", "--no-browser") as demo:
         for hand in ("left", "right"):
-            wait_until(lambda hand=hand: f"imagined {hand:6}  decoded {hand}" in demo.printed("stdout"))
+            until(lambda hand=hand: f"imagined {hand:6}  decoded {hand}" in demo.printed("stdout"))
         assert demo.stop() == 0 or sys.platform == "win32"
     assert all(line.startswith("[simulated]") for line in demo.printed("stdout").splitlines())
     assert not (tmp_path / "calibrations").exists()
@@ -40,7 +41,7 @@ def test_the_demo_sets_its_own_lsl_configuration(tmp_path):
     environment = {**os.environ, "LSLAPICFG": str(tmp_path / "apart.cfg")}
     with Program(tmp_path, "demo", "--no-browser", env=environment) as demo, demo.client() as client:
         name = receive(client, "status", state="live")["stream"]
-        assert wait_until(lambda: [stream for stream in Directory(name).search() if stream.name == name])
+        assert until(lambda: [stream for stream in Directory(name).search() if stream.name == name])
 
 
 def test_a_port_in_use_is_refused(cli):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from bci_stream.recordings.runs import load_runs
 from bci_stream.server import guided
 from bci_stream.server.guided_cues import CueSequence
-from tests.browser.rig import wait_until
 from tests.server.bench import STEP_S, Bench, Listener
+from tests.server.rig import until
 
 
 class Sitting(Bench):
@@ -23,13 +23,13 @@ class Sitting(Bench):
     def ask(self, action, **settings):
         self.client.ask("calibrate", action=action, **settings)
 
-    def follow_cues(self, until=lambda state: state.state != "running"):
-        while not until(self.guide.state):
+    def follow_cues(self, up_to=lambda state: state.state != "running"):
+        while not up_to(self.guide.state):
             self.person.imagining = self.guide.state.cue or "rest"
             self.run(STEP_S)
 
     def outcome(self):
-        wait_until(lambda: self.guide.state.state != "fitting")
+        until(lambda: self.guide.state.state != "fitting")
         return self.guide.state
 
     def refusal(self):
@@ -74,7 +74,7 @@ def test_a_calibration_is_saved_with_its_cues_on_the_signal_s_clock_and_goes_liv
 def test_cues_wait_for_a_closed_page_and_for_a_lost_stream(tmp_path):
     sitting = Sitting(tmp_path)
     sitting.ask("start", trials_per_class=8)
-    sitting.follow_cues(until=lambda state: state.trials_done == 3 and state.cue)
+    sitting.follow_cues(up_to=lambda state: state.trials_done == 3 and state.cue)
     sitting.service.hub.leave(sitting.client)
     sitting.run(20)
     sitting.client = Listener(sitting.service.hub)
@@ -84,12 +84,12 @@ def test_cues_wait_for_a_closed_page_and_for_a_lost_stream(tmp_path):
     assert "5 trials a class" in sitting.refusal()
 
     sitting.ask("resume")
-    sitting.follow_cues(until=lambda state: state.trials_done == 6 and state.cue)
+    sitting.follow_cues(up_to=lambda state: state.trials_done == 6 and state.cue)
     sitting.service.set_status(state="lost")
     assert (sitting.guide.state.trials_done, sitting.guide.state.cue) == (6, None)
     sitting.now_s += 30
     sitting.connect()
-    sitting.follow_cues(until=lambda state: state.trials_done == 12)
+    sitting.follow_cues(up_to=lambda state: state.trials_done == 12)
     sitting.ask("finish")
     state = sitting.outcome()
     assert (state.state, state.result.trials) == ("done", 12)

@@ -8,12 +8,14 @@ import pytest
 import pyxdf
 
 from bci_stream import read_recording
+from bci_stream.decoding.shipped import load_model
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
 from bci_stream.recordings.xdf_writer import XdfWriter
 from bci_stream.server import recording
-from tests.browser.rig import PATIENCE_S, Headset, receive, wait_until
+from tests.browser.rig import PATIENCE_S, Headset, receive
 from tests.server.bench import Bench
+from tests.server.rig import until
 
 
 def streams_in(path):
@@ -66,39 +68,41 @@ def test_a_recording_holds_what_was_sent_and_gives_the_same_predictions(device, 
     np.testing.assert_allclose(replayed, expected, atol=1e-5)
 
 
-def test_a_killed_service_leaves_a_file_that_opens(tmp_path):
+@pytest.fixture
+def recorded(tmp_path):
     path = tmp_path / "a.xdf"
     with (
         Headset() as headset,
         headset.service(tmp_path, "--record", path) as service,
         service.client() as client,
     ):
-        seen = receive(client, "prediction")["sample"]
-        wait_until(lambda: path.stat().st_size > seen * 120)  # written while running, not only at the end
-        service.process.kill()
+        yield path, service, client
+
+
+def test_a_killed_service_leaves_a_file_that_opens(recorded):
+    path, service, client = recorded
+    seen = receive(client, "prediction")["sample"]
+    until(lambda: path.stat().st_size > seen * 120)  # written while running, not only at the end
+    service.process.kill()
+    service.process.wait()
     assert "footer" not in streams_in(path)["EEG"]
     assert len(read_recording(path).samples_uv) >= seen - 256
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits a running process's file size, as only Linux can")
-def test_a_full_disk_is_reported_while_decoding_goes_on_and_nothing_is_lost(tmp_path):
-    path = tmp_path / "a.xdf"
-    with (
-        Headset() as headset,
-        headset.service(tmp_path, "--record", path) as service,
-        service.client() as client,
-    ):
-        receive(client, "prediction")
-        process = psutil.Process(service.process.pid)
-        process.rlimit(psutil.RLIMIT_FSIZE, (path.stat().st_size + 20_000, psutil.RLIM_INFINITY))
-        assert "Decoding goes on" in receive(client, "recording", state="blocked")["detail"]
-        newest = [receive(client, "prediction") for _ in range(10)][-1]
-        assert 0 < len(streams_in(path)["EEG"]["time_stamps"]) < newest["sample"]
+def test_a_full_disk_is_reported_while_decoding_goes_on_and_nothing_is_lost(recorded):
+    path, service, client = recorded
+    receive(client, "prediction")
+    process = psutil.Process(service.process.pid)
+    process.rlimit(psutil.RLIMIT_FSIZE, (path.stat().st_size + 20_000, psutil.RLIM_INFINITY))
+    assert "Decoding goes on" in receive(client, "recording", state="blocked")["detail"]
+    newest = [receive(client, "prediction") for _ in range(10)][-1]
+    assert 0 < len(streams_in(path)["EEG"]["time_stamps"]) < newest["sample"]
 
-        process.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
-        receive(client, "recording", state="recording")
-        service.stop()
-        assert "Cannot write" in service.printed("stderr")
+    process.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
+    receive(client, "recording", state="recording")
+    service.stop()
+    assert "Cannot write" in service.printed("stderr")
     assert streams_in(path)["EEG"]["time_stamps"][newest["sample"] - 1] == newest["t"]
 
 
@@ -131,6 +135,22 @@ def test_a_stream_that_returns_in_another_order_carries_on_after_a_gap(tmp_path)
     np.testing.assert_array_equal(read.samples_uv, np.vstack(sent))
     assert [gap.sample for gap in read.gaps] == [3 * 256]
     assert read.gaps[0].resume_s == pytest.approx(8, abs=0.1)
+
+
+@pytest.mark.parametrize("command", [("calibrate",), ("train", "--recipe", "csp-lda")])
+def test_models_are_made_from_a_recording(command, tmp_path, cli):
+    bench = Bench()
+    recorder = recording.start_recording(bench.service, tmp_path / "a.xdf")
+    bench.connect()
+    for cue in ["rest", "left", "rest", "right"] * 6:
+        bench.person.imagining = cue
+        bench.service.publish_marker(cue, bench.now_s)
+        bench.run(2 if cue == "rest" else 4)
+    recorder.finish()
+    out = tmp_path / "a.onnx"
+    outcome = cli(*command, tmp_path / "a.xdf", "--device", "balert", "--task", "left-right", "--out", out)
+    assert outcome.returncode == 0, outcome.stderr
+    assert load_model(out).info.scores[0].balanced_accuracy > 0.75
 
 
 def test_a_recording_of_nothing_leaves_no_file(tmp_path):

@@ -1,6 +1,6 @@
 // The Calibrate view. The service runs the sequence; this shows its cues and its result.
 
-import { classes, paint } from "./classes.js";
+import { classes } from "./classes.js";
 import { condition } from "./condition.js";
 import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
 import { latest, on, send } from "./link.js";
@@ -75,7 +75,6 @@ function showCue({ cue, trials_done: done, trials }) {
   const [words, shape] = cue ? (CUES.get(cue) ?? [capitalised(cue), RING]) : ["", CROSS];
   setText("cue", cue || condition.usable ? words : condition.title);
   $("cue-shape").setAttribute("d", shape);
-  paint($("cue-centre"), cue);
   Object.assign($("cue-progress"), { max: trials, value: done });
   setText("cue-count", `${done} of ${trials}`);
 }

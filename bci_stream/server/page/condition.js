@@ -1,9 +1,10 @@
 // The state of the whole chain in plain words. Emits "condition" when it changes.
 
 import { capitalised } from "./dom.js";
-import { emit, latest, on } from "./link.js";
+import { emit, latest, on, reconnect } from "./link.js";
 
 const SILENCE_S = 2;
+const GIVE_UP_S = 10;
 
 // [tone, badge, title, what to do]
 const WORDS = {
@@ -12,8 +13,7 @@ const WORDS = {
     "Check that bci-stream is running. This page reconnects by itself."],
   silent: ["bad", "No data", "The service has gone quiet",
     "Check the network and the service's terminal. Feedback resumes by itself."],
-  waiting: ["idle", "Waiting", "Waiting for the headset",
-    "Switch the headset on, and start the LSL stream in its software."],
+  waiting: ["idle", "Waiting", "Waiting for the headset", "Decoding starts by itself once the stream is there."],
   warming: ["idle", "Warming up", "Warming up", "Sit still for a few seconds."],
   stalled: ["bad", "Stalled", "The headset has stopped sending",
     "Check its battery and its wireless link."],
@@ -41,7 +41,7 @@ function describe() {
     name = silent ? "silent" : poor ? "poor" : faulty ? "faulty" : "live";
   }
   const [tone, badge, title, next] = WORDS[name] ?? ["bad", name, capitalised(name), ""];
-  return { tone, badge, title, next, detail: capitalised(status?.detail ?? ""), usable: tone === "good" };
+  return { name, tone, badge, title, next, detail: capitalised(status?.detail ?? ""), usable: tone === "good" };
 }
 
 function update() {
@@ -53,6 +53,7 @@ function update() {
 
 on("close", () => {
   unlinked = "offline";
+  clearTimeout(watchdog);
   update();
 });
 
@@ -62,9 +63,14 @@ on("status prediction", (message) => {
   else if (message.state !== "live") poor = false;
   silent = false;
   clearTimeout(watchdog);
-  watchdog = setTimeout(() => {
-    silent = true;
-    update();
-  }, 1000 * (SILENCE_S + (latest.get("hello")?.hop_s ?? 0)));
+  if (latest.get("status")?.state === "live") {
+    watchdog = setTimeout(noticeSilence, 1000 * (SILENCE_S + latest.get("hello").hop_s));
+  }
   update();
 });
+
+function noticeSilence() {
+  silent = true;
+  update();
+  watchdog = setTimeout(reconnect, 1000 * GIVE_UP_S);
+}

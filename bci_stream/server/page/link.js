@@ -31,9 +31,13 @@ export function connect() {
     latest.set(message.type, message);
     emit(message);
   };
-  socket.onclose = () => {
-    latest.clear();
-    emit({ type: "close" });
-    setTimeout(connect, RETRY_MS);
-  };
+  socket.onclose = reconnect;
+}
+
+export function reconnect() {
+  socket.onmessage = socket.onclose = null;
+  socket.close();
+  latest.clear();
+  emit({ type: "close" });
+  setTimeout(connect, RETRY_MS);
 }

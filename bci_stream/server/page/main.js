@@ -41,7 +41,7 @@ on("condition", () => {
 });
 
 on("hello", ({ device, task, model }) => {
-  setText("setup", [device, task, model].filter(Boolean).join(" · "));
+  setText("setup", model ?? `${device} · ${task}`);
 });
 
 on("recording close", () => {

@@ -19,7 +19,7 @@ let positions = {};
 on("open view", () => send({ type: "subscribe", topics: isShown("signal") ? ["traces"] : [] }));
 
 on("condition", () => {
-  $("advice").dataset.tone = condition.tone;
+  $("advice").dataset.tone = condition.name === "faulty" ? "bad" : condition.tone;
   setText("advice-title", condition.title);
   setText("advice-detail", condition.detail);
   setText("advice-next", condition.next);

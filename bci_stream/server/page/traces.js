@@ -86,6 +86,11 @@ function draw() {
     pen.fillText(agoS ? `−${agoS} s` : "now", x, height - 0.5 * rem);
   }
 
+  if (shown.every(({ values }) => Number.isNaN(values.at(-1)))) {
+    pen.textAlign = "center";
+    pen.fillText("No signal", (left + width) / 2, bottom / 2);
+  }
+
   pen.textAlign = "left";
   pen.font = pen.font.replace(/[\d.]+px/, `${Math.min(0.85 * rem, rowHeight)}px`);
   const pixelsPerUv = rowHeight / Number($("trace-scale").value);
