@@ -1,11 +1,14 @@
 """Reading and writing users' files without losing anything."""
 
 import codecs
+import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from bci_stream.errors import InputError
+
+log = logging.getLogger(__name__)
 
 LEGACY_ENCODING = "cp1252"
 _BYTE_ORDER_MARKS = (
@@ -49,7 +52,10 @@ def text_encoding(path: Path) -> str:
                 decoder.decode(block)
                 block = file.read(1 << 20)
         except UnicodeDecodeError:
-            return LEGACY_ENCODING
+            text = block.decode(errors="replace")
+            # A stray byte among letters that are good UTF-8 is damage, not another code page.
+            if sum(not letter.isascii() for letter in text) <= 3 * text.count("\ufffd"):
+                return LEGACY_ENCODING
     return "utf-8"
 
 
@@ -59,6 +65,14 @@ def read_small_text(path: Path, max_bytes: int, encoding: str | None = None) -> 
     if path.stat().st_size > max_bytes:
         raise InputError(f"{path} is over {max_bytes // 10**6} MB. Check that it is the file you meant.")
     return path.read_text(encoding or text_encoding(path), errors="replace").replace("\ufeff", "")
+
+
+def warn_if_guessed(path: Path, texts: Iterable[str]) -> None:
+    """A legacy file does not name its code page, so any letter beyond ASCII in `texts` was a guess."""
+    if not all(text.isascii() for text in texts) and text_encoding(path) == LEGACY_ENCODING:
+        log.warning(
+            f"{path} is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8."
+        )
 
 
 def printable(text: str, limit: int = 80) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from bci_stream.devices.channels import canonical, match_channels
 from bci_stream.errors import InputError
-from bci_stream.files import listing, printable, read_small_text
+from bci_stream.files import listing, printable, read_small_text, warn_if_guessed
 
 FORMAT = 1
 BUILTIN_NAMES = ("bci2000", "balert", "emotiv", "bciciv2a")
@@ -56,6 +56,7 @@ def load_profile(name_or_path: str) -> Profile:
             f"Use one of {listing(BUILTIN_NAMES)}, or the path of your own profile."
         )
     text = read_small_text(path, _MAX_BYTES)
+    warn_if_guessed(path, [text])
     try:
         return _parse(tomllib.loads(text.replace("\xa0", " ")), path.stem)
     except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
@@ -133,9 +134,9 @@ def _mapping(table: dict[str, Any], key: str) -> dict[str, str]:
 
 
 def _text(value: object, key: str) -> str:
-    if not isinstance(value, str) or not value.strip().isprintable() or not value.strip():
+    if not isinstance(value, str) or not value.strip():
         raise InputError(f"{key} must be text in quotes, not {printable(repr(value))}")
-    return value.strip()
+    return printable(value.strip(), 200)
 
 
 def _positive(value: Any, key: str) -> float:

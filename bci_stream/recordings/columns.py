@@ -18,7 +18,7 @@ _NUMBERED = re.compile(
 _BODY = re.compile(r"e[ckom]g|[hv]eog|resp|aux|exg|gsr|eda|ppg|temp", re.I)
 _BOOKKEEPING = re.compile(
     r"time|stamp|count|index|interpolat|marker|trigger|status|batter|unnamed|not used|acc|gyro|tilt"
-    r"|^(?:raw_?cq|mag[xyz]|q\d$|[ce]q[._]|mot\.|pm\.|pow\.|sti\b|stim|sync|epoch|offset|event|sample)"
+    r"|^(?:raw[_ ]?cq|mag[xyz]|q\d$|[ce]q[._]|mot\.|pm\.|pow\.|sti\b|stim|sync|epoch|offset|event|sample)"
     r"|^(?:hour|min|sec|millisec|t|id|trial|run|session|subject|person|label|class|target)$",
     re.I,
 )

@@ -1,11 +1,13 @@
 """Events that are saved in a file of their own, beside the recording."""
 
 import logging
+import math
 import re
 from pathlib import Path
 
 from bci_stream.errors import InputError
-from bci_stream.files import listing, printable
+from bci_stream.files import listing, printable, warn_if_guessed
+from bci_stream.recordings.formats.cells import decimal_mark, is_missing, to_number
 from bci_stream.recordings.recording import Event
 from bci_stream.recordings.sheets import read_sheet
 
@@ -44,7 +46,7 @@ def events_beside(path: Path) -> list[Event]:
     for other in sorted(beside, key=lambda other: other.suffix.lower() == ".edf"):
         try:
             return _read_edf(other, path) if other.suffix.lower() == ".edf" else _read_table(other)
-        except ValueError as error:
+        except (OSError, ValueError) as error:
             problems.append(f"The events in {other} are not used. {error}")
     for problem in problems:
         log.warning(problem)
@@ -66,13 +68,20 @@ def _read_table(path: Path) -> list[Event]:
     rows = read_sheet(path, _COLUMNS, required=("onset", "label"))
     if rows is None:
         raise InputError(f"It needs the columns onset (seconds) and label ({listing(_COLUMNS['label'])}).")
+    decimal = decimal_mark([(row["onset"], row["duration"]) for _, row in rows])
+    warn_if_guessed(path, (row["label"] for _, row in rows))
     events = []
     for line, row in rows:
-        duration = "0" if row["duration"].lower() in ("", "n/a") else row["duration"]
-        for text in (row["onset"], duration):
-            if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", text):
-                raise InputError(f"Line {line} has '{printable(text)}' where seconds belong. Correct it.")
-        if row["label"].lower() not in ("", "n/a"):
-            onset_s, duration_s = (float(text.replace(",", ".")) for text in (row["onset"], duration))
-            events.append(Event(onset_s, max(duration_s, 0.0), row["label"]))
+        if is_missing(row["label"]):
+            continue
+        onset_s = _seconds(row["onset"], decimal, line)
+        duration_s = 0.0 if is_missing(row["duration"]) else _seconds(row["duration"], decimal, line)
+        events.append(Event(onset_s, max(duration_s, 0.0), row["label"]))
     return events
+
+
+def _seconds(cell: str, decimal: str, line: int) -> float:
+    seconds = to_number(cell, decimal)
+    if seconds is None or not math.isfinite(seconds):
+        raise InputError(f"Line {line} has '{printable(cell)}' where seconds belong. Correct it.")
+    return seconds

@@ -1,6 +1,7 @@
 """Tasks and their classes. A task is its classes joined by hyphens, such as rest-left-right."""
 
 import re
+import unicodedata
 
 from bci_stream.errors import InputError
 from bci_stream.files import printable
@@ -26,7 +27,7 @@ def task_classes(task: str) -> tuple[str, ...]:
 
 def plain_label(label: str) -> str:
     """One spelling for labels that mean the same: "Left_Hand" and "left", "769.0" and "769"."""
-    words = " ".join(label.casefold().replace("_", " ").split())
+    words = " ".join(unicodedata.normalize("NFKC", label).casefold().replace("_", " ").split())
     return _SYNONYMS.get(words.replace("-", " "), re.sub(r"^(-?\d+)\.0*$", r"\1", words))
 
 

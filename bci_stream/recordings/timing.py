@@ -77,16 +77,17 @@ def sample_times_s(count: int, rate_hz: float, gaps: Sequence[Gap]) -> Floats:
 def place_markers(markers_s: Floats, stamps_s: Floats, times_s: Floats) -> list[float]:
     """Each marker's time on the recording's clock, by the samples stamped around it.
 
-    Markers are in the order sent, which tells the two sides of a clock reset apart.
+    After a clock reset, two samples may have the same time. The markers' order tells them apart, or failing
+    that, a stamp that is exactly the marker's.
     """
     starts = [0, *(np.flatnonzero(np.diff(stamps_s) < -_CLOCK_RESET_S) + 1)]
     pieces = [np.maximum.accumulate(piece) for piece in np.split(stamps_s, starts[1:])]
     onsets_s, current, previous_s = [], 0, -np.inf
     for marker_s in markers_s:
-        reset = marker_s < previous_s - _CLOCK_RESET_S
-        if reset or not pieces[current][0] <= marker_s <= pieces[current][-1]:
-            later = range(current + 1, len(pieces))
-            current = next((at for at in later if pieces[at][0] <= marker_s <= pieces[at][-1]), current)
+        holding = [at for at in range(current, len(pieces)) if pieces[at][0] <= marker_s <= pieces[at][-1]]
+        later = [at for at in holding if at > current and marker_s < previous_s - _CLOCK_RESET_S]
+        exact = [at for at in holding if pieces[at][np.searchsorted(pieces[at], marker_s)] == marker_s]
+        current = (later or exact or holding or [current])[0]
         piece, previous_s = pieces[current], marker_s
         before = max(int(np.searchsorted(piece, marker_s, "right")) - 1, 0)
         sample = starts[current] + before

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -43,19 +44,19 @@ def is_text(cell: str) -> bool:
     return not (is_missing(cell) or is_number(cell) or _CLOCK.search(cell))
 
 
-def decimal_mark(cells: Iterable[str]) -> str:
-    """Judged by the cells that can be read only one way, since 1,234 can be read both."""
-    points = commas = 0
-    seen = ""
-    for cell in cells:
-        as_point, as_comma = to_number(cell, ".") is not None, to_number(cell, ",") is not None
-        points += as_point and not as_comma
-        commas += as_comma and not as_point
-        if as_point and as_comma and "." not in seen:
-            seen += "".join(mark for mark in ".," if mark in cell and mark not in seen)
+def decimal_mark(rows: Sequence[Sequence[str]]) -> str:
+    """The mark of most columns, since a time column may have been left with another."""
+    marks = [_mark_of(column) for column in zip_longest(*rows, fillvalue="")]
+    return "," if marks.count(",") > marks.count(".") else "."
+
+
+def _mark_of(cells: Sequence[str]) -> str | None:
+    """Judged first by the cells that can be read only one way: 1,234 can be read both."""
+    marked = [cell for cell in cells if ("." in cell or "," in cell) and is_number(cell)]
+    points, commas = (sum(to_number(cell, other) is None for cell in marked) for other in ",.")
     if points or commas:
         return "," if commas > points else "."
-    return "," if seen == "," else "."
+    return None if not marked else "." if any("." in cell for cell in marked) else ","
 
 
 def to_stamps(cells: Sequence[str], decimal: str) -> Floats:

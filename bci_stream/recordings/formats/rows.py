@@ -20,6 +20,9 @@ _BLOCK_CELLS = 2**16
 
 def blocks_of_rows(table: Table, picked: list[int]) -> Iterator[list[Row]]:
     rows = _even_rows(table, max(picked) + 1)
+    if table.headings and "Elements" in table.headings:  # Mind Monitor writes blinks as rows of their own
+        column = table.headings.index("Elements")
+        rows = (row for row in rows if not row[1][column].strip() or row[1][picked[0]].strip())
     size = max(_BLOCK_CELLS // table.width, 1)
     while block := list(islice(rows, size)):
         yield block

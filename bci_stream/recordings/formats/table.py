@@ -1,6 +1,7 @@
 """How a text file is laid out: its encoding, separators, title lines and header."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ from statistics import median
 
 from bci_stream.errors import InputError
 from bci_stream.files import text_encoding
-from bci_stream.recordings.formats.cells import decimal_mark, is_number, is_text
+from bci_stream.recordings.formats.cells import decimal_mark, is_missing, is_number, is_text
 from bci_stream.recordings.limits import MAX_CHANNELS
 from bci_stream.recordings.recording import NotARecordingError
 from bci_stream.recordings.units import microvolts_per
+
+log = logging.getLogger(__name__)
 
 MAX_COLUMNS = 2 * MAX_CHANNELS  # with more, each row is taken to be a channel
 _MAX_LINE_CHARACTERS = 4 * 10**8
@@ -21,6 +24,8 @@ _HEAD_LINES, _HEAD_LINE_CHARACTERS = 300, 2**16
 _JUDGED_CELLS = 300
 _DELIMITERS = "\t;,| "
 _COMMENT = re.compile(r'\s*"?(?:%|#(?![A-Z/0]+[!?]|N/A)|//)')
+_SUMMARY = re.compile(r'\s*"?(?:total|sum|mean|average)\b', re.I)  # a row added in a spreadsheet
+_OTHER_UNITS = ("-", "s", "ms")
 Row = tuple[int, list[str]]  # a line number and its cells
 
 
@@ -48,14 +53,20 @@ class Table:
             for number, line in islice(enumerate(lines, 1), self.first_line - 1, None):
                 if len(line) == _MAX_LINE_CHARACTERS:
                     raise InputError(f"{self.path}, line {number}, is too long. Save a row for each sample.")
-                if not _COMMENT.match(line) and _is_filled(cells := _split(line, self.delimiter)):
+                if _SUMMARY.match(line):
+                    log.warning(f"{self.path}, line {number}, is a summary and not a sample: left out.")
+                elif not _COMMENT.match(line) and _is_filled(cells := _split(line, self.delimiter)):
                     yield number, cells
 
 
 def find_table(path: Path) -> Table:
     encoding = text_encoding(path)
     lines, head_is_all = _read_head(path, encoding)
-    plain = [(number, line) for number, line in enumerate(lines, 1) if not _COMMENT.match(line)]
+    plain = [
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if not (_COMMENT.match(line) or _SUMMARY.match(line))
+    ]
     tail = [line for _, line in plain if re.search(r"\d", line)][-10:]
     delimiter = max(_DELIMITERS, key=lambda mark: _count_numbers(_split(line, mark) for line in tail))
     rows = [(number, cells) for number, line in plain if _is_filled(cells := _split(line, delimiter))]
@@ -65,6 +76,8 @@ def find_table(path: Path) -> Table:
             f"{path} is not a recording: it has no table of numbers. "
             "Give EDF, BDF, GDF, XDF, BrainVision (.vhdr), BCI2000 (.dat) or CSV."
         )
+    while start and all(map(is_missing, rows[start - 1][1])) and not _is_units(rows[start - 1][1]):
+        start -= 1  # samples missing from every channel
     head = [cells for _, cells in rows[start:]]
     above, units = rows[:start], []
     if above and _is_units(above[-1][1]):
@@ -73,7 +86,8 @@ def find_table(path: Path) -> Table:
     if above and _is_header(above[-1][1], head):
         headings, title_lines = above[-1][1], above[-1][0] - 1
     elif len(head) > 1 and _is_column_numbers(head[0]):
-        headings, head, start = head[0], head[1:], start + 1
+        headings = head[0] if not head[0][0].strip() else None  # an empty corner stands over row numbers
+        head, start = head[1:], start + 1
     elif title_lines and _is_header(
         commented := _split(lines[title_lines - 1].lstrip("#% "), delimiter), head
     ):
@@ -83,7 +97,7 @@ def find_table(path: Path) -> Table:
     title = "\n".join(lines[:title_lines])
     if listed := re.search(r"labels:\s*([^,;\t\"\n]+)", title, re.I):  # Emotiv TestBench
         headings = listed[1].split()
-    decimal = decimal_mark(cell for row in head[:100] for cell in row[:_JUDGED_CELLS])
+    decimal = decimal_mark([row[:_JUDGED_CELLS] for row in head[:60]])
     headings = None if headings is None else [" ".join(cell.split()) for cell in headings]
     return Table(
         path, encoding, delimiter, decimal, title, headings, units, rows[start][0], head, head_is_all
@@ -150,13 +164,14 @@ def _first_data_row(rows: list[Row]) -> int | None:
 
 
 def _is_units(row: list[str]) -> bool:
-    return sum(microvolts_per(cell.strip(" ()[]")) is not None for cell in row) >= _filled_width(row) / 2
+    cells = [cell.strip(" ()[]") for cell in row[:_JUDGED_CELLS] if cell.strip()]
+    return sum(cell in _OTHER_UNITS or microvolts_per(cell) is not None for cell in cells) >= len(cells) / 2
 
 
 def _is_header(row: list[str], head: list[list[str]]) -> bool:
     """A title fills far fewer cells than the data does."""
     filled = sum(bool(cell.strip()) for cell in row)
-    return filled > 0.6 * min(sum(bool(cell.strip()) for cell in cells) for cells in head[:20])
+    return filled > 0.6 * median(sum(bool(cell.strip()) for cell in cells) for cells in head[:20])
 
 
 def _is_column_numbers(row: list[str]) -> bool:

@@ -2,14 +2,16 @@
 
 import logging
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
-from bci_stream.files import LEGACY_ENCODING
+from bci_stream.files import warn_if_guessed
 from bci_stream.recordings.codes import held_events, is_marker_column
 from bci_stream.recordings.columns import pick_eeg
 from bci_stream.recordings.formats.cells import is_missing, is_text, stamps_in_seconds, to_number, to_stamps
@@ -18,13 +20,14 @@ from bci_stream.recordings.formats.table import MAX_COLUMNS, Table, find_table
 from bci_stream.recordings.hints import Hints
 from bci_stream.recordings.limits import check_size
 from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.tasks import plain_label
 from bci_stream.recordings.timing import find_breaks, gaps_from, measure_rate_hz, sample_times_s
 from bci_stream.recordings.units import mend_volts, microvolts_per
 
 log = logging.getLogger(__name__)
 
 _TIME = re.compile(r"(?:t|(?:date|lsl|unix)?[ _]?time[ _]?(?:s|stamps?)?|seconds)(?:[\s_(\[:].*)?", re.I)
-_LABEL = re.compile(r"(?:class[ _])?labels?|class|target|y|condition|task|cue|annotations?|elements", re.I)
+_LABEL = re.compile(r"(?:class[ _])?labels?|class|target|y|condition|task|cue|annotations?", re.I)
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|\b(?:s?rate|fs|sfreq)\b|\btime(?=:\d+hz))"
     r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)",
@@ -53,8 +56,8 @@ def _read_by_row(table: Table, hints: Hints, stated_hz: float | None) -> Recordi
     rate_hz = hints.rate(table.path, stated_hz)
     labels: list[str] = []
     rows: list[Floats] = []
+    named = int(is_text(table.head[0][0]) and is_text(table.head[-1][0]))
     for line, cells in table.rows():
-        named = int(is_text(cells[0]))
         labels.append(cells[0] if named else "")
         rows.append(to_numbers(table, [(line, cells)], range(named, len(cells)))[0])
         check_size(table.path, len(rows[0]), len(rows))
@@ -93,8 +96,7 @@ def _read_by_column(table: Table, hints: Hints, stated_hz: float | None) -> Reco
     samples_uv = np.concatenate(blocks)
     del blocks
     _scale(table, samples_uv, picked)
-    if table.encoding == LEGACY_ENCODING and not all(code.isascii() for code in spellings.values()):
-        log.warning(f"{path} is not UTF-8: its labels are read as Windows-1252. If wrong, save it as UTF-8.")
+    warn_if_guessed(path, spellings.values())
 
     stamps_s = (
         None if roles.time is None else stamps_in_seconds(np.concatenate(stamps), roles.labels[roles.time])
@@ -105,7 +107,7 @@ def _read_by_column(table: Table, hints: Hints, stated_hz: float | None) -> Reco
     times_s = sample_times_s(len(samples_uv), rate_hz, gaps)
     events = []
     for column, index in zip(codes, roles.codes, strict=True):
-        held = held_events(np.array(column, object), times_s, rate_hz, "")
+        held = held_events(_one_spelling(column), times_s, rate_hz, "")
         zero_is_none = is_marker_column(roles.labels[index])
         events += [event for event in held if not (zero_is_none and event.label == "0")]
     return Recording(samples_uv, rate_hz, names, tuple(events), gaps)
@@ -157,6 +159,13 @@ def _code(cell: str, decimal: str) -> str:
         return ""
     number = to_number(cell, decimal)
     return str(int(number)) if number is not None and number.is_integer() else cell.strip()
+
+
+def _one_spelling(codes: list[str]) -> NDArray[np.object_]:
+    """So that a stray REST among rows of rest does not cut the trial in two."""
+    usual: dict[str, str] = {}
+    spelled = {code: usual.setdefault(plain_label(code), code) for code, _ in Counter(codes).most_common()}
+    return np.array([spelled[code] for code in codes], object)
 
 
 def _scale(table: Table, samples: Floats, picked: list[int]) -> None:
