@@ -22,7 +22,9 @@ from bci_stream.learning.validation import HeldOut, hold_out
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import task_classes
 
-CHECKED_WINDOWS = 64
+PROBES = 64
+EYES_BELOW_HZ = 7
+SEES_EYES = f"This model sees below {EYES_BELOW_HZ} Hz, so it may have learned from eye movements."
 UNCALIBRATED = "Nothing was held out in training, so the probabilities are not calibrated."
 
 
@@ -92,9 +94,13 @@ def fit_examples(
         info = info.model_copy(update={"scores": (_score(logits, validation, method),)})
         if refit:
             fitted = recipe.learner.fit(replace(job, epochs=fitted.stopping_epoch or job.epochs))
-    # Rolled windows are new to the model: a neighbour search is ill-conditioned on its own training set.
-    windows = np.roll(examples.windows[:: len(examples) // CHECKED_WINDOWS + 1], 7, axis=2)
-    return export_model(fitted, sharpness, info, features_of(windows, examples.preprocessing))
+    return export_model(fitted, sharpness, info, _probes(examples, seed))
+
+
+def _probes(examples: Examples, seed: int) -> Floats:
+    """Blends of two windows: a model is unsure of them, and a wrong export hides behind certainty."""
+    first, second = examples.windows[np.random.default_rng(seed).integers(len(examples), size=(2, PROBES))]
+    return features_of(0.8 * first + 0.6 * second[:, :, ::-1], examples.preprocessing)
 
 
 def _inherited_preprocessing(
@@ -133,6 +139,7 @@ def _describe(
     if start:
         learned = [*start.info.learned_from, *learned]
         credits = [*start.info.credit.splitlines(), *credits]
+    sees_eyes = min(low for low, _ in examples.preprocessing.bands_hz) < EYES_BELOW_HZ
     return ModelInfo(
         recipe=recipe.name,
         device=profile.name,
@@ -141,6 +148,7 @@ def _describe(
         preprocessing=examples.preprocessing,
         learned_from=tuple({run.fingerprint: run for run in learned}.values()),
         credit="\n".join(dict.fromkeys(filter(None, credits))),
+        notes=(SEES_EYES,) if sees_eyes else (),
     )
 
 
@@ -153,7 +161,9 @@ def _has_seen(model: Model, runs: Sequence[Run]) -> bool:
 
 def _method(held_out: HeldOut, stopping_epoch: int | None, refit: bool, seen: bool) -> str:
     parts = [f"windows of {held_out.description}, held out from fitting"]
-    if stopping_epoch is not None:
+    if stopping_epoch == 0:
+        parts.append("no epoch of fine-tuning did better on them, so the starting weights were kept")
+    elif stopping_epoch is not None:
         parts.append(f"they also chose the stopping epoch ({stopping_epoch}), which flatters the score")
     if refit:
         parts.append("the model was then fitted again with them")

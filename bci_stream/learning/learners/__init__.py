@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -59,3 +61,17 @@ def train_extra() -> Iterator[None]:
             'pip install ".[train]". Or, from its URL: pip install "bci-stream[train] @ git+URL". '
             "The name bci-stream on PyPI is another project's."
         ) from error
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Drops what native code writes to standard error. No setting silences TensorFlow while it loads."""
+    sys.stderr.flush()
+    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+        os.close(nowhere)

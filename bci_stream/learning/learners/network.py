@@ -14,14 +14,16 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.errors import InputError
 from bci_stream.learning.export import INPUT, OPSET
+from bci_stream.learning.learners import hushed
 
 # Both are read on import.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ["KERAS_BACKEND"] = "tensorflow"
 
-import keras
-import tensorflow as tf
-import tf2onnx
+with hushed():
+    import keras
+    import tensorflow as tf
+    import tf2onnx
 
 if TYPE_CHECKING:
     from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor

@@ -97,4 +97,14 @@ def _convert(pipeline: Estimator, shape: tuple[int, ...], **options: bool) -> Mo
         options={id(pipeline[-1]): {"zipmap": False, **options}},
     )
     del proto.graph.output[0]  # the label; the scores follow it
+    _keep_distances_positive(proto)
     return proto
+
+
+def _keep_distances_positive(proto: ModelProto) -> None:
+    """skl2onnx 1.20 negates the nearest neighbours' distances, which makes all their votes weigh the same."""
+    distances = {node.output[0] for node in proto.graph.node if node.op_type == "TopK"}
+    for node in proto.graph.node:
+        if node.op_type == "Mul" and node.input[0] in distances:
+            node.op_type = "Abs"
+            del node.input[1]
