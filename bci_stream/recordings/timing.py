@@ -71,7 +71,8 @@ def sample_times_s(count: int, rate_hz: float, gaps: Sequence[Gap]) -> Floats:
     """The time of every sample, on the recording's own clock."""
     starts = np.array([0, *(gap.sample for gap in gaps)])
     shifts_s = np.array([0.0, *(gap.resume_s for gap in gaps)]) - starts / rate_hz
-    return np.arange(count) / rate_hz + np.repeat(shifts_s, np.diff([*starts, count]))
+    times_s: Floats = np.arange(count) / rate_hz + np.repeat(shifts_s, np.diff([*starts, count]))
+    return times_s
 
 
 def place_markers(markers_s: Floats, stamps_s: Floats, times_s: Floats) -> list[float]:

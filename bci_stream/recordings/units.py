@@ -22,6 +22,11 @@ def microvolts_per(unit: str) -> float | None:
     return _MICROVOLTS.get(parts[1], 1.0) if parts else None
 
 
+def stream_microvolts_per(unit: str) -> float | None:
+    """For an LSL stream, whose unit may also be a power of ten of a volt, as MNE-LSL writes it."""
+    return {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}.get(unit) or microvolts_per(unit)
+
+
 def mend_volts(path: Path, samples: Floats) -> None:
     """Scale, in place, (samples, channels) of no stated unit that can only be volts."""
     spreads = []

@@ -41,9 +41,10 @@ def test_exactly_the_samples_and_only_the_cues(tmp_path, own):
     assert (recording.channels, recording.events, recording.gaps) == (CHANNELS, ((1, 0, "left"),), ())
 
 
-def test_volts(tmp_path):
+@pytest.mark.parametrize("unit", ["V", "0"])
+def test_volts(tmp_path, unit):
     np.testing.assert_allclose(
-        read_recording(write(tmp_path / "a.xdf", unit="V")).samples_uv, SAMPLES[:, 1:] * 1e6
+        read_recording(write(tmp_path / "a.xdf", unit=unit)).samples_uv, SAMPLES[:, 1:] * 1e6
     )
 
 

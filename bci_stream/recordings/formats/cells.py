@@ -85,7 +85,7 @@ def stamps_in_seconds(stamps: Floats, heading: str) -> Floats | None:
         return stamps / 1e3
     for since_1970, per_second in ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3)):
         if stamps[0] > since_1970:
-            return (stamps - stamps[0]) / per_second
+            return (stamps - float(stamps[0])) / per_second
     if period < 0.2:
         return np.unwrap(stamps, period=_DAY_S) if 0 <= stamps.min() <= stamps.max() < _DAY_S else stamps
     return stamps / 1e3 if period < 50 and abs(period - 1) > 0.02 else None

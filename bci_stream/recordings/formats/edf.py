@@ -15,6 +15,7 @@ from typing import Any
 import edfio
 import numpy as np
 
+from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.files import LEGACY_ENCODING, listing
 from bci_stream.recordings.codes import is_marker_column, marker_events
@@ -28,6 +29,7 @@ from bci_stream.recordings.units import mend_volts, microvolts_per
 log = logging.getLogger(__name__)
 
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_BLOCK_SAMPLES = 8000
 _UNSTATED_UNITS = ("", "-", "n/a", "na", "none", "unknown")
 _BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's state
 
@@ -55,16 +57,14 @@ def read(path: Path, hints: Hints) -> Recording:
         log.warning(f"{path}: left out {listing(others)}, at another rate than the rest of the EEG.")
     rate_hz = hints.rate(path, round(per_record / header.record_s, 6) if header.record_s else None)
 
-    by_channel = np.empty((len(named), header.records * per_record), np.float32)
-    for row, index in zip(by_channel, named, strict=True):
-        row[:] = _physical(path, signals[index]) * (microvolts_per(units[index]) or 1.0)
-    samples_uv = np.ascontiguousarray(by_channel.T)
+    samples_uv = _read_samples(path, [signals[index] for index in named], header.records * per_record)
+    samples_uv *= np.array([microvolts_per(units[index]) or 1.0 for index in named], np.float32)
     if all(microvolts_per(units[index]) is None for index in named):
         mend_volts(path, samples_uv)
 
     starts_s, events = _read_annotations(path, header)
     gaps = _gaps(path, starts_s, per_record, rate_hz)
-    events += _marker_events(path, header, signals, starts_s)
+    events += _marker_events(header, signals, starts_s)
     end_s = sample_times_s(len(samples_uv), rate_hz, gaps)[-1] + 1 / rate_hz
     inside = tuple(event for event in events if event.onset_s <= end_s)
     return Recording(samples_uv, rate_hz, tuple(named.values()), inside, gaps)
@@ -75,7 +75,7 @@ def read_events(path: Path, recording_path: Path) -> list[Event]:
     header, day_s = _read_header(path), 24 * 3600
     starts_s, events = _read_annotations(path, header)
     if any(is_marker_column(label) for label in header.labels):
-        events += _marker_events(path, header, _read_signals(path, header), starts_s)
+        events += _marker_events(header, _read_signals(path, header), starts_s)
     later_s = header.start_of_day_s - _read_header(recording_path).start_of_day_s
     later_s = (later_s + day_s // 2) % day_s - day_s // 2
     return [event._replace(onset_s=event.onset_s + later_s) for event in events]
@@ -116,11 +116,19 @@ def _read_signals(path: Path, header: _Header) -> list[Any]:
         return list(read_file(path, header_encoding="latin-1").signals)
 
 
-def _physical(path: Path, signal: Any) -> Any:
-    if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
-        log.warning(f"{path}: {listing([signal.label])} has no range in the header, so its scale is unknown.")
+def _read_samples(path: Path, signals: list[Any], count: int) -> Floats:
+    """(samples, signals), in the file's units. In blocks that fit the processor's cache."""
+    if flat := [
+        s.label for s in signals if s.digital_min == s.digital_max or s.physical_min == s.physical_max
+    ]:
+        log.warning(f"{path} gives no range for {listing(flat)}, so the scale is unknown.")
+    samples, rate_hz = np.empty((count, len(signals)), np.float32), signals[0].sampling_frequency
     with warnings.catch_warnings(action="ignore"):
-        return signal.data
+        for start in range(0, count, _BLOCK_SAMPLES):
+            span_s = start / rate_hz, min(start + _BLOCK_SAMPLES, count) / rate_hz
+            block = np.array([signal.get_data_slice(*span_s) for signal in signals], np.float32)
+            samples[start : start + _BLOCK_SAMPLES] = block.T
+    return samples
 
 
 def _is_annotations(label: str) -> bool:
@@ -167,12 +175,13 @@ def _gaps(path: Path, starts_s: list[float], per_record: int, rate_hz: float) ->
     return tuple(Gap(int(record) * per_record, starts_s[record]) for record in after)
 
 
-def _marker_events(path: Path, header: _Header, signals: list[Any], starts_s: list[float]) -> list[Event]:
+def _marker_events(header: _Header, signals: list[Any], starts_s: list[float]) -> list[Event]:
     events = []
     for signal in signals:
         if is_marker_column(signal.label) and header.record_s and (count := signal.samples_per_data_record):
             biosemi = header.is_bdf and signal.label == "Status"
-            values = signal.digital & _BIOSEMI_TRIGGER_BITS if biosemi else _physical(path, signal)
+            with warnings.catch_warnings(action="ignore"):  # with no range, the stored numbers are the codes
+                values = signal.digital & _BIOSEMI_TRIGGER_BITS if biosemi else signal.data
             times_s = np.add.outer(starts_s, np.arange(count) * header.record_s / count).ravel()
             events += marker_events(values, times_s, count / header.record_s)
     return events

@@ -26,7 +26,7 @@ from bci_stream.recordings.timing import (
     place_markers,
     sample_times_s,
 )
-from bci_stream.recordings.units import mend_volts, microvolts_per
+from bci_stream.recordings.units import mend_volts, stream_microvolts_per
 
 log = logging.getLogger(__name__)
 logging.getLogger("pyxdf").setLevel(logging.ERROR)  # it warns of clock segments in sound files
@@ -57,7 +57,7 @@ def read(path: Path, hints: Hints) -> Recording:
     possible = [channel["type"].lower() not in ("eog", "ecg", "ekg", "emg") for channel in eeg.channels]
     picked, names = pick_eeg(path, labels, hints, possible)
     samples_uv = np.take(eeg.values, picked, axis=1).astype(np.float32, copy=False)
-    scales = [microvolts_per(eeg.channels[index]["unit"]) for index in picked]
+    scales = [stream_microvolts_per(eeg.channels[index]["unit"]) for index in picked]
     if any(scales):
         samples_uv *= np.array([scale or 1.0 for scale in scales], np.float32)
     else:
