@@ -63,15 +63,19 @@ class Rig:
             if wanted(message):
                 return message
 
+    def push(self, block: Floats) -> None:
+        before_s, self.stamped_s = self.stamped_s, local_clock()
+        times_s = np.linspace(before_s, self.stamped_s, len(block) + 1)[1:]
+        self.outlet.push(block, times_s + self.clock_offset_s)
+        self.sent += len(block)
+
     def send(self, spoil: Callable[[Floats], object] = lambda block: None) -> bool:
         """Whether the block's last prediction was good, from all electrodes."""
         count = BLOCK_S * self.rate_hz
         rows = range(self.sent, self.sent + count)
         block = signal_uv(self.rate_hz).take(rows, axis=0, mode="wrap")[:, self.order]
         spoil(block)
-        before_s, self.stamped_s = self.stamped_s, local_clock()
-        self.outlet.push(block, np.linspace(before_s, self.stamped_s, count + 1)[1:] + self.clock_offset_s)
-        self.sent += count
+        self.push(block)
         self.signal_s += BLOCK_S
         last = self.hear(
             lambda message: message.get("sample", 0) > self.sent - round(HOP_S * self.rate_hz) - 1
@@ -88,10 +92,11 @@ class Rig:
         return bool(self.status["bridged"] == [PROFILE.channels[self.order[0]]])
 
     def silence(self) -> bool:
-        gaps = self.service.metric("gaps_total")
         self.hear(lambda message: message.get("state") == "stalled")
-        self.send()
-        return self.service.metric("gaps_total") > gaps
+        gaps = self.service.metric("gaps_total")
+        self.push(signal_uv(self.rate_hz)[:8, self.order])  # a whole block would make up for the silence
+        self.hear(lambda message: message.get("state") != "stalled")
+        return self.service.metric("gaps_total") == gaps + 1
 
     def new_outlet(self) -> bool:
         self.outlet.close()

@@ -30,7 +30,7 @@ class Piece(NamedTuple):
 
 class _Mark(NamedTuple):
     arrival_s: float
-    count: int  # of all samples up to then
+    total: int  # of samples up to then
     stamp_s: float  # of the last of them
 
 
@@ -56,12 +56,12 @@ class Timeline:
             return self.flush() if self._held and arrival_s > self._deadline_s else []
         period_s = 1 / self.meter.rate_hz
         self._count += len(stamps)
-        span_s = float(stamps[-1]) - float(stamps[0])
-        if not self._held and self._passed and abs(span_s - (len(stamps) - 1) * period_s) < GAP_S:
+        if self._passed and not self._held:
             # The usual case, in a few scalar operations: the chunk carries straight on, on time.
             last, due_s = self._passed[-1], len(stamps) * period_s
             if (
-                abs(float(stamps[-1]) - last.stamp_s - due_s) < GAP_S
+                abs(stamps.item(0) - last.stamp_s - period_s) < GAP_S
+                and abs(stamps.item(-1) - last.stamp_s - due_s) < GAP_S
                 and arrival_s - last.arrival_s - due_s < SILENCE_S
             ):
                 self._pass(arrival_s, stamps)
@@ -100,7 +100,7 @@ class Timeline:
         self._held.append((samples, stamps))
         self._held_arrival_s = arrival_s
         behind_s = self._behind_s(arrival_s)
-        if self._caught_up(behind_s, float(stamps[-1]), first):
+        if self._caught_up(behind_s, stamps.item(-1), first):
             samples, stamps = self._release(arrival_s)
             return [Piece(samples, self._to_our_clock(self._without_jumps(stamps), arrival_s), False)]
         if first or behind_s < self._least_behind_s - GAP_S:  # a backlog is still coming in
@@ -111,7 +111,7 @@ class Timeline:
         """How far the count of samples has fallen behind the clock."""
         return max(
             (
-                arrival_s - mark.arrival_s - (self._count - mark.count) / self.meter.rate_hz
+                arrival_s - mark.arrival_s - (self._count - mark.total) / self.meter.rate_hz
                 for mark in self._passed
                 if mark.arrival_s > self._passed[-1].arrival_s - 0.5
             ),
@@ -124,7 +124,7 @@ class Timeline:
         if self._step_s <= GAP_S:
             return behind_s < (SILENCE_S if first else CAUGHT_UP_S)
         last = self._passed[-1]
-        stamps_ahead_s = stamp_s - last.stamp_s - (self._count - last.count) / self.meter.rate_hz
+        stamps_ahead_s = stamp_s - last.stamp_s - (self._count - last.total) / self.meter.rate_hz
         return behind_s < CAUGHT_UP_S and min(behind_s, stamps_ahead_s) < self._step_s / 2
 
     def _release(self, arrival_s: float) -> tuple[Floats, Floats]:
@@ -134,7 +134,7 @@ class Timeline:
         return samples, stamps
 
     def _pass(self, arrival_s: float, stamps: Floats) -> None:
-        self._passed.append(_Mark(arrival_s, self._count, float(stamps[-1])))
+        self._passed.append(_Mark(arrival_s, self._count, stamps.item(-1)))
         self.meter.update(arrival_s, self._count)
 
     def _without_jumps(self, stamps: Floats) -> Floats:
@@ -143,7 +143,7 @@ class Timeline:
         return np.asarray(stamps[-1] - np.arange(len(stamps))[::-1] / self.meter.rate_hz)
 
     def _to_our_clock(self, stamps: Floats, arrival_s: float) -> Floats:
-        age_s = arrival_s - float(stamps[-1]) - self.correction_s
+        age_s = arrival_s - stamps.item(-1) - self.correction_s
         if abs(age_s) < OTHER_CLOCK_S:
             self.offset_s = 0.0
         elif abs(age_s - self.offset_s) >= OTHER_CLOCK_S:

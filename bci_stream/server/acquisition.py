@@ -28,6 +28,7 @@ class Acquisition:
         self._offers: SimpleQueue[Connection | None] = SimpleQueue()
         self._current: Connection | None = None  # from when it is offered until it is closed
         self._last: StreamDescription | None = None  # the latest stream that was opened
+        self._bystanders: set[str] = set()
         self._clock_offset_s = 0.0
         self._stopping = False
         self._no_samples = threading.Event()
@@ -63,15 +64,22 @@ class Acquisition:
             streams = self._directory.search()
             current = self._current
             if current is None:
-                self._offer(streams)
+                self._offer(streams if self._service.settings.stream else self._without_bystanders(streams))
             elif self._no_samples.is_set():
                 # An outlet can hang, or vanish with its machine, and be started again beside the old one.
-                twins = [each for each in streams if _is_successor(each, current.stream)]
+                twins = [
+                    each for each in self._without_bystanders(streams) if _is_successor(each, current.stream)
+                ]
                 if twins:
                     self._offer(twins)
             eeg = self._current.stream if self._current else self._last
             self._markers.follow(marker_streams(streams, eeg and eeg.name, self._service.settings.markers))
-            self._no_samples.wait(SEARCH_PAUSE_S)
+            if not self._no_samples.wait(SEARCH_PAUSE_S) and self._last is not None:
+                self._bystanders = {each.uid for each in streams if not _is_same_source(each, self._last)}
+
+    def _without_bystanders(self, streams: list[StreamDescription]) -> list[StreamDescription]:
+        """A stream that ran beside ours is someone else's head, even when ours has gone."""
+        return [each for each in streams if each.uid not in self._bystanders]
 
     def _offer(self, streams: list[StreamDescription]) -> None:
         service, last = self._service, self._last
@@ -79,6 +87,7 @@ class Acquisition:
         wanted = Wanted(service.profile, channels, service.settings.stream, service.settings.channel_names)
         # With several in reach, the one that was being decoded is still the one meant.
         returned = [each for each in streams if last and _is_same_source(each, last)]
+        returned = sorted(returned, key=lambda each: each.created_s)[-1:]
         try:
             connection = choose(returned or streams, wanted)
             self._check_model(connection)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from pydantic import ValidationError
+from pydantic_core import PydanticSerializationError, to_json
 
 from bci_stream.errors import InputError
 from bci_stream.server.schemas import Subscribe
@@ -16,7 +17,12 @@ Message: TypeAlias = dict[str, Any]
 MAX_CLIENTS = 1000
 MAX_MESSAGE_BYTES = 4096  # from a client
 
-_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+
+def _frame(message: Message) -> bytes:
+    try:
+        return text_frame(to_json(message, inf_nan_mode="null"))
+    except PydanticSerializationError:  # a file's name need not be valid Unicode
+        return text_frame(json.dumps(message, allow_nan=False).encode())
 
 
 class Client:
@@ -25,7 +31,7 @@ class Client:
         self.topics: frozenset[str] = frozenset()
 
     def send(self, message: Message) -> None:
-        self.wire.write(text_frame(_encode(message)))
+        self.wire.write(_frame(message))
 
 
 class Hub:
@@ -43,14 +49,15 @@ class Hub:
 
     def publish(self, message: Message, topic: str | None = None) -> None:
         """Send to every client, or to those that asked for the topic."""
-        frame = text_frame(_encode(message))
-        for client in self.clients:
-            if (topic is None or topic in client.topics) and client.wire.write(frame):
-                self.dropped += 1
+        frame = _frame(message)
+        with self._lock:  # a client that has been greeted misses nothing after that
+            for client in self.clients:
+                if topic is None or topic in client.topics:
+                    self.dropped += client.wire.write(frame)
 
     def announce(self, message: Message) -> None:
         """Send to every client, and greet later ones with the latest message of this type."""
-        frame = text_frame(_encode(message))
+        frame = _frame(message)
         with self._lock:
             self._greeting[message["type"]] = frame
             for client in self.clients:

@@ -92,7 +92,7 @@ class Pipeline:
             self._report()  # clients hear `live` before the prediction that makes it so
         sent: list[Message] = []
         for prediction in predictions:
-            time_s = float(piece.times_s[prediction.sample - seen - 1])
+            time_s = piece.times_s.item(prediction.sample - seen - 1)
             if time_s >= fresh_from_s:
                 sent += self._send(prediction, time_s, received_s)
         self._count(len(piece.samples), predictions, sent)

@@ -9,18 +9,23 @@ import asyncio
 import socket
 import threading
 from collections import deque
+from struct import pack
 from typing import Any, cast
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import Frame, Opcode
 
 QUEUE_FRAMES = 64
 SOCKET_BUFFER_BYTES = 32_768  # small, or the system would keep minutes of old messages for a slow client
 _RETRY_S = 0.05
+_TEXT = 0x81
 
 
-def text_frame(text: str) -> bytes:
-    return Frame(Opcode.TEXT, text.encode()).serialize(mask=False)
+def text_frame(utf8: bytes) -> bytes:
+    """One whole, unmasked text frame (RFC 6455, 5.2)."""
+    size = len(utf8)
+    if size < 126:
+        return pack("!BB", _TEXT, size) + utf8
+    return (pack("!BBH", _TEXT, 126, size) if size < 65_536 else pack("!BBQ", _TEXT, 127, size)) + utf8
 
 
 class Wire:

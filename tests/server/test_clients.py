@@ -64,6 +64,15 @@ def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     other.next("marker")
 
 
+def test_messages_of_any_length_and_any_text_arrive_whole(rig):
+    client = rig.client()
+    client.next("status")
+    lengths = [*range(80, 100), *range(65_490, 65_510)]  # around the two points where the header grows
+    for label in [*("x" * length for length in lengths), "µ\u2028\x00", "\udce9"]:
+        rig.service.publish_marker(label, 1.0)
+        assert client.next("marker")["label"] == label
+
+
 def test_topics_go_only_to_those_who_ask(rig):
     hub = rig.service.hub
     hub.topics.add("extra")

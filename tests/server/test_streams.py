@@ -149,6 +149,20 @@ def test_of_several_streams_the_only_one_that_fits_is_taken(rig):
     client.next("status", state="warming", stream=rig.name)
 
 
+def test_a_second_persons_stream_is_not_taken_when_the_first_goes(rig):
+    kind = unique()
+    ours = rig.headset(kind=kind)
+    client = rig.serve(profile=replace(BALERT, stream_type=kind), stream=None).client()
+    client.next("status", state="warming")
+    theirs = rig.headset(kind=kind, source_id=unique())
+    client.predictions(25)
+    ours.close()
+    client.detail("is in reach")
+    rig.headset(kind=kind, source_id=unique(), rate=300)
+    client.detail("300 Hz")
+    assert not theirs.sent
+
+
 def test_a_named_stream_that_does_not_fit_stops_the_service(rig):
     rig.headset(labels=[])
     with pytest.raises(InputError, match="--channel-names"):

@@ -1,0 +1,13 @@
+# Training and evaluation, with TensorFlow. From the project's root:
+#   docker build -f docker/train.Dockerfile -t bci-stream-train .
+FROM python:3.12-slim
+
+ENV PYTHONUNBUFFERED=1
+RUN --mount=type=bind,target=/source pip install --no-cache-dir "/source[train]"
+
+RUN useradd --create-home --uid 1000 bci
+USER bci
+WORKDIR /data
+
+ENTRYPOINT ["bci-stream"]
+CMD ["train", "--help"]
