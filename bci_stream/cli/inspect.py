@@ -1,8 +1,6 @@
 """`bci-stream inspect`."""
 
-import io
 import json
-import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,8 +38,6 @@ def command(
     if as_json:
         print(json.dumps(report))
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's code page
         show(report)
 
 
