@@ -1,5 +1,7 @@
 """The `bci-stream` command."""
 
+import io
+import logging
 import os
 import signal
 import sys
@@ -34,6 +36,11 @@ def main() -> None:
     # Our matrices are small: more BLAS threads only add latency and spin on idle cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's code page
+    notes = logging.StreamHandler()
+    notes.setFormatter(logging.Formatter("Note: %(message)s"))
+    logging.getLogger("bci_stream").addHandler(notes)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:

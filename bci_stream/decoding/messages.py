@@ -1,5 +1,6 @@
 """The messages that `run` sends and `predict` prints alike."""
 
+from pathlib import PurePath
 from typing import Any
 
 from bci_stream.decoding.decoder import Prediction
@@ -15,6 +16,7 @@ def hello_message(model: Model, device: str, hop_s: float) -> Message:
         "type": "hello",
         "protocol": PROTOCOL,
         "device": device,
+        "model": PurePath(model.name).name,  # not its folder, which may name a person
         "task": model.info.task,
         "classes": list(model.info.classes),
         "window_s": model.info.preprocessing.window_s,

@@ -57,5 +57,6 @@ class NoiseMeter:
             return exceeds
 
         humming, tense = over(mains, MAINS_UV, MAINS), over(muscle, MUSCLE_UV, MUSCLE)
-        self._states = np.where(humming & (mains > muscle), MAINS, np.where(tense, MUSCLE, GOOD))
+        # Muscle is broad, and spills into the mains bands too.
+        self._states = np.where(humming & (mains > 2 * muscle), MAINS, np.where(tense, MUSCLE, GOOD))
         return self._states

@@ -25,7 +25,8 @@ def load_model(path_or_name: str | Path) -> Model:
     name = str(path_or_name).removesuffix(".onnx")
     if name not in shipped_names():
         raise InputError(
-            f"There is no model file {path}. Check the path, or name a shipped model: {', '.join(shipped_names())}."
+            f"There is no model file {path}. Check the path, "
+            f"or name a shipped model: {', '.join(shipped_names())}."
         )
     return _load_shipped(name)
 
@@ -54,7 +55,8 @@ def _default_model(profile: Profile, task: str) -> Model:
     if fitting := [model for model in models if not _missing_channels(model, profile)]:
         return max(fitting, key=lambda model: model.info.scores[0].balanced_accuracy)
     raise InputError(
-        f"No shipped model decodes {task} on {profile.name}. The shipped ones are {', '.join(shipped_names())}. "
+        f"No shipped model decodes {task} on {profile.name}. "
+        f"The shipped ones are {', '.join(shipped_names())}. "
         "Make one with `bci-stream train` and pass it as --model."
     )
 

@@ -59,9 +59,9 @@ def cut_examples(
     if not windows:
         longest_s = max((trial.duration_s for run in runs for trial in run.trials), default=0)
         raise InputError(
-            f"No window of good signal fits inside a trial: the window is {preprocessing.window_s:g} s and the "
-            f"longest trial {longest_s:.3g} s. Use longer trials or a shorter --window, and check the signal "
-            "with `bci-stream inspect`."
+            f"No window of good signal fits inside a trial: the window is {preprocessing.window_s:g} s and "
+            f"the longest trial {longest_s:.3g} s. Use longer trials or a shorter --window, and check the "
+            "signal with `bci-stream inspect`."
         )
     labels, person_ids, run_ids, trial_ids = np.array(rows).T
     return Examples(

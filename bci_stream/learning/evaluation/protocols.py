@@ -39,7 +39,7 @@ class Pairing:
             units.add(unit := by or strictest_split(own))
             try:
                 for training, test in split_runs(own, unit, folds, seed):
-                    model = calibrate(population[person], training, seed=seed).model
+                    model = calibrate(population[person], training).model
                     tested += [(model, run) for run in test]
             except InputError as error:
                 raise InputError(f"Cannot calibrate to {person} with a {unit} held out. {error}") from error

@@ -9,7 +9,7 @@ from bci_stream.learning.learners.keras_learner import Tensor
 from bci_stream.learning.recipes._ours import FILTERS
 from bci_stream.learning.tangent import Evidence, matrix_log
 
-# Taught weights are stored divided by this. Adam's steps do not depend on scale, so they move this much slower.
+# Taught weights are stored divided by this. Adam's steps ignore scale, so they move this much slower.
 PACE = 0.05
 STEP_SAMPLES = 20
 POWER_FLOOR = 0.1

@@ -1,0 +1,100 @@
+import json
+import pickle
+
+import numpy as np
+import onnx
+import pytest
+from onnx import helper
+
+from bci_stream import InputError
+from bci_stream.decoding.info import Score
+from bci_stream.decoding.model import METADATA_KEY, make_model
+from bci_stream.decoding.shipped import choose_model, load_model
+from bci_stream.devices.profile import load_profile
+
+NAME = "balert-left-right-cnn"
+
+
+def with_metadata(**changes):
+    model = load_model(NAME)
+    proto = model.proto()
+    helper.set_model_props(proto, {METADATA_KEY: json.dumps(model.info.model_dump() | changes)})
+    return proto.SerializeToString()
+
+
+def foreign():
+    proto = load_model(NAME).proto()
+    del proto.metadata_props[:]
+    return proto.SerializeToString()
+
+
+@pytest.mark.parametrize(
+    ("content", "says"),
+    [
+        (lambda: b"", "not an ONNX model"),
+        (lambda: pickle.dumps({"weights": [1]}), "not an ONNX model"),
+        (lambda: load_model(NAME).content[:500], "cut short"),
+        (foreign, "not a bci-stream model"),
+        (lambda: with_metadata(format=2, novelty=1), "format 2.*Upgrade"),
+        (lambda: with_metadata(classes=None), "metadata cannot be read"),
+        (lambda: with_metadata(classes=["a", "b", "c"]), "does not fit its own metadata"),
+    ],
+)
+def test_a_bad_model_file_is_refused_by_name(tmp_path, content, says):
+    path = tmp_path / "mine.onnx"
+    path.write_bytes(content())
+    with pytest.raises(InputError, match=rf"mine\.onnx.*{says}"):
+        load_model(path)
+
+
+@pytest.mark.parametrize("in_attribute", [False, True])
+def test_a_model_cannot_make_us_read_another_file(tmp_path, monkeypatch, in_attribute):
+    monkeypatch.chdir(tmp_path)
+    proto = load_model(NAME).proto()
+    if in_attribute:
+        tensor = proto.graph.initializer.pop()
+        proto.graph.node.insert(0, helper.make_node("Constant", [], [tensor.name], value=tensor))
+    onnx.save(proto, "mine.onnx", save_as_external_data=True, size_threshold=0, convert_attribute=True)
+    with pytest.raises(InputError, match="another file"):
+        load_model("mine.onnx")
+
+
+def test_a_saved_model_opens_the_same(tmp_path):
+    model = load_model(NAME)
+    model.save(tmp_path / "é copy.onnx")
+    assert load_model(tmp_path / "é copy.onnx").info == model.info
+    assert pickle.loads(pickle.dumps(model)).content == model.content
+
+
+@pytest.mark.parametrize(
+    ("accuracy", "chance_high", "warns"), [(0.56, 0.53, True), (0.65, 0.7, True), (0.7, 0.6, False)]
+)
+def test_a_model_near_chance_says_so(accuracy, chance_high, warns):
+    model = load_model(NAME)
+    score = Score(
+        balanced_accuracy=accuracy, chance_high=chance_high, trials=30, method="made up for this test"
+    )
+    rescored = make_model(model.proto(), model.info.model_copy(update={"scores": (score,)}))
+    assert any("near chance" in warning for warning in rescored.warnings()) == warns
+
+
+@pytest.mark.parametrize(
+    ("device", "task", "model", "says"),
+    [
+        ("emotiv", None, NAME, "needs channels that emotiv lacks"),
+        ("balert", "rest-active", NAME, "decodes left-right, not rest-active"),
+        ("balert", "up-down", None, "No shipped model decodes up-down"),
+        ("balert", None, "nowhere.onnx", f"no model file.*{NAME}"),
+    ],
+)
+def test_a_model_that_does_not_fit_is_refused(device, task, model, says):
+    with pytest.raises(InputError, match=says):
+        choose_model(load_profile(device), task, model)
+
+
+def test_probabilities_sum_to_one():
+    model = load_model(NAME)
+    settings = model.info.preprocessing
+    shape = (5, len(settings.bands_hz), settings.window_samples, len(settings.channels))
+    windows = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    np.testing.assert_allclose(model.classify(windows).sum(axis=1), 1, atol=1e-5)
