@@ -33,6 +33,7 @@ class _Sitting:
     rate_hz: float
     leader: Client  # shows the cues: without it nobody is following them
     newest_s: float = 0.0
+    unmarked_cue: str | None = None
 
 
 class GuidedCalibration(Observer):
@@ -58,7 +59,9 @@ class GuidedCalibration(Observer):
         if not (sitting := self._sitting):
             return
         sitting.recorder.samples(samples, times_s)
-        sitting.newest_s = float(times_s[-1])
+        if sitting.unmarked_cue:
+            self._mark(sitting, sitting.unmarked_cue)
+        sitting.newest_s, sitting.unmarked_cue = float(times_s[-1]), None
         if sitting.recorder.state.state != "recording":
             self._abandon("failed", f"Cannot write to {self._folder}. Free some space, and start again.")
         elif self.state.state == "running" and sitting.cues.advance(len(samples) / sitting.rate_hz):
@@ -115,6 +118,10 @@ class GuidedCalibration(Observer):
             raise InputError("A calibration is under way. Let it finish, or cancel it.")
         if connection is None or self._service.status["state"] != "live":
             raise InputError("Calibration needs a live signal. Start the headset's stream first.")
+        if info.preprocessing.feature:
+            raise InputError(
+                f"A {info.recipe} model cannot be calibrated. Run a cnn or bilstm model instead."
+            )
         if request.cue_s < (shortest_s := info.preprocessing.window_s + SETTLE_S):
             raise InputError(f"The cues are too short for this model. Give at least {shortest_s:g} s.")
         recorder = Recorder(self._new_path(request.name), lambda state: print(state.detail, file=sys.stderr))
@@ -146,9 +153,14 @@ class GuidedCalibration(Observer):
             )
 
     def _announce_cue(self, sitting: _Sitting) -> None:
-        """A cue is stamped with the newest sample's time: all later signal comes after the person saw it."""
-        label = sitting.cues.cue or END_OF_CUE
+        """A cue is marked only once signal follows it, so that it never shares a sample with its end."""
         self._change(cue=sitting.cues.cue, trials_done=sitting.cues.done)
+        if sitting.cues.cue is None and sitting.unmarked_cue is None:
+            self._mark(sitting, END_OF_CUE)
+        sitting.unmarked_cue = sitting.cues.cue
+
+    def _mark(self, sitting: _Sitting, label: str) -> None:
+        """At the last sample from before the screen changed."""
         sitting.recorder.message({"type": "marker", "t": sitting.newest_s, "label": label})
         self._service.publish_marker(label, sitting.newest_s)
 

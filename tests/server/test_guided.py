@@ -85,6 +85,7 @@ def test_cues_wait_for_a_closed_page_and_for_a_lost_stream(tmp_path):
 
     sitting.ask("resume")
     sitting.follow_cues(up_to=lambda state: state.trials_done == 6 and state.cue)
+    sitting.run(1)
     sitting.service.set_status(state="lost")
     assert (sitting.guide.state.trials_done, sitting.guide.state.cue) == (6, None)
     sitting.now_s += 30
