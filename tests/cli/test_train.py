@@ -43,24 +43,12 @@ def without_the_extra(*arguments):
 
 def test_a_network_trains_with_overrides_and_serves_without_tensorflow(cli, recording, tmp_path):
     out = tmp_path / "model.onnx"
-    flags = [
-        "--recipe",
-        "eegnet",
-        "--window",
-        "1",
-        "--hop",
-        "0.1",
-        "--channels",
-        "c3,C4",
-        "--epochs",
-        "2",
-        "--augment",
-        "noise",
-    ]
-    result = cli("train", *recording, *flags, "--out", out)
+    flags = "--recipe eegnet --window 1 --hop 0.1 --channels c3,C4 --epochs 2 --augment noise"
+    result = cli("train", *recording, *flags.split(), "--out", out)
     assert result.returncode == 0, result.stderr
     assert "Balanced accuracy" in result.stdout
     assert "epoch 2 of at most 2" in result.stderr
+    assert "absl" not in result.stderr
     preprocessing = load_model(out).info.preprocessing
     assert (preprocessing.channels, preprocessing.window_s) == (("C3", "C4"), 1)
 

@@ -53,8 +53,11 @@ class Learner(Protocol):
 @contextmanager
 def train_extra() -> Iterator[None]:
     """Wraps imports that only the `train` extra provides."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ["KERAS_BACKEND"] = "tensorflow"
     try:
-        yield
+        with _hushed():
+            yield
     except ImportError as error:
         raise InputError(
             f"Training needs the `train` extra ({error}). In the project's folder, run: "
@@ -64,7 +67,7 @@ def train_extra() -> Iterator[None]:
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
+def _hushed() -> Iterator[None]:
     """Drops what native code writes to standard error. No setting silences TensorFlow while it loads."""
     sys.stderr.flush()
     kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+import keras
 import numpy as np
+import tensorflow as tf
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -13,12 +15,8 @@ from bci_stream.learning.examples import features_of
 from bci_stream.learning.learners import Job
 from bci_stream.learning.learners.inputs import Inputs
 from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
-from bci_stream.learning.learners.network import Network  # sets TensorFlow up, so it comes first
+from bci_stream.learning.learners.network import Network
 from bci_stream.learning.temperature import class_weights, fit_sharpness
-
-# isort: split
-import keras
-import tensorflow as tf
 
 FINE_TUNING_RATE = 0.3  # of the recipe's learning rate
 

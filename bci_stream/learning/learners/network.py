@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import keras
 import numpy as np
+import tensorflow as tf
+import tf2onnx
 from onnx import ModelProto
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.errors import InputError
 from bci_stream.learning.export import INPUT, OPSET
-from bci_stream.learning.learners import hushed
-
-# Both are read on import.
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-os.environ["KERAS_BACKEND"] = "tensorflow"
-
-with hushed():
-    import keras
-    import tensorflow as tf
-    import tf2onnx
 
 if TYPE_CHECKING:
     from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
