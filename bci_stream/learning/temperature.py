@@ -36,7 +36,8 @@ def fit_sharpness(logits: Floats, examples: Examples) -> Sharpness:
 def class_weights(labels: Ints) -> Floats:
     """A weight for each class, so that all count equally and the mean over `labels` is 1."""
     counts = np.bincount(labels)
-    return len(labels) / (len(counts) * np.maximum(counts, 1))
+    weights: Floats = len(labels) / (len(counts) * np.maximum(counts, 1))
+    return weights
 
 
 def softmax(logits: Floats) -> Floats:

@@ -20,6 +20,7 @@ def build(rate_hz: float, positions: Sequence[Sequence[float]]) -> Transform:
     def transform(windows: Floats) -> Floats:
         """To (n, samples, 7, 7, bands), with the nose at the top."""
         count, bands, samples, _ = windows.shape
-        return (placing @ np.moveaxis(windows, 1, 3)).reshape(count, samples, SIDE, SIDE, bands)
+        grid: Floats = placing @ np.moveaxis(windows, 1, 3)
+        return grid.reshape(count, samples, SIDE, SIDE, bands)
 
     return transform

@@ -25,6 +25,7 @@ skipnet_recipe = partial(
     _recipe, paper=Paper("Brain Activity Classification using EEG Signals", "Khushbu Pahwa and Kunal Kishore")
 )
 seven_models_network = partial(KerasLearner, beta_2=0.99, patience=None)
+recurrent_network = partial(KerasLearner, epochs=100, learning_rate=5e-4, patience=30)
 
 
 def trimmed(samples: int) -> partial[Preprocessing]:
@@ -65,3 +66,15 @@ def as_sequence(x: Tensor, steps: int) -> Tensor:
     from keras import layers
 
     return layers.Reshape((steps, 1))(layers.Dense(steps)(layers.Flatten()(x)))
+
+
+def blocks_then_recurrent(layer: str) -> KerasLearner:
+    """The convolution blocks, dense 100, and 20 units of the Keras layer with this name."""
+
+    def build(x: Tensor, classes: int, preprocessing: Preprocessing) -> Tensor:
+        from keras import layers
+
+        recurrent = getattr(layers, layer)(20, dropout=0.6, recurrent_dropout=0.1)
+        return layers.Dense(classes)(recurrent(as_sequence(conv_blocks(x), 100)))
+
+    return recurrent_network(build)

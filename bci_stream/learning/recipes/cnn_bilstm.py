@@ -1,6 +1,6 @@
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
-from bci_stream.learning.recipes._four_class import conv_blocks, skipnet_recipe, trimmed
+from bci_stream.learning.learners.keras_learner import Tensor
+from bci_stream.learning.recipes._four_class import conv_blocks, recurrent_network, skipnet_recipe, trimmed
 
 
 def build(x: Tensor, classes: int, preprocessing: Preprocessing) -> Tensor:
@@ -16,5 +16,5 @@ RECIPE = skipnet_recipe(
     name="cnn-bilstm",
     summary="Four convolution blocks and Bi-LSTMs of 128, 64 and 32",
     preprocess=trimmed(500),
-    learner=KerasLearner(build, epochs=100, learning_rate=5e-4, patience=30),
+    learner=recurrent_network(build),
 )
