@@ -199,7 +199,7 @@ class GuidedCalibration(Observer):
             verdict = "This person's own trials did not improve on it."
         else:
             verdict = "To use it another day, pass the model below to --model."
-        if result.after <= result.chance[1]:
+        if max(result.before, result.after) <= result.chance[1]:
             verdict += " The score is within chance: check the electrodes, and try more trials."
         self._change(state="done", detail=verdict, result=result)
         print(f"Calibration saved as {out}, with its recording beside it.", file=sys.stderr)

@@ -17,6 +17,7 @@ class Sitting(Bench):
     def __init__(self, folder, task="left-right"):
         super().__init__(task)
         self.guide = guided.GuidedCalibration(self.service, folder)
+        self.habits = {}  # what the person does in place of a cue
         self.connect()
         self.run(4)
 
@@ -25,7 +26,8 @@ class Sitting(Bench):
 
     def follow_cues(self, up_to=lambda state: state.state != "running"):
         while not up_to(self.guide.state):
-            self.person.imagining = self.guide.state.cue or "rest"
+            cue = self.guide.state.cue or "rest"
+            self.person.imagining = self.habits.get(cue, cue)
             self.run(STEP_S)
 
     def outcome(self):
@@ -47,14 +49,16 @@ def test_each_sequence_has_its_own_order():
     assert CueSequence(("a", "b"), 60, 4).labels != CueSequence(("a", "b"), 60, 4).labels
 
 
-@pytest.mark.parametrize("task", ["left-right", "rest-left-right"])
-def test_a_calibration_is_saved_with_its_cues_on_the_signal_s_clock_and_goes_live(task, tmp_path):
+def test_a_calibration_is_saved_with_its_cues_on_the_signal_s_clock_and_goes_live(tmp_path):
+    task = "rest-left-right"
     sitting = Sitting(tmp_path, task)
-    sitting.ask("start", trials_per_class=5)
+    sitting.habits = {"right": "active"}  # unlike anyone that the shipped model knows
+    sitting.ask("start", trials_per_class=8)
     sitting.follow_cues()
     state = sitting.outcome()
     assert state.state == "done", state.detail
-    assert state.result.after > state.result.chance[1]
+    assert state.result.after > max(state.result.before, state.result.chance[1])
+    assert sitting.service.model.info.calibrated
     assert sitting.service.model.content == Path(state.result.model).read_bytes()
 
     (run,) = load_runs([Path(state.recording)], task, sitting.profile)
