@@ -87,15 +87,13 @@ class TangentSpace:
 
     def fit(self, labels: Ints, given: Floats, rows: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """Weights (features, classes) and bias for what `given` logits (n, classes) leave unexplained."""
-        from sklearn.linear_model import Ridge
-
-        targets = TARGET * np.eye(given.shape[1])[labels[rows]] - given[rows]
+        features, labels = self.features[rows], labels[rows]
+        targets = TARGET * np.eye(given.shape[1])[labels] - given[rows]
         targets -= targets.mean(axis=1, keepdims=True)
-        penalty = RIDGE * math.sqrt(len(self._near)) * len(targets)
-        exact = min(self.features[rows].shape) < 2000
-        ridge = Ridge(penalty, solver="cholesky" if exact else "lsqr", tol=1e-3)
-        ridge.fit(self.features[rows], targets.astype(np.float32), class_weights(labels[rows])[labels[rows]])
-        return ridge.coef_.T, ridge.intercept_
+        penalty = RIDGE * math.sqrt(len(self._near)) * len(labels)
+        return _ridge(
+            features, targets.astype(np.float32), class_weights(labels).astype(np.float32)[labels], penalty
+        )
 
     def evidence(self, weights: Floats, bias: Floats) -> Evidence:
         bands, count, _ = self._filters.shape
@@ -108,6 +106,23 @@ class TangentSpace:
         shaped = self._blur @ (self._near * log_covariances(windows, self._filters)) @ self._blur
         vectors: Floats = shaped[..., self._rows, self._columns] * self._norms
         return vectors.reshape(len(windows), -1)
+
+
+def _ridge(features: Floats, targets: Floats, weights: Floats, penalty: float) -> tuple[Floats, Floats]:
+    """Weighted ridge regression by conjugate gradients, which suits 100 windows and 10,000 alike."""
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    centre, mean = weights @ features / weights.sum(), weights @ targets / weights.sum()
+
+    def back(residuals: Floats) -> Floats:
+        gradient: Floats = (weights * residuals) @ features - (weights @ residuals) * centre
+        return gradient
+
+    size = features.shape[1]
+    normal = LinearOperator((size, size), lambda w: back(features @ w - centre @ w) + penalty * w, dtype="f4")
+    solved = [cg(normal, back(target), rtol=1e-3, maxiter=200)[0] for target in (targets - mean).T[1:]]
+    slopes = np.column_stack([-sum(solved), *solved])  # each row of targets sums to zero
+    return slopes, mean - centre @ slopes
 
 
 def _head_prior(channels: Sequence[str]) -> tuple[Floats, Floats]:
