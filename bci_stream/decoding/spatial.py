@@ -6,6 +6,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.devices.positions import position
 from bci_stream.dsp.alignment import Aligner
+from bci_stream.dsp.ring import Ring
 
 NEIGHBOURS = 4
 SETTLED_S = 20.0  # until then the whitening is refitted after every block
@@ -13,52 +14,61 @@ REFIT_S = 3.0
 
 
 class Spatial:
+    """Holds the window twice, before and after mixing, so that a hop only mixes its own new samples."""
+
     def __init__(self, preprocessing: Preprocessing) -> None:
-        self._preprocessing = preprocessing
+        self._preprocessing, self._length = preprocessing, preprocessing.window_samples
+        shape = (len(preprocessing.bands_hz), self._length, len(preprocessing.channels))
+        self._plain, self._mixed = Ring(shape), Ring(shape)
         settings = preprocessing.alignment
         self._aligner = Aligner(settings.memory_s, settings.shrinkage) if settings else None
-        self._mixing = self._mixing_for(())
-        self._whitening: tuple[Floats, float] | None = None
+        self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
+        self._usual_power = 1.0
         self._unfitted_s = 0.0
         self._learned_bridged_s: dict[str, float] = {}
         self.bridged: tuple[str, ...] = ()
 
-    def apply(self, window: Floats) -> tuple[Floats, float]:
-        """(bands, samples, channels) -> the same, and its power as a multiple of the usual."""
-        if self._aligner is None:
-            return window @ self._mixing, 1.0
-        if self._whitening is None:
-            self.learn(window)
-        assert self._whitening is not None
-        matrices, usual_power = self._whitening
-        aligned = window @ matrices
-        return aligned, float(np.vdot(aligned, aligned)) / aligned.size / usual_power
+    def write(self, signal: Floats) -> None:
+        """Take in (bands, samples, channels)."""
+        signal = signal.astype(np.float32)
+        self._plain.write(signal)
+        self._mixed.write(signal @ self._matrices)
 
-    def learn(self, block: Floats) -> None:
-        """Adapt to a block of decodable signal, (bands, samples, channels)."""
+    def window(self) -> tuple[Floats, float]:
+        """The newest (bands, samples, channels), and its power as a multiple of the usual."""
+        if self._aligner and not self._aligner.seconds:
+            self.learn(self._preprocessing.window_s)
+        window = self._mixed.newest(self._length).copy()
+        power = float(np.vdot(window, window)) / window.size / self._usual_power if self._aligner else 1.0
+        return window, power
+
+    def learn(self, seconds: float) -> None:
+        """Adapt to the newest signal, which must be decodable."""
         if self._aligner is None:
             return
-        seconds = block.shape[1] / self._preprocessing.rate_hz
-        self._aligner.learn(block @ self._mixing, seconds)
+        count = min(self._length, round(seconds * self._preprocessing.rate_hz))
+        self._aligner.learn(self._plain.newest(count) @ self._mixing, seconds)
         for name in self.bridged:
             self._learned_bridged_s[name] = self._learned_bridged_s.get(name, 0) + seconds
         self._unfitted_s += seconds
         if self._unfitted_s >= REFIT_S or self._aligner.seconds < SETTLED_S:
-            self._whitening, self._unfitted_s = self._aligner.whitening(self._mixing), 0.0
+            self._refit()
 
     def bridge(self, dead: tuple[str, ...]) -> None:
         """Stand in for these channels with their neighbours."""
         revived = set(self.bridged) - set(dead)
         self.bridged, self._mixing = dead, self._mixing_for(dead)
-        if self._aligner is None or self._whitening is None:
-            return
         # Whitening that has hardly seen an electrode would blow it up.
         unseen_s = max((self._learned_bridged_s.pop(name, 0) for name in revived), default=0)
-        if unseen_s > self._aligner.seconds / 2:
+        if self._aligner and unseen_s > self._aligner.seconds / 2:
             self._aligner.forget()
-            self._whitening = None
-        else:
-            self._whitening = self._aligner.whitening(self._mixing)
+        self._refit()
+
+    def _refit(self) -> None:
+        self._matrices, self._unfitted_s = self._mixing, 0.0
+        if self._aligner and self._aligner.seconds:
+            self._matrices, self._usual_power = self._aligner.whitening(self._mixing)
+        self._mixed.write(self._plain.newest(self._length) @ self._matrices)
 
     def _mixing_for(self, dead: tuple[str, ...]) -> Floats:
         """(channels, channels): column j makes channel j out of the working ones."""

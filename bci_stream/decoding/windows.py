@@ -12,7 +12,6 @@ from bci_stream.decoding.info import Preprocessing
 from bci_stream.decoding.spatial import Spatial
 from bci_stream.decoding.stages import Stages
 from bci_stream.devices.channels import match_channels
-from bci_stream.dsp.ring import Ring
 from bci_stream.errors import InputError
 
 CHECKS_PER_S = 5  # electrodes are checked this often; alignment learns once a second
@@ -42,9 +41,6 @@ class Windower:
         picks = match_channels(preprocessing.channels, channels)
         self._picks = slice(None) if picks == list(range(len(channels))) else np.array(picks)
         self._columns, self.rate_hz, self._hop_s = len(channels), rate_hz, hop_s
-        self._length = preprocessing.window_samples
-        self._block_length = min(self._length, round(preprocessing.rate_hz))
-        self._ring = Ring((len(preprocessing.bands_hz), self._length, len(picks)))
         self._waiting_uv = np.empty((int(rate_hz / CHECKS_PER_S) + 2, len(picks)))
         self.electrodes = Electrodes(preprocessing.channels, rate_hz, self._stages.samples_per_window)
         self._spatial = Spatial(preprocessing)
@@ -94,7 +90,7 @@ class Windower:
             self._stages.clear_channels(faulty | self._faulty)
         self._faulty = faulty
         if self._ready() and whole_second and self._now > self._stages.samples_per_window:
-            self._spatial.learn(self._ring.newest(self._block_length))
+            self._spatial.learn(1.0)
         self._checks += 1
         self._last_check, self._next_check = self._now, _nearest(self._checks * self.rate_hz / CHECKS_PER_S)
 
@@ -127,7 +123,7 @@ class Windower:
         if self._waiting:
             samples_uv, self._waiting = self._waiting_uv[: self._waiting], 0
             signal, missing = self._stages.process(samples_uv)
-            self._ring.write(signal)
+            self._spatial.write(signal)
             self.electrodes.watch(
                 samples_uv if missing is None else samples_uv.clip(-1e30, 1e30), missing, self._now
             )
@@ -141,7 +137,7 @@ class Windower:
     def _window(self) -> Window:
         if not self._ready():
             return Window(self.samples_seen, None, False)
-        values, power = self._spatial.apply(self._ring.newest(self._length))
+        values, power = self._spatial.window()
         if not 1 / HOPELESS_POWER < power < HOPELESS_POWER:
             return Window(self.samples_seen, None, False)
         return Window(self.samples_seen, values, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER)

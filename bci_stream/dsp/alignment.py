@@ -8,7 +8,9 @@ from bci_stream.arrays import Floats
 
 CLIP = 2.0  # a block counts for at most this many times the usual power
 OUT_OF_RANGE = 4.0  # a block this much stronger or weaker than usual is not learned from...
-NEW_LEVEL_S = 3.0  # ...unless all are for this long: then the gain or the cap has changed
+NEW_GAIN_S = 3.0  # ...unless all are for this long, with the bands changed alike...
+ALIKE = 3.0  # (to within this factor)
+NEW_SIGNAL_S = 15.0  # ...or for this long in any way: too long for a burst of noise
 TINY = 1e-20
 
 
@@ -56,7 +58,10 @@ class Aligner:
             self._usual, self._former, self._unusual = self._former, None, None
         elif self._unusual and self._unusual.covers(block):
             self._unusual.add(block, self._memory_s)
-            if self._unusual.seconds >= NEW_LEVEL_S:
+            levels = self._usual.level(self._unusual)
+            # A start that was itself a burst must not hold out for long.
+            quick = levels.max() < ALIKE * levels.min() or self._usual.seconds <= NEW_GAIN_S
+            if self._unusual.seconds >= (NEW_GAIN_S if quick else NEW_SIGNAL_S):
                 if not self._former or self._former.seconds <= self._usual.seconds:
                     self._former = self._usual
                 self._usual, self._unusual = self._unusual, None

@@ -161,12 +161,20 @@ def test_a_new_gain_is_taken_up_within_seconds(gain):
     assert np.corrcoef(left(predictions, 30), left(decode(signal(60)), 30))[0, 1] > 0.9
 
 
-def test_a_long_burst_of_noise_leaves_the_alignment_as_it_was():
+def test_a_long_burst_of_noise_is_poor_and_does_not_feed_the_alignment():
     samples = signal(60)
     samples[30 * RATE_HZ : 38 * RATE_HZ, :7] += np.random.default_rng(0).normal(0, 500, (8 * RATE_HZ, 7))
     predictions = decode(samples)
-    assert {p.quality for p in between(predictions, 30.5, 32.9)} == {"poor"}
+    assert {p.quality for p in between(predictions, 30.5, 39)} == {"poor"}
     assert np.abs(left(predictions, 44) - left(decode(signal(60)), 44)).mean() < 0.04
+
+
+def test_lasting_noise_is_taken_up_and_let_go_when_it_ends():
+    samples = signal(80)
+    samples[30 * RATE_HZ : 60 * RATE_HZ, 0] += np.random.default_rng(0).normal(0, 500, 30 * RATE_HZ)
+    predictions = decode(samples)
+    assert {p.quality for p in between(predictions, 48, 60)} == {"good"}
+    assert np.abs(left(predictions, 67) - left(decode(signal(80)), 67)).mean() < 0.06
 
 
 def test_slow_drift_is_followed():
