@@ -88,12 +88,14 @@ class Rig:
         return not self.send(lambda block: block.fill(value))
 
     def dead_electrode(self) -> bool:
-        self.send(lambda block: block[:, 0].fill(0))
+        for _ in range(2):  # a block's status follows its predictions
+            self.send(lambda block: block[:, 0].fill(0))
         return bool(self.status["bridged"] == [PROFILE.channels[self.order[0]]])
 
     def silence(self) -> bool:
         self.hear(lambda message: message.get("state") == "stalled")
         gaps = self.service.metric("gaps_total")
+        self.stamped_s = local_clock() - 8 / self.rate_hz
         self.push(signal_uv(self.rate_hz)[:8, self.order])  # a whole block would make up for the silence
         self.hear(lambda message: message.get("state") != "stalled")
         return self.service.metric("gaps_total") == gaps + 1

@@ -36,7 +36,7 @@ def lsl() -> Any:
 
 
 def keep_on_this_machine() -> None:
-    """Neither find nor offer streams on the network. liblsl reads this once, so call it first."""
+    """Keep LSL's discovery off the network. liblsl reads this once, so call it first."""
     try:
         lsl().set_config_content(_THIS_MACHINE)
     except NotImplementedError as error:

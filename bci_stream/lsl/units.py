@@ -8,13 +8,7 @@ from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.units import microvolts_per
-
-_POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # of a volt, as MNE-LSL states units
-
-
-def _stated(unit: str) -> float | None:
-    return _POWERS_OF_TEN.get(unit) or microvolts_per(unit)
+from bci_stream.recordings.units import stream_microvolts_per
 
 
 def parse_units(text: str) -> float:
@@ -22,7 +16,7 @@ def parse_units(text: str) -> float:
     try:
         factor = float(text)
     except ValueError:
-        factor = _stated(text) or math.nan
+        factor = stream_microvolts_per(text) or math.nan
     if not 0 < factor < math.inf:
         raise InputError(
             f"--units is '{printable(text)}'. Give V, mV, uV, nV, or the microvolts in one count."
@@ -39,7 +33,7 @@ class Scaler:
         self._factors = np.ones(stream.channel_count)
         self._unstated: list[int] = []
         for column in connection.eeg.values():
-            factor = unit_uv or (_stated(stream.units[column]) if stream.units else None)
+            factor = unit_uv or (stream_microvolts_per(stream.units[column]) if stream.units else None)
             if factor is None:
                 self._unstated.append(column)
             else:

@@ -20,6 +20,7 @@ class Hello(Schema):
     type: Literal["hello"]
     protocol: int
     device: str
+    model: str
     task: str
     classes: list[str]
     window_s: float

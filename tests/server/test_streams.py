@@ -185,19 +185,15 @@ def test_unusable_signal_is_poor_and_decoding_recovers(rig):
     client.next("prediction", quality="good")
 
 
-def test_markers_of_text_or_numbers_are_passed_on(rig):
-    client = rig.serve().client()
-    for channel_format, value, label in (("string", "<b>é</b>", "<b>é</b>"), ("int32", 769, "769")):
-        outlet = pylsl.StreamOutlet(
-            pylsl.StreamInfo(f"{rig.name}-Markers", "Markers", 1, 0, channel_format, label)
-        )
-        assert outlet.wait_for_consumers(PATIENCE_S)
-        outlet.push_sample([value], sent_s := pylsl.local_clock())
-        assert client.next("marker") == {
-            "type": "marker",
-            "label": label,
-            "t": pytest.approx(sent_s, abs=0.1),
-        }
+@pytest.mark.parametrize(("channel_format", "value"), [("string", "<b>é</b>"), ("int32", 769)])
+def test_markers_of_text_or_numbers_are_passed_on(rig, channel_format, value):
+    client = rig.serve(stream=unique(), markers=rig.name).client()
+    # Of a type that no other service on this machine would subscribe to first.
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(rig.name, "Cues", 1, 0, channel_format, rig.name))
+    assert outlet.wait_for_consumers(PATIENCE_S)
+    outlet.push_sample([value], sent_s := pylsl.local_clock())
+    marker = client.next("marker")
+    assert (marker["label"], marker["t"]) == (str(value), pytest.approx(sent_s, abs=0.1))
 
 
 def test_a_new_model_keeps_clients_and_counts(rig):

@@ -47,7 +47,7 @@ def signal_uv(rate_hz: int) -> Floats:
 
 
 @cache
-def _job() -> tuple[str, object]:
+def rivals_job() -> tuple[str, object]:
     """What the rivals need to know, and the folder that holds their copy of the model."""
     model, folder = choose_model(PROFILE, None, None), tempfile.TemporaryDirectory()
     preprocessing = model.info.preprocessing
@@ -78,7 +78,7 @@ class Contestant:
             self.port,
         ]
         if kind != OURS:
-            command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, _job()[0]]
+            command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, rivals_job()[0]]
         self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115
         started_s = time.perf_counter()
         self.process = psutil.Popen(

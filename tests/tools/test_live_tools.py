@@ -1,0 +1,43 @@
+"""The soak, the benchmark and the Docker health check still work. Nothing here is timed."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from bci_stream.decoding.shipped import choose_model
+from bci_stream.decoding.stages import Stages
+from tests.server.rig import Rig
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_a_short_soak_meets_every_kind_of_fault():
+    command = [sys.executable, ROOT / "tools" / "soak.py", "--hours", "0.06", "--fault-every", "8"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert "of 10 kinds; missed: none" in result.stdout, result.stderr
+
+
+def test_the_benchmarks_script_filters_as_the_service_does(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    from benchmark_parts import harness, rivals
+
+    samples = harness.signal_uv(harness.RATE_HZ)[:1600]
+    classifier = rivals.Classifier(json.loads(harness.rivals_job()[0]), notch=True)
+    for chunk in np.split(samples, len(samples) // harness.CHUNK):
+        classifier.push(chunk)
+    preprocessing = choose_model(harness.PROFILE, None, None).info.preprocessing
+    ours, _ = Stages(preprocessing, harness.RATE_HZ).process(samples)
+    np.testing.assert_allclose(classifier.window, ours[:, -preprocessing.window_samples :], atol=1e-3)
+
+
+def test_the_images_health_check_follows_the_service():
+    lines = (ROOT / "docker" / "serve.Dockerfile").read_text().splitlines()
+    _, *arguments = json.loads(next(line for line in lines if "/healthz" in line).partition("CMD")[2])
+    with Rig() as rig:
+        port = rig.serve().url.rstrip("/").rpartition(":")[2]
+        command = [sys.executable, *(argument.replace("8765", port) for argument in arguments)]
+        assert subprocess.run(command, check=False).returncode == 0
+    assert subprocess.run(command, capture_output=True, check=False).returncode == 1
