@@ -80,6 +80,10 @@ def command(
         overrides = Overrides.from_flags(window_s, train_hop_s, channels, epochs, augment)
         trainer = Trainer(recipe, profile, task or options.DEFAULT_TASK, overrides, seed)
         pace.check(trainer.preprocessing)
+        if calibrate and trainer.preprocessing.feature:
+            raise InputError(
+                f"{recipe} reads features, and cannot be calibrated. Use --recipe cnn or bilstm."
+            )
         runs = load(trainer.task)
         pairing = cross_validate(trainer, runs, "person" if calibrate else split, folds, tell)
         split = folds = None  # spent on the recipe

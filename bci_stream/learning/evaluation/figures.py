@@ -19,7 +19,7 @@ _REACH = 0.45  # the map is blank further than this from any electrode
 def draw_time_course(evaluation: Evaluation) -> Figure:
     course = evaluation.time_course
     figure, axes = plain_figure(5.4, 3.8)
-    axes.axhspan(*np.multiply(evaluation.chance, 100), color=CHANCE, label="chance")
+    axes.axhspan(*np.multiply(evaluation.chance, 100), color=CHANCE, label="chance, for the mean")
     if len(course.people) > 1:
         lines = axes.plot(
             course.delays_s, 100 * np.array(list(course.people.values())).T, color=FAINT, lw=0.7
@@ -28,7 +28,7 @@ def draw_time_course(evaluation: Evaluation) -> Figure:
     axes.plot(course.delays_s, np.multiply(course.balanced_accuracy, 100), color=ACCENT, lw=2.5, label="mean")
     axes.set(xlabel="Seconds since the cue", ylabel="Balanced accuracy, %", ylim=(0, 102))
     axes.margins(x=0)
-    axes.legend(loc="lower right", ncols=3, frameon=False)
+    axes.legend(loc="lower right", ncols=3, frameon=False, fontsize=9, columnspacing=1)
     return figure
 
 

@@ -80,7 +80,11 @@ def _confusion(evaluation: Evaluation) -> Table:
     ]
     header = ["Person", "Cue", *(f"Said {name}" for name in evaluation.classes), "No label"]
     return Table(
-        "Confusion", header, rows, "Counts of readings, four a second late in each trial.", text_columns=2
+        "Confusion",
+        header,
+        rows,
+        "Counts of readings: the newest label, every 0.25 s of each scored stretch.",
+        text_columns=2,
     )
 
 

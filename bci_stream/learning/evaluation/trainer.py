@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
+from importlib.metadata import distributions
 from inspect import getsource
 from sys import modules
 
@@ -48,8 +48,9 @@ class Trainer:
     def describe(self) -> dict[str, object]:
         """All but the data that decides the model. The recipe's file is in it, since users edit those."""
         preprocessing = self.preprocessing
+        installed = [found.version for found in distributions(name="bci-stream")]  # none in a bare checkout
         return {
-            "version": version("bci-stream"),
+            "version": installed,
             "recipe": getsource(modules[f"{recipes.__name__}.{self.recipe.replace('-', '_')}"]),
             "preprocessing": preprocessing.model_dump(),
             "overrides": asdict(self.overrides) | {"window_s": preprocessing.window_s},

@@ -6,6 +6,10 @@ import edfio
 import numpy as np
 import pytest
 
+from bci_stream.decoding.info import LearnedRun
+from bci_stream.decoding.model import make_model
+from bci_stream.decoding.shipped import load_model
+from bci_stream.learning import calibration
 from bci_stream.learning.evaluation.decoded import LIVE
 from bci_stream.learning.evaluation.protocols import cross_validate, overlap_warnings, pair_model
 from bci_stream.learning.evaluation.summary import evaluate
@@ -13,6 +17,7 @@ from bci_stream.recordings.runs import load_runs
 from tests.conftest import DATA
 from tests.learning.evaluation.cases import PROFILE, TRAINER, simulated_run, with_samples, write_manifest
 
+SHIPPED = "balert-left-right-cnn"
 MARKUP = "<script>alert(1)</script>[/b]"
 
 
@@ -32,9 +37,12 @@ def manifest(runs, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def model_file(manifest):
-    """Learned from ann's first run."""
-    TRAINER.train(load_runs([manifest], "left-right", PROFILE)[:1]).save(manifest.parent.parent / "ann.onnx")
-    return manifest.parent.parent / "ann.onnx"
+    """Says that it learned from ann's first run."""
+    run, model = load_runs([manifest], "left-right", PROFILE)[0], load_model(SHIPPED)
+    learned = LearnedRun(name="renamed", person="someone", fingerprint=run.fingerprint)
+    path = manifest.with_name("ann.onnx")
+    make_model(model.proto(), model.info.model_copy(update={"learned_from": (learned,)})).save(path)
+    return path
 
 
 @pytest.mark.parametrize("task", ["left-right", "rest-active"])
@@ -70,12 +78,12 @@ def test_no_fold_scores_what_it_learned_from(runs, by):
         assert (run.person in {old.person for old in model.info.learned_from}) == (by == "run")
 
 
-def test_calibration_is_scored_on_runs_that_it_never_saw(runs):
-    pairing = pair_model(TRAINER.train(runs[:2]), runs[2:]).calibrated(None, None, 0, quiet)
-    assert len(pairing.tested) == 2
-    assert all(
-        run.fingerprint not in {old.fingerprint for old in m.info.learned_from} for m, run in pairing.tested
-    )
+def test_calibration_is_scored_on_runs_that_it_never_saw(runs, monkeypatch):
+    given, calibrate = [], calibration.calibrate
+    monkeypatch.setattr(calibration, "calibrate", lambda m, own: given.append(own) or calibrate(m, own))
+    pairing = pair_model(load_model(SHIPPED), runs[2:]).calibrated(None, None, 0, quiet)
+    assert given == [[runs[3]], [runs[2]]]
+    assert [run for _, run in pairing.tested] == [runs[2], runs[3]]
 
 
 def test_warnings_tell_learned_recordings_from_known_people(runs):
@@ -135,6 +143,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, manifest, model_fi
         (["--split", "run"], "Add --recipe"),
         (["--random-windows"], "Add --recipe"),
         (["--report", "run0.edf"], "ends in .html"),
+        (["--recipe", "tangent-lr", "--calibrate"], "cannot be calibrated"),
         (["--recipe", "nothing"], "no recipe named"),
         (["--recipe", "tangent-lr", "--caution", "7"], "caution of 7"),
         (["--recipe", "tangent-lr", "--folds", "3"], "3 people; found 2"),
