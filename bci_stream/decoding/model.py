@@ -60,7 +60,8 @@ class Model:
         score, chance = self.info.scores[0], 1 / len(self.info.classes)
         if score.balanced_accuracy > max(score.chance_high, chance + NEAR_CHANCE):
             return list(self.info.notes)
-        remedy = "More trials may help." if self.info.calibrated else "Calibrating it to the wearer may help."
+        personal = self.info.calibrated or len({run.person for run in self.info.learned_from}) == 1
+        remedy = "More trials may help." if personal else "Calibrating it to the wearer may help."
         near_chance = (
             f"This model is near chance: it scored {score.balanced_accuracy:.0%} on held-out data, "
             f"where guessing scores {chance:.0%}. {remedy}"
