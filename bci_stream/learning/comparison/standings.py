@@ -122,7 +122,7 @@ def draw_standings(standings: list[Standing]) -> Figure:
         each = [100 * scores.balanced_accuracy for scores in s.score.people.values()]
         low, high = np.multiply(s.score.chance, 100)
         marks = (
-            axes.barh(row, high - low, 0.8, low, color=CHANCE),
+            axes.barh(row, high - low, 0.8, low, color=CHANCE)[0],
             axes.scatter(each, row + np.linspace(-0.2, 0.2, len(each) + 2)[1:-1], 14, color=FAINT, zorder=2),
             axes.scatter(100 * s.score.balanced_accuracy, row, 50, color=ACCENT, marker="D", zorder=3),
         )

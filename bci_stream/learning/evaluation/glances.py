@@ -40,7 +40,7 @@ def glance_pattern(channels: Sequence[str]) -> Floats:
         offsets = np.array(place) - _EYES
         return float(np.sum(-offsets[:, 0] / np.linalg.norm(offsets, axis=1) ** 3))
 
-    return np.array([field(name) for name in channels]) / field("F7")
+    return np.array([field(name) / field("F7") for name in channels])
 
 
 def add_glances(run: Run, side: Side) -> Run:

@@ -66,8 +66,9 @@ def _accuracy(evaluation: Evaluation) -> Table:
     ]
     if before := evaluation.before_calibration:
         header.insert(2, "Uncalibrated")
-        for row, scores in zip(rows, [*before.people.values(), before], strict=False):
-            row.insert(2, percent(scores.balanced_accuracy))
+        each = [scores.balanced_accuracy for scores in before.people.values()]
+        for row, accuracy in zip(rows, [*each, before.balanced_accuracy], strict=False):
+            row.insert(2, percent(accuracy))
     basis = f"take {quoted[0]} as the positive class" if len(quoted) == 1 else "are means over the classes"
     return Table("Accuracy, %", header, rows, f"Sensitivity, specificity, precision and F1 {basis}.")
 
