@@ -17,7 +17,6 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from onnx import numpy_helper
 
 from bci_stream.decoding.info import Score
 from bci_stream.decoding.model import Model, make_model
@@ -25,10 +24,11 @@ from bci_stream.devices.profile import load_profile
 from bci_stream.learning.evaluation.decoded import decode_runs
 from bci_stream.learning.evaluation.scores import score_people
 from bci_stream.learning.examples import Examples, cut_examples
+from bci_stream.learning.export import append_probabilities
 from bci_stream.learning.learners.inputs import Inputs
 from bci_stream.learning.recipe import Overrides, get_recipe
 from bci_stream.learning.splits import split_runs
-from bci_stream.learning.temperature import fit_sharpness
+from bci_stream.learning.temperature import Sharpness, fit_sharpness
 from bci_stream.learning.training import fit_examples
 from bci_stream.recordings.runs import Run, load_runs
 from bci_stream.recordings.tasks import task_classes
@@ -97,9 +97,9 @@ def build(name: str, folder: Path, work: Path) -> Model:
         rows = np.isin(examples.runs, [runs.index(run) for run in test])
         logits[rows], fold_of[rows] = np.log(Inputs(examples.take(rows)).scored_by(model.probabilities)), fold
 
-    def sharpness(without_fold: int = -1) -> float:
+    def sharpness(without_fold: int = -1) -> Sharpness:
         rows = (fold_of >= 0) & (fold_of != without_fold)
-        return fit_sharpness(logits[rows], replace(examples, windows=logits).take(rows)).factor
+        return fit_sharpness(logits[rows], replace(examples, windows=logits).take(rows))
 
     decoded = []
     for fold, (model, (_, test)) in enumerate(zip(models, folds, strict=True)):
@@ -118,12 +118,13 @@ def build(name: str, folder: Path, work: Path) -> Model:
 
 
 def finish(
-    model: Model, sharpness: float, scores: tuple[Score, ...] = (), notes: tuple[str, ...] = ()
+    model: Model, sharpness: Sharpness, scores: tuple[Score, ...] = (), notes: tuple[str, ...] = ()
 ) -> Model:
-    """Sets the factor that export leaves before the softmax, and what the model says of itself."""
+    """Replaces the factor of 1 and the softmax that export left, and sets what the model says of itself."""
     proto = model.proto()
-    (factor,) = (tensor for tensor in proto.graph.initializer if tensor.name == proto.graph.node[-2].input[1])
-    factor.CopyFrom(numpy_helper.from_array(np.array(sharpness, np.float32), factor.name))
+    proto.graph.output[0].name = proto.graph.node[-2].input[0]
+    del proto.graph.node[-2:], proto.graph.initializer[-1]
+    append_probabilities(proto, sharpness, len(model.info.classes))
     return make_model(proto, model.info.model_copy(update={"scores": scores, "notes": notes}))
 
 

@@ -9,7 +9,7 @@ IDLE_CLASS = "rest"  # never a command
 EVIDENCE_S = 1.0  # how long a window's evidence takes to fade
 PAUSE_S = 2.0
 # The gathered log-odds against the likeliest other class that fire a command, at caution 0 and 1.
-THRESHOLDS = (0.3, 2.0)
+THRESHOLDS = (0.3, 1.6)
 SUREST = 0.97  # no single window counts for more, so that one outlier cannot fire a command
 
 
@@ -26,7 +26,7 @@ class CommandGate:
         self._threshold = THRESHOLDS[0] * (THRESHOLDS[1] / THRESHOLDS[0]) ** caution
         self._pause = math.ceil(PAUSE_S / hop_s - 1e-9)
         self._paused_for = 0
-        self.clear()
+        self._evidence = [0.0] * len(classes)
 
     def update(self, probabilities: Sequence[float] | None) -> str | None:
         """Take one window's probabilities, or None for poor signal. Returns the class that fires, if any."""

@@ -47,6 +47,17 @@ class Windower:
         self.samples_seen = 0
         self._begin()
 
+    def _begin(self) -> None:
+        """Counts of samples start again here, so windows and checks fall the same way after every gap."""
+        self._now = 0
+        self._waiting = 0
+        self._windows = 0
+        self._checks = 1
+        self._last_check = 0
+        self._next_window = self._stages.samples_per_window
+        self._next_check = _nearest(self.rate_hz / CHECKS_PER_S)
+        self._faulty = np.zeros(self._waiting_uv.shape[1], bool)
+
     @property
     def warm(self) -> bool:
         return self._windows > 0
@@ -100,13 +111,6 @@ class Windower:
         self._stages.clear()
         self.electrodes.restart()
         self._begin()
-
-    def _begin(self) -> None:
-        self._now = self._waiting = self._windows = self._last_check = 0
-        self._checks = 1
-        self._next_window = self._stages.samples_per_window
-        self._next_check = _nearest(self.rate_hz / CHECKS_PER_S)
-        self._faulty = np.zeros(self._waiting_uv.shape[1], bool)
 
     def _picked(self, samples_uv: ArrayLike) -> Floats:
         samples = np.asarray(samples_uv)

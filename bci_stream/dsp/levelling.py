@@ -23,7 +23,7 @@ class Leveller:
     def process(self, samples_uv: Floats) -> tuple[Floats, Bools | None]:
         """(samples, channels) -> the same, and which channels had missing samples, if any."""
         if self._settled and np.abs(samples_uv).max() < LIMIT_UV:
-            levelled = samples_uv - self._offset
+            levelled: Floats = samples_uv - self._offset
             self._last = levelled[-1]
             return levelled, None
 
@@ -38,7 +38,7 @@ class Leveller:
         rows = np.maximum.accumulate(valid * np.arange(1, len(valid) + 1)[:, None], axis=0)
         levelled = np.vstack((self._last, samples_uv - self._offset))[rows, columns]
         self._last = levelled[-1]
-        return levelled, None if valid.all() else ~valid.all(axis=0)
+        return levelled, None if valid.all() else np.asarray(~valid.all(axis=0))
 
     def clear(self, channels: Bools | slice = slice(None)) -> None:
         """Take these channels' offsets afresh from their next samples."""

@@ -14,7 +14,7 @@ class Resampler:
     def __init__(self, source_hz: float, target_hz: float, bands: int, channels: int) -> None:
         ratio = Fraction(source_hz / target_hz).limit_denominator(1000)
         self._down, self._up = ratio.numerator, ratio.denominator
-        self._history = np.zeros((bands, 2 * LOBES, channels))
+        self._history: Floats = np.zeros((bands, 2 * LOBES, channels))
         self._phase = 0
 
     def inputs_needed(self, outputs: int) -> int:

@@ -8,7 +8,7 @@ from bci_stream.arrays import Floats
 class Smoother:
     def __init__(self, kind: str, bands: int, channels: int) -> None:
         self._median = kind == "median3"
-        self._history = np.zeros((bands, 2, channels))
+        self._history: Floats = np.zeros((bands, 2, channels))
 
     def process(self, samples: Floats) -> Floats:
         """(bands, samples, channels) -> the same shape."""

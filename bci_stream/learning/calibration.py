@@ -19,7 +19,7 @@ from bci_stream.recordings.runs import Run
 FEWEST_TRIALS = 5  # of each class
 FOLDS = 8
 HOP_S = 0.5
-POPULATION_WEIGHT = 0.7  # a person's few trials alone can score below the population model; the sum is safer
+POPULATION_WEIGHT = 0.6  # a person's few trials alone can score below the population model; the sum is safer
 FILTERS = 32  # a band
 
 
@@ -66,7 +66,7 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
         proto, info = model.proto(), model.info.model_copy(update={"scores": (score, *model.info.scores)})
     else:
         evidence = space.evidence(*space.fit(examples.labels, given)).narrowed(FILTERS, examples.windows)
-        sharpness = fit_sharpness(held_out, examples).factor
+        sharpness = fit_sharpness(held_out, examples)
         proto = add_evidence(model.proto(), evidence, POPULATION_WEIGHT, sharpness)
         info = _personal_info(model.info, runs, score)
     return Calibration(make_model(proto, info), before, after, chance, sum(counts), kept, method)

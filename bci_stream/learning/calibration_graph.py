@@ -6,16 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from onnx import ModelProto, helper, numpy_helper
 
+from bci_stream.learning.export import append_probabilities
 from bci_stream.learning.learners.stored_weights import KEY as STORED_WEIGHTS
 from bci_stream.learning.tangent import LOG_RANGE, LOG_TERMS, Evidence
+from bci_stream.learning.temperature import Sharpness
 
 PROBABILITY_FLOOR = 1e-3  # a model that is sure can still be outvoted
 
 
 def add_evidence(
-    proto: ModelProto, evidence: Evidence, network_weight: float, sharpness: float
+    proto: ModelProto, evidence: Evidence, network_weight: float, sharpness: Sharpness
 ) -> ModelProto:
-    """Makes the output softmax(sharpness × (network_weight × log(old output) + evidence)), in place."""
+    """Makes the output the probabilities of network_weight × log(old output) + evidence, in place."""
     graph = proto.graph
     prefix = f"personal{len(graph.node)}"
 
@@ -50,9 +52,9 @@ def add_evidence(
     weights = evidence.weights.reshape(len(evidence.bias), -1)
     personal = node("Gemm", logarithms, weights, evidence.bias, transB=1)
     network = node("Mul", node("Log", node("Add", graph.output[0].name, PROBABILITY_FLOOR)), network_weight)
-    graph.output[0].name = node("Softmax", node("Mul", node("Add", personal, network), sharpness), axis=-1)
+    graph.output[0].name = node("Add", personal, network)
 
     # Fine-tuning from the old weights would silently drop the calibration.
     kept = {entry.key: entry.value for entry in proto.metadata_props if entry.key != STORED_WEIGHTS}
     helper.set_model_props(proto, kept)
-    return proto
+    return append_probabilities(proto, sharpness, len(evidence.bias))

@@ -1,5 +1,7 @@
 """Finishing an exported graph, and proving that it still is the model that was trained."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from onnx import ModelProto, helper, numpy_helper
@@ -9,19 +11,19 @@ from bci_stream.decoding.info import ModelInfo
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.learning.learners import Fitted
-from bci_stream.learning.temperature import softmax
+from bci_stream.learning.temperature import Sharpness, softmax
 
 INPUT = "inputs"
 OPSET = 17
 TOLERANCE = 1e-4  # in probability
 
 
-def export_model(fitted: Fitted, sharpness: float, info: ModelInfo, inputs: Floats) -> Model:
+def export_model(fitted: Fitted, sharpness: Sharpness, info: ModelInfo, inputs: Floats) -> Model:
     """The model, with its temperature folded in, once it has matched the original on `inputs` (n, ...)."""
-    expected = softmax(fitted.scores(inputs) * sharpness)
+    expected = softmax(sharpness.apply(fitted.scores(inputs)))
     if not np.isfinite(expected).all():
         raise InputError("Training diverged, so nothing was written. Check the recordings, or change --seed.")
-    proto = append_node(append_node(fitted.export(), "Mul", sharpness), "Softmax", axis=-1)
+    proto = append_probabilities(fitted.export(), sharpness, len(info.classes))
     helper.set_model_props(proto, dict(fitted.metadata))
     model = make_model(proto, info)
     difference = np.abs(model.probabilities(inputs) - expected).max()
@@ -31,6 +33,16 @@ def export_model(fitted: Fitted, sharpness: float, info: ModelInfo, inputs: Floa
             "so nothing was written. Upgrade tf2onnx, skl2onnx and onnxruntime, or try another recipe."
         )
     return model
+
+
+def append_probabilities(proto: ModelProto, sharpness: Sharpness, classes: int) -> ModelProto:
+    """Takes the graph's first output from logits to softmax(sharpness.apply(logits))."""
+    if sharpness.limit == math.inf:
+        append_node(proto, "Mul", sharpness.factor)
+    else:
+        append_node(proto, "MatMul", (np.eye(classes) - 1 / classes) * sharpness.factor / sharpness.limit)
+        append_node(append_node(proto, "Tanh"), "Mul", sharpness.limit)
+    return append_node(proto, "Softmax", axis=-1)
 
 
 def append_node(proto: ModelProto, operator: str, *constants: ArrayLike, **attributes: int) -> ModelProto:

@@ -55,7 +55,7 @@ class Evidence(NamedTuple):
     bias: Floats  # (classes,)
 
     def logits(self, windows: Floats) -> Floats:
-        result: Floats = np.tensordot(log_covariances(windows, self.filters), self.weights, [(1, 2, 3)] * 2)
+        result: Floats = np.einsum("nbij,cbij->nc", log_covariances(windows, self.filters), self.weights)
         return result + self.bias
 
     def narrowed(self, count: int, windows: Floats) -> "Evidence":

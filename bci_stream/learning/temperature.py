@@ -1,5 +1,6 @@
-"""Temperature scaling: one factor on the logits, so that a probability of 0.8 is right 80% of the time."""
+"""Temperature scaling: a map of the logits, so that a probability of 0.8 is right 80% of the time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,23 @@ from bci_stream.arrays import Floats, Ints
 from bci_stream.learning.examples import Examples
 
 # Never zero or negative, so the winning class stays the same.
-_LOG_RANGE = np.log([0.01, 30.0])
+_LEAST_FACTOR, _MOST_FACTOR = 0.01, 30.0
+_LIMITS = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
+_STEEPEST = 1.5  # beyond this, a limit would make a switch of the probabilities
 
 
 class Sharpness(NamedTuple):
-    factor: float  # 1 / temperature
-    loss: float  # class-balanced cross-entropy at that factor
+    factor: float = 1.0  # 1 / temperature
+    limit: float = math.inf  # that logits level off at: the largest come from artefacts, not from certainty
+    loss: float = math.nan  # class-balanced cross-entropy
+
+    def apply(self, logits: Floats) -> Floats:
+        scaled: Floats = self.factor * (logits - logits.mean(axis=1, keepdims=True))
+        return scaled if self.limit == math.inf else self.limit * np.tanh(scaled / self.limit)
 
 
 def fit_sharpness(logits: Floats, examples: Examples) -> Sharpness:
-    """The factor with the least loss on `logits` (n, classes) of held-out examples."""
+    """The factor, and perhaps the limit, with the least loss on `logits` (n, classes) of held-out examples."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
 
@@ -25,12 +33,22 @@ def fit_sharpness(logits: Floats, examples: Examples) -> Sharpness:
     # Laplace's rule: a handful of trials, all right, is no ground for certainty.
     targets = (np.eye(classes)[examples.labels] * trials + 1) / (trials + classes)
     targets *= class_weights(examples.labels)[examples.labels, None] / len(logits)
+    logits = logits.astype(float)
+    spread = float(Sharpness().apply(logits).std()) + 1e-9
 
-    def loss(log_factor: float) -> float:
-        return float(-(targets * log_softmax(logits.astype(float) * np.exp(log_factor), axis=1)).sum())
+    def best_under(limit: float) -> Sharpness:
+        def loss(log_factor: float) -> float:
+            return float(
+                -(targets * log_softmax(Sharpness(math.exp(log_factor), limit).apply(logits), 1)).sum()
+            )
 
-    best = minimize_scalar(loss, bounds=_LOG_RANGE, method="bounded")
-    return Sharpness(float(np.exp(best.x)), float(best.fun))
+        most = min(_MOST_FACTOR, max(_STEEPEST * limit / spread, 2 * _LEAST_FACTOR))
+        best = minimize_scalar(loss, bounds=np.log([_LEAST_FACTOR, most]), method="bounded")
+        return Sharpness(math.exp(best.x), limit, float(best.fun))
+
+    # A limit must pay for itself, by Akaike's rule: one more parameter costs one nat over the trials.
+    plain, limited = best_under(math.inf), min(map(best_under, _LIMITS), key=lambda fit: fit.loss)
+    return limited if limited.loss + 1 / trials < plain.loss else plain
 
 
 def class_weights(labels: Ints) -> Floats:

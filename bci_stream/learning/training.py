@@ -17,7 +17,7 @@ from bci_stream.learning.export import export_model
 from bci_stream.learning.learners import Job
 from bci_stream.learning.learners.inputs import Inputs
 from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
-from bci_stream.learning.temperature import fit_sharpness
+from bci_stream.learning.temperature import Sharpness, fit_sharpness
 from bci_stream.learning.validation import HeldOut, hold_out
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import task_classes
@@ -81,13 +81,13 @@ def fit_examples(
     info = _describe(examples, recipe, profile, task, runs, start_from)
     held_out = hold_out(examples, seed) if validate else None
     if held_out is None:
-        fitted, sharpness = recipe.learner.fit(job), 1.0
+        fitted, sharpness = recipe.learner.fit(job), Sharpness()
         info = info.model_copy(update={"notes": (*info.notes, UNCALIBRATED)})
     else:
         validation = examples.take(held_out.rows)
         fitted = recipe.learner.fit(replace(job, train=examples.take(~held_out.rows), validation=validation))
         logits = Inputs(validation).scored_by(fitted.scores)
-        sharpness = fit_sharpness(logits, validation).factor
+        sharpness = fit_sharpness(logits, validation)
         refit = recipe.learner.refit and fitted.stopping_epoch != 0
         seen = start_from is not None and _has_seen(start_from, runs)
         method = _method(held_out, fitted.stopping_epoch, refit, seen)

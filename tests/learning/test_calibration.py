@@ -17,7 +17,7 @@ from bci_stream.learning.calibration_graph import PROBABILITY_FLOOR, add_evidenc
 from bci_stream.learning.evaluation.decoded import decode_run
 from bci_stream.learning.evaluation.scores import score
 from bci_stream.learning.tangent import Evidence
-from bci_stream.learning.temperature import softmax
+from bci_stream.learning.temperature import Sharpness, softmax
 from bci_stream.recordings.runs import Run, Trial, fingerprint
 from bci_stream.recordings.simulator import simulate_recording
 
@@ -70,15 +70,16 @@ def test_meaningless_labels_score_at_chance():
     assert result.after < result.chance[1]
 
 
-def test_the_graph_computes_the_evidence_that_was_fitted():
+@pytest.mark.parametrize("sharpness", [Sharpness(1.3), Sharpness(1.3, limit=0.7)])
+def test_the_graph_computes_the_evidence_that_was_fitted(sharpness):
     model, rng = load_model(POPULATION), np.random.default_rng(0)
     evidence = Evidence(
         rng.normal(0, 0.4, (5, 9, 6)), rng.normal(0, 0.1, (2, 5, 6, 6)), np.array([0.2, -0.1])
     )
     windows = rng.standard_normal((7, 5, 160, 9), np.float32)
-    joined = make_model(add_evidence(model.proto(), evidence, 0.7, 1.3), model.info)
+    joined = make_model(add_evidence(model.proto(), evidence, 0.7, sharpness), model.info)
     logits = 0.7 * np.log(model.classify(windows) + PROBABILITY_FLOOR) + evidence.logits(windows)
-    np.testing.assert_allclose(joined.classify(windows), softmax(1.3 * logits), atol=1e-4)
+    np.testing.assert_allclose(joined.classify(windows), softmax(sharpness.apply(logits)), atol=1e-4)
 
 
 def test_too_few_trials_are_listed():

@@ -53,3 +53,13 @@ def test_four_trials_all_right_do_not_make_a_model_certain():
     examples = examples_of([0, 1, 0, 1])
     logits = np.eye(2)[examples.labels]
     assert softmax(logits * fit_sharpness(logits, examples).factor).max() == pytest.approx(5 / 6, abs=1e-3)
+
+
+def test_large_logits_that_are_no_more_often_right_are_levelled_off():
+    rng = np.random.default_rng(0)
+    margins = rng.laplace(size=4000)
+    labels = (rng.random(4000) < 0.5 + 0.3 * np.tanh(2 * margins)).astype(int)
+    logits = np.column_stack([np.zeros(4000), margins])
+    probabilities = softmax(fit_sharpness(logits, examples_of(labels, windows=1)).apply(logits))
+    assert probabilities.max() == pytest.approx(0.8, abs=0.03)
+    assert (probabilities.argmax(axis=1) == logits.argmax(axis=1)).all()

@@ -1,16 +1,15 @@
 """What `cnn` and `bilstm` share: an aligned filter bank, and spatial filters from a linear teacher."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from bci_stream.decoding.info import Alignment, Preprocessing
 from bci_stream.learning.examples import Examples
 from bci_stream.learning.learners import Fitted, Job, train_extra
-from bci_stream.learning.learners.keras_learner import KerasLearner
+from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
 from bci_stream.learning.mirroring import Mirror
 from bci_stream.learning.tangent import DENSE_CAP, Evidence, TangentSpace
 
@@ -34,13 +33,15 @@ def preprocess(channels: Sequence[str]) -> Preprocessing:
 class TaughtLearner(KerasLearner):
     """Hands `build` a `teacher`. From random weights, a few thousand trials teach a network much less."""
 
+    build: Callable[..., Tensor]
+
     def fit(self, job: Job) -> Fitted:
         with train_extra():
             import keras  # noqa: F401  # fail before the teacher's work, not after it
 
         mirror = Mirror.of(job.train)
         teacher = None if job.start_from else _teach(job.train, mirror)
-        build: Any = partial(self.build, teacher=teacher)
+        build = partial(self.build, teacher=teacher)
         return KerasLearner.fit(replace(self, build=build, every_batch=mirror and mirror.half_the_time), job)
 
 
