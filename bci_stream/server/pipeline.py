@@ -1,7 +1,7 @@
 """One connection's way from chunks to messages. It has no thread and no socket of its own."""
 
 from math import inf
-from time import perf_counter
+from time import perf_counter, sleep
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.decoder import Prediction
@@ -16,6 +16,8 @@ from bci_stream.server.status import describe_signal
 
 STALL_S = 1.25  # above the one-second bursts that some wireless links send
 RATE_TOLERANCE = 0.05
+# The system often wakes a local client on our own core, where it would wait for our deferred work.
+HAND_OVER_S = 0.0003
 
 
 class Pipeline:
@@ -95,6 +97,8 @@ class Pipeline:
             time_s = piece.times_s.item(prediction.sample - seen - 1)
             if time_s >= fresh_from_s:
                 sent += self._send(prediction, time_s, received_s)
+        if sent:
+            sleep(HAND_OVER_S)
         self._count(len(piece.samples), predictions, sent)
 
         def follow(observer: Observer) -> None:
