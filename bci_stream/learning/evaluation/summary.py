@@ -82,7 +82,12 @@ def evaluate(pairing: Pairing, runs: list[Run], pace: Pace, tell: Tell, *, audit
 def _doubts(evaluation: Evaluation) -> list[str]:
     """Reasons not to take the score at face value."""
     found = []
-    if evaluation.balanced_accuracy <= evaluation.chance[1]:
+    if evaluation.balanced_accuracy < evaluation.chance[0]:
+        found.append(
+            "The score is below chance. Check for poor signal and swapped labels. With one class a "
+            "recording, split by person: by run, a model learns who is who and gives their other class."
+        )
+    elif evaluation.balanced_accuracy <= evaluation.chance[1]:
         found.append(f"The score is no better than guessing can be with {evaluation.trials} trials.")
     for person, scores in evaluation.people.items():
         if absent := [name for name, count in scores.trials.items() if not count]:

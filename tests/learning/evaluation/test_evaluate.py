@@ -97,6 +97,7 @@ def test_a_dead_recording_scores_nothing_and_says_why(runs):
     dead = [with_samples(runs[2], np.zeros_like(runs[2].recording.samples_uv))]
     evaluation = evaluate(pair_model(TRAINER.train(runs[:1]), dead), dead, LIVE, quiet)
     assert (evaluation.balanced_accuracy, evaluation.audit.glances) == (0, None)
+    assert any("below chance" in warning for warning in evaluation.warnings)
     assert any("had no label" in warning for warning in evaluation.warnings)
 
 
