@@ -25,9 +25,10 @@ _REMAKE = "Use a file made by `bci-stream train` or `calibrate`, or a shipped mo
 
 
 class Model:
-    def __init__(self, content: bytes, name: str) -> None:
+    def __init__(self, content: bytes, name: str, *, shipped: bool = False) -> None:
         self.content, self.name = content, name
-        check_self_contained(content, name)
+        if not shipped:  # the check imports `onnx`, which would slow every start
+            check_self_contained(content, name)
         self._session = _open_session(content, name)
         self.info = _read_info(self._session.get_modelmeta().custom_metadata_map, name)
         self._features = feature_function(self.info.preprocessing)

@@ -62,7 +62,7 @@ def _default_model(profile: Profile, task: str) -> Model:
 
 
 def _load_shipped(name: str) -> Model:
-    return Model((FOLDER / f"{name}.onnx").read_bytes(), name)
+    return Model((FOLDER / f"{name}.onnx").read_bytes(), name, shipped=True)
 
 
 def _missing_channels(model: Model, profile: Profile) -> list[str]:

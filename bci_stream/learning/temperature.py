@@ -25,7 +25,7 @@ class Sharpness(NamedTuple):
 
 
 def fit_sharpness(logits: Floats, examples: Examples) -> Sharpness:
-    """The factor, and perhaps the limit, with the least loss on `logits` (n, classes) of held-out examples."""
+    """The factor, and perhaps the limit, with the least loss on held-out `logits` (n, classes)."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
 

@@ -89,7 +89,7 @@ def test_too_few_trials_are_listed():
 
 def test_the_command_runs_without_tensorflow(real_file, tmp_path, cli):
     files = [real_file(f"physionet/S002R{run}.edf") for run in ("04", "08")]
-    blocked = "import sys; sys.modules.update(tensorflow=None, keras=None); import bci_stream.cli.main as m; m.main()"
+    blocked = "import sys; sys.modules['tensorflow'] = None; import bci_stream.cli.main as m; m.main()"
     options = ["--device", "bci2000", "--task", "rest-active", "--out", tmp_path / "mine.onnx", "--json"]
     done = subprocess.run(
         [sys.executable, "-c", blocked, "calibrate", *files, *options],

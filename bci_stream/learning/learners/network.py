@@ -36,6 +36,7 @@ class Network:
         keras.backend.clear_session(free_memory=False)
         keras.utils.set_random_seed(seed)
         self.centre, self.spread = _statistics(inputs, learner.standardise)
+        self._standardised = learner.standardise != "none"
         entry = keras.Input(inputs.shape[1:])
         self.model = keras.Model(entry, learner.build(entry, classes, preprocessing))
         self.input_spec = tf.TensorSpec((None, *inputs.shape[1:]), tf.float32, name=INPUT)
@@ -48,7 +49,7 @@ class Network:
         return logits
 
     def scaled(self, inputs: Tensor) -> Tensor:
-        return (inputs - self.centre) / self.spread
+        return (inputs - self.centre) / self.spread if self._standardised else inputs
 
     def scores(self, inputs: Floats) -> Floats:
         """(n, ...) to logits (n, classes)."""
