@@ -41,8 +41,10 @@ class Access:
         named = {allowed[1] for allowed in map(_site, self.origins) if allowed}
         return not is_loopback(self.host) or is_loopback(site[1]) or site[1] in named
 
-    def allows_origin(self, origin: str, host_header: str) -> bool:
-        """The origin "null" is not local: any site can get it, with a sandboxed frame."""
+    def allows_origin(self, origin: str, host_header: str, address_token: str = "") -> bool:
+        """A file has the origin "null", but so has any site's sandboxed frame. Only the token tells which."""
+        if origin == "null" and self.token is not None and self.allows_token(address_token):
+            return True
         if origin == "file://" or origin in self.origins:
             return True
         site = _site(origin)

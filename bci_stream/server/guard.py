@@ -8,6 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from bci_stream.server.access import Access
 
 HEALTH_PATHS = ("/healthz", "/readyz")
+_FROM_A_FILE = "Serve the page from localhost, or run with --token and add ?token=TOKEN to the address."
 _HEADERS = {
     "x-content-type-options": "nosniff",
     "x-frame-options": "SAMEORIGIN",
@@ -37,12 +38,14 @@ class Guard:
         host, origin = request.headers.get("host", "localhost"), request.headers.get("origin")
         if not self._access.allows_host(host):
             return PlainTextResponse("This Host is not allowed. Use localhost, or --allow-origin.\n", 403)
-        if origin is not None and not self._access.allows_origin(origin, host):
-            return PlainTextResponse("This Origin is not allowed. Add it with --allow-origin.\n", 403)
+        address_token = request.query_params.get("token", "")
+        if origin is not None and not self._access.allows_origin(origin, host, address_token):
+            advice = _FROM_A_FILE if origin == "null" else "Add it with --allow-origin."
+            return PlainTextResponse(f"This Origin is not allowed. {advice}\n", 403)
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
         offered = (
             bearer.strip() if scheme.casefold() == "bearer" else "",
-            request.query_params.get("token", ""),
+            address_token,
             request.cookies.get(_cookie_name(request), ""),
         )
         if request.scope["path"] in HEALTH_PATHS or any(map(self._access.allows_token, offered)):

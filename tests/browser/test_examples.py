@@ -11,7 +11,7 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.recordings.simulator import simulate_recording
-from tests.browser.rig import Program
+from tests.browser.rig import Headset, Program
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
@@ -39,6 +39,15 @@ def test_the_html_client_shows_predictions(demo, tabs):
         page.locator("#label", has_text=re.compile("left|right")).wait_for()
         files.shutdown()
     assert page.locator("#status").inner_text().startswith("live")
+
+
+def test_the_html_client_opened_from_disk_asks_for_the_token_and_works_with_it(browser, tmp_path):
+    with Headset().service(tmp_path, "--token", "sesame") as service, browser.new_context() as context:
+        page, address = context.new_page(), f"{(EXAMPLES / 'client.html').as_uri()}?port={service.port}"
+        page.goto(address)
+        page.locator("#status", has_text="needs a token").wait_for()
+        page.goto(address + "&token=sesame")
+        page.locator("#status", has_text="waiting").wait_for()
 
 
 def test_the_library_example_decodes_a_file(tmp_path):

@@ -38,7 +38,14 @@ def test_unusable_tokens_and_origins_are_refused(options):
 
 @pytest.mark.parametrize(
     "origin",
-    [None, "http://localhost:5173", "http://127.0.0.1", "http://[::1]:80", "https://lab.example.org"],
+    [
+        None,
+        "file://",
+        "http://localhost:5173",
+        "http://127.0.0.1",
+        "http://[::1]:80",
+        "https://lab.example.org",
+    ],
 )
 def test_programs_local_pages_and_allowed_sites_are_let_in(local, origin):
     assert local.client(origin=origin).next()["type"] == "hello"
@@ -84,6 +91,14 @@ def test_the_token_is_taken_from_the_query_a_header_or_the_pages_cookie(locked):
     for headers in ({"authorization": "Bearer sesame"}, {"cookie": cookie.split(";")[0]}):
         assert locked.client(additional_headers=headers).next()["type"] == "hello"
         assert locked.get("metrics", headers=headers).status_code == 200
+
+
+def test_a_page_from_disk_gets_in_only_by_knowing_the_token(local, locked):
+    assert locked.client("?token=sesame", origin="null").next()["type"] == "hello"
+    cookie = locked.get("metrics?token=sesame").headers["set-cookie"].split(";")[0]
+    for rig, query in ((local, "?token=any"), (locked, "?token=wrong"), (locked, "")):
+        response = rig.get("metrics" + query, headers={"origin": "null", "cookie": cookie})
+        assert (response.status_code, "--token" in response.text) == (403, True)
 
 
 def test_with_the_token_the_services_own_page_is_let_in_under_any_name(locked):
