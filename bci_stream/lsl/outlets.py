@@ -12,9 +12,6 @@ from bci_stream.errors import InputError
 from bci_stream.lsl.library import lsl
 from bci_stream.lsl.markers import COMPANION_SUFFIX
 
-# EmotivPRO sends each electrode's level as it is measured, far from zero.
-_OFFSETS_UV = {"emotiv": 4200.0}
-
 
 class Outlet:
     def __init__(
@@ -109,7 +106,7 @@ class EegOutlet(Outlet):
             columns=layout.columns,
             stream_type=profile.stream_type,
             labelled=layout.labelled,
-            offset_uv=_OFFSETS_UV.get(profile.name, 0.0) if add_offset else 0.0,
+            offset_uv=profile.offset_uv if add_offset else 0.0,
         )
 
     def push(self, samples_uv: Floats, times_s: Floats) -> None:
