@@ -10,11 +10,15 @@ import socket
 import threading
 from collections import deque
 from struct import pack
+from time import monotonic
 from typing import Any, cast
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 QUEUE_FRAMES = 64
+# A recording sent at full speed outruns even a good client, so more may wait for a moment.
+BURST_FRAMES = 8192
+BURST_S = 2.0
 SOCKET_BUFFER_BYTES = 32_768  # small, or the system would keep minutes of old messages for a slow client
 _RETRY_S = 0.05
 _TEXT = 0x81
@@ -43,7 +47,7 @@ class Wire:
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER_BYTES)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._unsent = b""  # the rest of the frame in progress; empty when nothing is waiting
-        self._queue: deque[tuple[bytes, str | None]] = deque()
+        self._queue: deque[tuple[bytes, str | None, float]] = deque()
         self._kept: dict[str, bytes] = {}
         self._retrying = False
 
@@ -58,15 +62,16 @@ class Wire:
             if not self._unsent:
                 self._send(frame)
                 return 0
-            self._queue.append((frame, state))
-            if len(self._queue) <= QUEUE_FRAMES:
-                return 0
-            oldest, oldest_state = self._queue.popleft()
-            if oldest_state is None:
-                return 1
-            replaced = self._kept.pop(oldest_state, None)
-            self._kept[oldest_state] = oldest
-            return int(replaced is not None)
+            queue, now_s, dropped = self._queue, monotonic(), 0
+            queue.append((frame, state, now_s))
+            while len(queue) > (BURST_FRAMES if now_s - queue[0][2] < BURST_S else QUEUE_FRAMES):
+                oldest, oldest_state, _ = queue.popleft()
+                if oldest_state is None:
+                    dropped += 1
+                else:
+                    dropped += self._kept.pop(oldest_state, None) is not None
+                    self._kept[oldest_state] = oldest
+            return dropped
 
     def release(self) -> None:
         """Hand the socket back to the transport, which is about to close it."""

@@ -1,18 +1,28 @@
+import sys
+
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from bci_stream.server import app
+from bci_stream.server import app, wire
 from bci_stream.server.hub import MAX_MESSAGE_BYTES
 from tests.server.rig import Rig, until
 
 
 @pytest.fixture
-def rig():
+def rig(request, monkeypatch):
+    if getattr(request, "param", None) == "asyncio":
+        monkeypatch.setitem(sys.modules, "uvloop", None)  # as on Windows
     with Rig() as rig:
         yield rig.serve()
 
 
-def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody(rig):
+on_either_loop = pytest.mark.parametrize("rig", ["default", "asyncio"], indirect=True)
+
+
+@on_either_loop
+@pytest.mark.parametrize("limit", [("BURST_S", 0), ("BURST_FRAMES", 100)], ids=["age", "count"])
+def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody(rig, monkeypatch, limit):
+    monkeypatch.setattr(wire, *limit)
     stalled, reading = rig.client(max_queue=1), rig.client()
     until(lambda: rig.metric("clients") == 2)
     count = 3000
@@ -28,6 +38,16 @@ def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody
     assert stalled.all("status")[-1]["note"] == "kept"
 
 
+def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
+    monkeypatch.setattr(wire, "BURST_S", 60)
+    client = rig.client(max_queue=1)
+    until(lambda: rig.metric("clients") == 1)
+    for number in range(3000):
+        rig.service.hub.publish({"type": "filler", "number": number, "padding": "x" * 500})
+    assert [client.next("filler")["number"] for _ in range(3000)] == list(range(3000))
+
+
+@on_either_loop
 def test_a_client_that_vanishes_is_forgotten(rig):
     gone, staying = rig.client(), rig.client()
     until(lambda: rig.metric("clients") == 2)
@@ -44,6 +64,7 @@ def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
         rig.client().next()
 
 
+@on_either_loop
 def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     client, other = rig.client(), rig.client()
     client.send({"type": "from a later version"})
