@@ -6,11 +6,12 @@ from math import ceil
 from typing import Any
 
 from bci_stream.files import printable
-from bci_stream.lsl.library import lsl
+from bci_stream.lsl.library import lsl, read_text
 
 # liblsl asks by multicast at once, and asks its known peers half a second later.
 SEARCH_S = 0.55
 ANSWER_S = 1.0
+_CHANNEL_KEYS = ("label", "name", "unit")
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 
 
@@ -64,7 +65,10 @@ class Directory:
         return list({stream.uid: stream for _ in rounds for stream in self.search()}.values())
 
     def _describe(self, info: Any) -> StreamDescription:
-        if self._name not in (None, info.name(), info.source_id()) or not info.nominal_srate():
+        if (
+            self._name not in (None, read_text(info.name), read_text(info.source_id))
+            or not info.nominal_srate()
+        ):
             return _description(info, info)
         try:
             return _description(info, lsl().StreamInlet(info, max_buflen=1, recover=False).info(ANSWER_S))
@@ -77,24 +81,24 @@ def _description(info: Any, full: Any) -> StreamDescription:
     if full is not None:
         channel = full.desc().child("channels").first_child()
         while not channel.empty():
-            label = channel.child_value("label") or channel.child_value("name")
-            channels.append((label.strip(), channel.child_value("unit").strip()))
+            label, name, unit = (read_text(channel.child_value, key).strip() for key in _CHANNEL_KEYS)
+            channels.append((label or name, unit))
             channel = channel.next_sibling()
     if len(channels) != info.channel_count():
         channels = []  # there is no telling which entry belongs to which column
     labels = tuple(label for label, _ in channels)
     return StreamDescription(
-        name=info.name(),
-        type=info.type(),
+        name=read_text(info.name),
+        type=read_text(info.type),
         rate_hz=info.nominal_srate(),
         channel_count=info.channel_count(),
         channel_format=_FORMATS[info.channel_format()],
-        source_id=info.source_id(),
+        source_id=read_text(info.source_id),
         uid=info.uid(),
-        hostname=info.hostname(),
+        hostname=read_text(info.hostname),
         created_s=info.created_at(),
         labels=labels if any(labels) else (),
         units=tuple(unit for _, unit in channels),
-        xml="" if full is None else full.as_xml(),
+        xml="" if full is None else read_text(full.as_xml),
         handle=info,
     )

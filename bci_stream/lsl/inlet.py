@@ -1,5 +1,7 @@
 """Receiving one EEG stream."""
 
+import time
+from collections import deque
 from contextlib import suppress
 
 import numpy as np
@@ -10,6 +12,9 @@ from bci_stream.lsl.library import lsl
 
 _BUFFERED_VALUES = 8_000_000  # caps the memory that a long pause can fill
 _PULL_VALUES = 262_144
+_PULL_S = 30  # of signal: a request to stop waits for one pull to be decoded
+_BURST_STEP_S = 0.03
+_BURST_STEPS = 8
 
 
 class StreamLostError(Exception):
@@ -19,7 +24,10 @@ class StreamLostError(Exception):
 class EegInlet:
     def __init__(self, stream: StreamDescription) -> None:
         buffer_s = _BUFFERED_VALUES / (stream.rate_hz * stream.channel_count)
-        self._most = max(1, _PULL_VALUES // stream.channel_count)
+        self._most = max(1, min(_PULL_VALUES // stream.channel_count, int(_PULL_S * stream.rate_hz)))
+        self._rate_hz = stream.rate_hz
+        self._taken: deque[tuple[Floats, Floats]] = deque()
+        self._room = _BUFFERED_VALUES // stream.channel_count
         self._integers = stream.channel_format.startswith("int")
         self._correction_s = 0.0
         try:
@@ -31,23 +39,44 @@ class EegInlet:
         except RuntimeError as error:
             raise StreamLostError from error
 
-    def pull(self, needed: int, timeout_s: float) -> tuple[Floats, Floats]:
+    def pull(self, needed: int, timeout_s: float, after_stall: bool = False) -> tuple[Floats, Floats]:
         """Sleep in liblsl until `needed` samples are in, then take all that are.
 
         Gives samples (n, columns) and the sender's timestamps (n,); fewer, or none, after the timeout.
         """
-        inlet = self._inlet
-        try:
-            samples, stamps = inlet.pull_chunk(timeout_s, min(needed, self._most))
-        except RuntimeError as error:
-            raise StreamLostError from error
-        if waiting := inlet.samples_available():
+        if self._taken:
+            self._take_waiting()
+            samples, stamps = self._taken.popleft()
+        else:
             try:
-                more, more_stamps = inlet.pull_chunk(0.0, min(waiting, self._most))
+                samples, stamps = self._inlet.pull_chunk(timeout_s, min(needed, self._most))
+            except RuntimeError as error:
+                raise StreamLostError from error
+            waiting = self._inlet.samples_available()
+            if waiting > self._rate_hz or (after_stall and len(stamps)):
+                waiting = self._wait_out_burst(waiting)
+            if waiting and self._take_waiting():
+                more, more_stamps = self._taken.popleft()
                 samples, stamps = np.concatenate((samples, more)), np.concatenate((stamps, more_stamps))
-            except RuntimeError:
-                pass  # keep what came; the next pull reports the loss
         return (samples.astype(np.float64) if self._integers else samples), stamps
+
+    def _wait_out_burst(self, waiting: int) -> int:
+        """So that a burst is judged as one, and is safe with us before the long work of decoding it."""
+        for _ in range(_BURST_STEPS):
+            time.sleep(_BURST_STEP_S)
+            before, waiting = waiting, self._inlet.samples_available()
+            if waiting - before < self._rate_hz / 4:
+                break
+        return waiting
+
+    def _take_waiting(self) -> bool:
+        """Empty liblsl's buffer, which it throws away when the outlet closes. True if there is anything."""
+        room = self._room - sum(len(stamps) for _, stamps in self._taken)
+        waiting = min(self._inlet.samples_available(), room)
+        with suppress(RuntimeError):  # keep what came; a later pull reports the loss
+            for first in range(0, waiting, self._most):
+                self._taken.append(self._inlet.pull_chunk(0.0, min(waiting - first, self._most)))
+        return bool(self._taken)
 
     def clock_correction_s(self) -> float:
         """What brings the sender's clock to ours. Never waits: 0 until liblsl has its first estimate."""

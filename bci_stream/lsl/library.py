@@ -1,5 +1,6 @@
 """Loading liblsl, which is the one part of the install that can be missing."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -43,6 +44,14 @@ def keep_on_this_machine() -> None:
         raise InputError(
             "This liblsl is too old to be kept on this machine. Unset PYLSL_LIB, or install 1.17.7 or later."
         ) from error
+
+
+def read_text(read: Callable[..., str], *arguments: str) -> str:
+    """Call one of pylsl's getters. They insist on UTF-8, but Windows programs send their code page."""
+    try:
+        return read(*arguments)
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", errors="replace")
 
 
 def local_clock() -> float:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from bci_stream.lsl.discovery import ANSWER_S, StreamDescription
-from bci_stream.lsl.library import lsl
+from bci_stream.lsl.library import lsl, read_text
 
 COMPANION_SUFFIX = "-Markers"
 MAX_STREAMS = 16
@@ -50,7 +50,7 @@ class MarkerListener:
 
     def close(self) -> None:
         self._closing.set()
-        for thread in self._threads.values():
+        for thread in tuple(self._threads.values()):
             thread.join(ANSWER_S)
 
     def _listen(self, stream: StreamDescription) -> None:
@@ -69,8 +69,4 @@ class MarkerListener:
 def _label(values: list[Any], stream: StreamDescription) -> str:
     if stream.channel_format != "string":
         return " ".join(f"{value:.15g}" for value in values)
-    raw = b" ".join(filter(None, values))
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    return read_text(b" ".join(filter(None, values)).decode)

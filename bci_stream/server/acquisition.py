@@ -131,7 +131,7 @@ class Acquisition:
         clock = lsl().local_clock
         synchronised_s = heard_s = 0.0
         while self._offers.empty():
-            samples, stamps = inlet.pull(pipeline.samples_needed, PULL_TIMEOUT_S)
+            samples, stamps = inlet.pull(pipeline.samples_needed, PULL_TIMEOUT_S, pipeline.stalled)
             now_s = clock()
             pipeline.feed(samples, stamps, now_s)
             self._clock_offset_s = pipeline.timeline.offset_s

@@ -16,6 +16,7 @@ from bci_stream.server.status import describe_signal
 
 STALL_S = 1.25  # above the one-second bursts that some wireless links send
 RATE_TOLERANCE = 0.05
+FASTER_THAN_LIFE = 1.5  # times the signal that a wait can have held up
 # The system often wakes a local client on our own core, where it would wait for our deferred work.
 HAND_OVER_S = 0.0003
 
@@ -26,6 +27,8 @@ class Pipeline:
         self.timeline = Timeline(connection.stream.rate_hz)
         self._scaler = Scaler(connection, service.settings.units)
         self._last_arrival_s = self._last_decoded_s = now_s
+        self._idle_from_s = perf_counter()
+        self._was_paused = False
         self._true_rate_hz: float | None = None
         self._reported: tuple[object, ...] = ()
         self._warming_cause = "Filling the first window."
@@ -46,6 +49,8 @@ class Pipeline:
     def feed(self, samples: Floats, stamps: Floats, arrival_s: float) -> None:
         """Take what one pull gave, which may be nothing: (n, columns), and the sender's (n,) timestamps."""
         received_s = perf_counter()
+        if received_s - self._idle_from_s > STALL_S:  # a pull never takes that long
+            self._was_paused = True
         with self._service.lock:
             if len(stamps):
                 self._last_arrival_s = arrival_s
@@ -53,8 +58,9 @@ class Pipeline:
             if self._service.next_decoder is not None:
                 self._swap()
             if pieces := self.timeline.add(samples, stamps, arrival_s):
-                backlog = arrival_s - self._last_decoded_s > STALL_S
-                self._last_decoded_s, self.stalled = self._last_arrival_s, False
+                waited_s = arrival_s - self._last_decoded_s
+                backlog = waited_s > STALL_S and self._is_backlog(pieces, waited_s)
+                self._last_decoded_s, self.stalled, self._was_paused = self._last_arrival_s, False, False
                 # After a pause every sample is decoded, so that results stay those of the recording,
                 # but what it is too late to act on is not sent.
                 fresh_from_s = float(pieces[-1].times_s[-1]) - CAUGHT_UP_S if backlog else -inf
@@ -65,6 +71,7 @@ class Pipeline:
             if arrival_s - self._last_arrival_s > STALL_S:
                 self.stalled = True
             self._report()
+        self._idle_from_s = perf_counter()
 
     def close(self) -> None:
         with self._service.lock:
@@ -72,6 +79,11 @@ class Pipeline:
                 self._decode(piece, inf, perf_counter())
             self._service.connection = None
             self._service.tell(lambda observer: observer.disconnected())
+
+    def _is_backlog(self, pieces: list[Piece], waited_s: float) -> bool:
+        """Whether these samples were held up. A recording that is sent all at once is not late."""
+        signal_s = sum(len(piece.samples) for piece in pieces) / self._connection.stream.rate_hz
+        return self._was_paused or (self._decoder.samples_seen > 0 and signal_s < FASTER_THAN_LIFE * waited_s)
 
     def _swap(self) -> None:
         decoder, self._service.next_decoder = self._service.next_decoder, None

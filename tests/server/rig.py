@@ -70,6 +70,7 @@ class Headset:
         self.distort = distort or (lambda samples: samples)
         self.stamp = lambda times: times
         self.silent = False
+        self.link = threading.Lock()  # while it is held, samples pile up
         self.sent = []
         self._person = SimulatedPerson(channels, rate)
         self._closing = threading.Event()
@@ -84,7 +85,8 @@ class Headset:
             samples = self.distort(self._person.read(chunk).astype(np.float32))
             if not self.silent:
                 self.sent.append(samples)
-                self.outlet.push_chunk(samples, self.stamp(times).tolist())
+                with self.link:
+                    self.outlet.push_chunk(samples, self.stamp(times).tolist())
             times = times + chunk / rate
 
     def close(self):

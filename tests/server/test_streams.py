@@ -1,5 +1,6 @@
 """What real rigs do to a stream, through real LSL."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.recordings.simulator import SimulatedPerson
 from bci_stream.server.lsl_out import LslOut
 from bci_stream.server.observer import Observer
 from bci_stream.server.schemas import MESSAGES
@@ -74,6 +76,47 @@ def test_silence_is_reported_and_no_window_spans_it(rig):
     assert client.next("prediction")["sample"] >= sent + WINDOW
     assert len(client.all("prediction")) == heard + 1
     assert rig.metric("gaps_total") == 1
+
+
+def test_a_recording_sent_at_once_is_decoded_whole_even_after_a_wait_or_as_its_outlet_closes(rig):
+    info = pylsl.StreamInfo(rig.name, "EEG", 9, 256, "float32", rig.name)
+    info.set_channel_labels(list(BALERT.channels))
+    outlet, client = pylsl.StreamOutlet(info), rig.serve().client()
+    samples = SimulatedPerson(BALERT.channels, 256).read(100 * 256).astype(np.float32)
+    for part in np.split(samples, [10 * 256]):
+        client.next("status", state="stalled")
+        outlet.push_chunk(part)
+        client.next("prediction")
+    client.next("prediction", lambda message: message["sample"] > 45 * 256)
+    del outlet
+    client.next("status", state="lost")
+    predictions = client.all("prediction")
+    assert [each["seq"] for each in predictions] == list(range(len(predictions)))
+    assert predictions[-1]["sample"] > len(samples) - 26
+    assert_as_offline(predictions, rig.service.model, samples)
+
+
+def test_samples_that_the_link_held_up_bring_no_stale_decisions(rig):
+    headset, client = rig.headset(), rig.serve().client()
+    client.next("prediction")
+    with headset.link:
+        client.next("status", state="stalled")
+        time.sleep(1)
+        resumed_s = pylsl.local_clock()
+    assert client.next("prediction")["t"] > resumed_s - 1
+    assert rig.metric("gaps_total") == 0
+
+
+def test_a_description_in_a_windows_code_page_is_read(rig):
+    info = pylsl.StreamInfo(rig.name, "EEG", 9, 256, "float32", rig.name)
+    channels = info.desc().append_child("channels")
+    for label in BALERT.channels:
+        channel = channels.append_child("channel").append_child_value("label", label)
+        pylsl.lib.lib.lsl_append_child_value(channel.e, b"unit", "µV".encode("cp1252"))
+    outlet = pylsl.StreamOutlet(info)
+    rig.serve().client().next("status", state="warming")
+    assert outlet.have_consumers()
+    assert set(rig.service.connection.stream.units) == {"µV"}
 
 
 def test_an_outlet_that_hangs_is_left_for_its_successor(rig):
