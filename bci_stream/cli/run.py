@@ -50,6 +50,7 @@ def command(
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.shipped import choose_model
         from bci_stream.devices.profile import load_profile
+        from bci_stream.lsl.library import lsl
         from bci_stream.lsl.units import parse_units
         from bci_stream.server.console import Console
         from bci_stream.server.guided import GuidedCalibration
@@ -59,6 +60,7 @@ def command(
         from bci_stream.server.serving import serve
         from bci_stream.server.traces import TraceFeed
 
+        lsl()  # before a recording is begun, which would stand in the way of the next try
         profile = load_profile(device)
         settings = Settings(
             stream=stream,

@@ -138,8 +138,10 @@ def test_without_liblsl_only_the_commands_that_need_it_stop(cli, cap_csv, tmp_pa
     broken = tmp_path / "liblsl.so"
     broken.write_text("not a library")
     environment = {**os.environ, "PYLSL_LIB": str(broken)}
-    for arguments in (["streams"], ["replay", cap_csv], ["run", "--device", "balert", "--port", 0]):
+    run = ["run", "--device", "balert", "--port", 0, "--record", tmp_path / "new.xdf"]
+    for arguments in (["streams"], ["replay", cap_csv], run):
         assert_refused(cli(*arguments, env=environment), "conda install")
+    assert not (tmp_path / "new.xdf").exists()
     assert cli("predict", cap_csv, "--device", "bci2000", env=environment).returncode == 0
 
 
