@@ -9,11 +9,11 @@ from pathlib import Path
 
 from build_models import IMAGINED, fold_path, folds_of, load, parse_arguments, parts_of
 
-from bci_stream.decoding.model import read_model
+from bci_stream.decoding.model import Model, read_model
 from bci_stream.learning.calibration import calibrate
 from bci_stream.learning.evaluation.commands import score_commands
 from bci_stream.learning.evaluation.curves import reliability
-from bci_stream.learning.evaluation.decoded import Decoded, decode_run
+from bci_stream.learning.evaluation.decoded import Decoded, Pace, decode_run
 from bci_stream.learning.evaluation.glances import audit_glances
 from bci_stream.learning.evaluation.scores import score_people
 from bci_stream.learning.splits import by_person, split_runs
@@ -52,10 +52,18 @@ def measure(name: str, folder: Path, work: Path) -> tuple[list[str], list[list[s
         people = [100 * person.balanced_accuracy for person in group.people.values()]
         accuracy += [f"{100 * group.balanced_accuracy:.1f}", f"{min(people):.0f}-{max(people):.0f}"]
         errors.append(f"{reliability(decoded).error:.3f}")
-        if task == "left-right" and (effects := audit_glances(pairs)):
-            unchanged.append(f"{min(effect.labels_unchanged for effect in effects.values()):.1%}")
+        if task == "left-right":
+            unchanged.append(f"{_unchanged_by_glances(pairs):.1%}")
         commands.append(_command_row(f"`{name}`", kind, decoded))
     return [*accuracy, f"{100 * group.chance[1]:.1f}", " / ".join(errors), " / ".join(unchanged)], commands
+
+
+def _unchanged_by_glances(pairs: Sequence[tuple[Model, Decoded]]) -> float:
+    """For the worse side. The long hop saves time; the windows that it keeps are the same."""
+    pace = Pace(hop_s=0.5)
+    effects = audit_glances([(model, decode_run(model, one.run, pace)) for model, one in pairs], pace)
+    assert effects is not None
+    return min(effect.labels_unchanged for effect in effects.values())
 
 
 def _command_row(name: str, kind: str, decoded: Sequence[Decoded]) -> list[str]:
