@@ -12,6 +12,7 @@ from bci_stream.decoding.commands import CommandGate
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.shipped import load_model
 from bci_stream.decoding.windows import Window, Windower
+from bci_stream.devices.channels import split_names
 from bci_stream.devices.profile import builtin_profiles
 from bci_stream.errors import InputError
 
@@ -39,22 +40,22 @@ class Decoder:
         model: str | Path | Model,
         *,
         rate_hz: float | None = None,
-        channels: Sequence[str] | None = None,
+        channels: str | Sequence[str] | None = None,
         hop_s: float = 0.1,
         caution: float = 0.5,
     ) -> None:
         self.model = model if isinstance(model, Model) else load_model(model)
-        self.hop_s = hop_s
+        self.hop_s = float(hop_s)
         info = self.model.info
         self._classes = info.classes
-        self.rate_hz = _usual_rate_hz(self.model) if rate_hz is None else rate_hz
+        self.rate_hz = _usual_rate_hz(self.model) if rate_hz is None else float(rate_hz)
         self._windower = Windower(
             info.preprocessing,
             self.rate_hz,
-            info.preprocessing.channels if channels is None else channels,
-            hop_s,
+            info.preprocessing.channels if channels is None else split_names(channels),
+            self.hop_s,
         )
-        self._gate = CommandGate(info.classes, hop_s, caution)
+        self._gate = CommandGate(info.classes, self.hop_s, caution)
         self._seq = 0
 
     def push(self, samples_uv: ArrayLike) -> list[Prediction]:

@@ -23,6 +23,7 @@ class Spatial:
         settings = preprocessing.alignment
         self._aligner = Aligner(settings.memory_s, settings.shrinkage) if settings else None
         self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
+        self._refill: Floats | None = None
         self._usual_power = 1.0
         self._unfitted_s = 0.0
         self._learned_bridged_s: dict[str, float] = {}
@@ -40,6 +41,8 @@ class Spatial:
             self.learn(self._preprocessing.window_s)
         window = self._mixed.newest(self._length).copy()
         power = float(np.vdot(window, window)) / window.size / self._usual_power if self._aligner else 1.0
+        if self._refill is not None:
+            window += window[:, ::-1] @ self._refill  # backwards in time: the same spectrum, but unrelated
         return window, power
 
     def learn(self, seconds: float) -> None:
@@ -58,6 +61,7 @@ class Spatial:
         """Stand in for these channels with their neighbours."""
         revived = set(self.bridged) - set(dead)
         self.bridged, self._mixing = dead, self._mixing_for(dead)
+        self._refill = _refill_for(self._preprocessing.channels, dead) if dead and self._aligner else None
         # Whitening that has hardly seen an electrode would blow it up.
         unseen_s = max((self._learned_bridged_s.pop(name, 0) for name in revived), default=0)
         if self._aligner and unseen_s > self._aligner.seconds / 2:
@@ -79,6 +83,23 @@ class Spatial:
         if self._preprocessing.reference == "average":
             mixing -= mixing.mean(axis=1, keepdims=True)
         return mixing
+
+
+def _refill_for(channels: tuple[str, ...], dead: tuple[str, ...]) -> Floats:
+    """(channels, channels): from mixtures of all whitened channels to the directions that bridging empties.
+
+    A bridged electrode has nothing of its own, and whitening cannot raise nothing to the usual level.
+    Left empty, it reads as a rhythm that has weakened there for good: a dead C3 as a constant "right".
+    """
+    count = len(channels)
+    emptied = [
+        np.eye(count)[channels.index(name)] - _neighbour_weights(name, channels, dead) for name in dead
+    ]
+    patternless = np.sin(np.arange(1.0, count * len(dead) + 1) ** 2).reshape(count, len(dead))
+    # An average reference empties the direction of all ones too, so that one has nothing to give.
+    axes = np.linalg.qr(np.column_stack([*emptied, np.ones(count), patternless]))[0]
+    refill: Floats = (axes[:, len(dead) + 1 :] @ axes[:, : len(dead)].T).astype(np.float32)
+    return refill
 
 
 def _neighbour_weights(name: str, channels: tuple[str, ...], dead: tuple[str, ...]) -> Floats:

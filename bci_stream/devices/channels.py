@@ -24,6 +24,14 @@ def canonical(label: str) -> str:
     return electrode_of(label) or " ".join(label.split())
 
 
+def split_names(names: str | Sequence[str]) -> tuple[str, ...]:
+    """From a list of names, or from text such as "C3,Cz,C4"."""
+    if isinstance(names, str):
+        text = names.strip(",; ")
+        names = re.split("[,;]", text) if re.search("[,;]", text) else text.split()
+    return tuple(name.strip() for name in names)
+
+
 def match_channels(wanted: Sequence[str], found: Sequence[str]) -> list[int]:
     """The index in `found` of each wanted channel."""
     places: dict[str, list[int]] = {}

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_stream import Decoder, InputError
+from bci_stream import Decoder, InputError, read_recording
 from bci_stream.decoding.shipped import load_model
+from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import load_profile
 from bci_stream.recordings.simulator import simulate_recording
 
@@ -210,3 +211,16 @@ def test_a_gap_refills_the_window_and_keeps_the_counts():
 def test_bad_input_is_refused_with_its_cause(options, samples, says):
     with pytest.raises(InputError, match=says):
         decode(samples, **options)
+
+
+@pytest.mark.parametrize("dead", ["C3", "C4"])
+def test_a_dead_electrode_over_one_hand_does_not_read_as_that_hand(real_file, dead):
+    recording = read_recording(real_file("physionet/S002R04.edf"))
+    samples = recording.samples_uv.copy()
+    samples[:, match_channels([dead], recording.channels)] = 0
+    predictions = decode(samples, "balert", rate_hz=160, channels=recording.channels, hop_s=0.5)
+    assert 0.2 < np.mean(left(predictions, rate_hz=160) > 0.5) < 0.8
+
+
+def test_numpy_numbers_and_names_in_one_string_are_taken():
+    assert decode(signal(), rate_hz=np.float32(RATE_HZ), channels=",".join(CHANNELS)) == decode(signal())
