@@ -1,4 +1,5 @@
 import datetime
+import tracemalloc
 
 import edfio
 import numpy as np
@@ -192,3 +193,21 @@ def test_what_is_no_recording(tmp_path, name, content, message):
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_recording(tmp_path / name)
+
+
+def test_a_long_bdf_is_read_in_little_more_memory_than_it_fills(tmp_path):
+    samples, status = noise(512 * 1500, 16), np.repeat([0.0, 3.0] * 75, 512 * 10)
+    whole = (-(2**23), 2**23 - 1)
+    signals = [
+        edfio.BdfSignal(column.astype(float), 512, label=f"EEG {index}", physical_dimension="uV")
+        for index, column in enumerate(samples.T)
+    ]
+    marker = edfio.BdfSignal(status, 512, label="Status", physical_range=whole, digital_range=whole)
+    edfio.Bdf([*signals, marker]).write(tmp_path / "a.bdf")
+    tracemalloc.start()
+    recording = read_recording(tmp_path / "a.bdf")
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert abs(recording.samples_uv - samples).max() < 1e-3
+    assert recording.events == tuple((onset_s, 10, "3") for onset_s in range(10, 1500, 20))
+    assert peak_bytes < 2.5 * samples.nbytes

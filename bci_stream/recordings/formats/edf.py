@@ -4,11 +4,14 @@ edfio reads the samples. We check the header against the file's size first, and 
 ourselves, because edfio does not give the start of each record, which is where gaps show.
 """
 
+import io
 import logging
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +32,7 @@ from bci_stream.recordings.units import mend_volts, microvolts_per
 log = logging.getLogger(__name__)
 
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
-_BLOCK_SAMPLES = 8000
+_BLOCK_BYTES = 2**22
 _UNSTATED_UNITS = ("", "-", "n/a", "na", "none", "unknown")
 _BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's state
 
@@ -47,7 +50,10 @@ class _Header:
 
 def read(path: Path, hints: Hints) -> Recording:
     header = _read_header(path)
-    signals = _read_signals(path, header)
+    if all(_is_annotations(label) for label in header.labels):
+        raise InputError(f"{path} holds events and no EEG. Give the recording that it belongs to.")
+    blocks = _blocks(path, header)
+    signals = next(blocks)
     units = [signal.physical_dimension.strip("\0 ") for signal in signals]
     possible = [microvolts_per(unit) is not None or unit.lower() in _UNSTATED_UNITS for unit in units]
     picked, names = pick_eeg(path, [signal.label for signal in signals], hints, possible)
@@ -57,14 +63,17 @@ def read(path: Path, hints: Hints) -> Recording:
         log.warning(f"{path}: left out {listing(others)}, at another rate than the rest of the EEG.")
     rate_hz = hints.rate(path, round(per_record / header.record_s, 6) if header.record_s else None)
 
-    samples_uv = _read_samples(path, [signals[index] for index in named], header.records * per_record)
+    eeg = [signals[index] for index in named]
+    if flat := [s.label for s in eeg if s.digital_min == s.digital_max or s.physical_min == s.physical_max]:
+        log.warning(f"{path} gives no range for {listing(flat)}, so the scale is unknown.")
+    samples_uv, markers = _read_samples(chain([signals], blocks), header, list(named), per_record)
     samples_uv *= np.array([microvolts_per(units[index]) or 1.0 for index in named], np.float32)
     if all(microvolts_per(units[index]) is None for index in named):
         mend_volts(path, samples_uv)
 
     starts_s, events = _read_annotations(path, header)
     gaps = _gaps(path, starts_s, per_record, rate_hz)
-    events += _marker_events(header, signals, starts_s)
+    events += _marker_events(header, markers, starts_s)
     end_s = sample_times_s(len(samples_uv), rate_hz, gaps)[-1] + 1 / rate_hz
     inside = tuple(event for event in events if event.onset_s <= end_s)
     return Recording(samples_uv, rate_hz, tuple(named.values()), inside, gaps)
@@ -75,7 +84,7 @@ def read_events(path: Path, recording_path: Path) -> list[Event]:
     header, day_s = _read_header(path), 24 * 3600
     starts_s, events = _read_annotations(path, header)
     if any(is_marker_column(label) for label in header.labels):
-        events += _marker_events(header, _read_signals(path, header), starts_s)
+        events += _marker_events(header, _read_samples(_blocks(path, header), header, [], 0)[1], starts_s)
     later_s = header.start_of_day_s - _read_header(recording_path).start_of_day_s
     later_s = (later_s + day_s // 2) % day_s - day_s // 2
     return [event._replace(onset_s=event.onset_s + later_s) for event in events]
@@ -108,27 +117,38 @@ def _read_header(path: Path) -> _Header:
     return _Header(is_bdf, size, records, float(fixed[244:252]), start_of_day_s, labels, signal_bytes)
 
 
-def _read_signals(path: Path, header: _Header) -> list[Any]:
-    if all(_is_annotations(label) for label in header.labels):
-        raise InputError(f"{path} holds events and no EEG. Give the recording that it belongs to.")
-    with warnings.catch_warnings(action="ignore"):  # about sizes, which are checked above
-        read_file = edfio.read_bdf if header.is_bdf else edfio.read_edf
-        return list(read_file(path, header_encoding="latin-1").signals)
+def _blocks(path: Path, header: _Header) -> Iterator[list[Any]]:
+    """The signals, a few records at a time: edfio would decode a whole BDF at once, in several copies."""
+    read_file = edfio.read_bdf if header.is_bdf else edfio.read_edf
+    record_bytes = sum(header.signal_bytes)
+    step = max(_BLOCK_BYTES // record_bytes, 1)
+    with path.open("rb") as file:
+        head = file.read(header.size)
+        for start in range(0, header.records, step):
+            count = min(step, header.records - start)
+            content = head[:236] + b"%-8d" % count + head[244:] + file.read(count * record_bytes)
+            yield list(read_file(io.BytesIO(content), header_encoding="latin-1").signals)
 
 
-def _read_samples(path: Path, signals: list[Any], count: int) -> Floats:
-    """(samples, signals), in the file's units. In blocks that fit the processor's cache."""
-    if flat := [
-        s.label for s in signals if s.digital_min == s.digital_max or s.physical_min == s.physical_max
-    ]:
-        log.warning(f"{path} gives no range for {listing(flat)}, so the scale is unknown.")
-    samples, rate_hz = np.empty((count, len(signals)), np.float32), signals[0].sampling_frequency
-    with warnings.catch_warnings(action="ignore"):
-        for start in range(0, count, _BLOCK_SAMPLES):
-            span_s = start / rate_hz, min(start + _BLOCK_SAMPLES, count) / rate_hz
-            block = np.array([signal.get_data_slice(*span_s) for signal in signals], np.float32)
-            samples[start : start + _BLOCK_SAMPLES] = block.T
-    return samples
+def _read_samples(
+    blocks: Iterable[list[Any]], header: _Header, wanted: list[int], per_record: int
+) -> tuple[Floats, list[Floats]]:
+    """(samples, wanted signals) in the file's units, and the values of each marker signal."""
+    samples, start = np.empty((header.records * per_record, len(wanted)), np.float32), 0
+    markers = []
+    with warnings.catch_warnings(action="ignore"):  # with no range, the stored numbers are the values
+        for signals in blocks:
+            block = np.array([signals[index].data for index in wanted], np.float32).T
+            samples[start : start + len(block)] = block
+            start += len(block)
+            markers.append([_codes(signal, header) for signal in signals if is_marker_column(signal.label)])
+    return samples, [np.concatenate(parts) for parts in zip(*markers, strict=True)]
+
+
+def _codes(signal: Any, header: _Header) -> Any:
+    return (
+        signal.digital & _BIOSEMI_TRIGGER_BITS if header.is_bdf and signal.label == "Status" else signal.data
+    )
 
 
 def _is_annotations(label: str) -> bool:
@@ -175,13 +195,10 @@ def _gaps(path: Path, starts_s: list[float], per_record: int, rate_hz: float) ->
     return tuple(Gap(int(record) * per_record, starts_s[record]) for record in after)
 
 
-def _marker_events(header: _Header, signals: list[Any], starts_s: list[float]) -> list[Event]:
+def _marker_events(header: _Header, markers: list[Floats], starts_s: list[float]) -> list[Event]:
     events = []
-    for signal in signals:
-        if is_marker_column(signal.label) and header.record_s and (count := signal.samples_per_data_record):
-            biosemi = header.is_bdf and signal.label == "Status"
-            with warnings.catch_warnings(action="ignore"):  # with no range, the stored numbers are the codes
-                values = signal.digital & _BIOSEMI_TRIGGER_BITS if biosemi else signal.data
+    for values in markers:
+        if header.record_s and (count := len(values) // header.records):
             times_s = np.add.outer(starts_s, np.arange(count) * header.record_s / count).ravel()
             events += marker_events(values, times_s, count / header.record_s)
     return events
