@@ -98,6 +98,13 @@ def check_writable(path: Path) -> None:
         raise InputError(f"The folder {path.parent} cannot be written to. Write somewhere else.")
 
 
+def check_model_path(path: Path) -> None:
+    """A new model may replace an old one, but never a recording or any other file."""
+    check_writable(path)
+    if path.exists() and path.suffix.lower() != ".onnx":
+        raise InputError(f"{path} exists and is not a model. Give --out a name that ends in .onnx.")
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Replace `path` in one step, so that a failure or interruption leaves it as it was."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")

@@ -4,7 +4,7 @@ import json
 import sys
 
 from bci_stream.cli import options
-from bci_stream.files import check_writable, listing
+from bci_stream.files import check_model_path, listing
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
     from bci_stream.learning.calibration import calibrate
     from bci_stream.recordings.runs import load_runs
 
-    check_writable(out)
+    check_model_path(out)
     profile = load_profile(device)
     start = choose_model(profile, task, model)
     runs = load_runs(

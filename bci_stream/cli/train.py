@@ -4,8 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from bci_stream.cli import options
-from bci_stream.errors import InputError
-from bci_stream.files import check_writable
+from bci_stream.files import check_model_path
 
 DEFAULT_RECIPE = "cnn"
 
@@ -38,9 +37,7 @@ def command(
     from bci_stream.learning.training import train_model
     from bci_stream.recordings.runs import load_runs
 
-    check_writable(out)
-    if out.exists() and out.suffix.lower() != ".onnx":
-        raise InputError(f"{out} exists and is not a model. Give --out a name that ends in .onnx.")
+    check_model_path(out)
     profile = load_profile(device)
     start_from = load_model(start) if start else None
     chosen = get_recipe(recipe or (start_from.info.recipe if start_from else DEFAULT_RECIPE))

@@ -58,3 +58,9 @@ def test_shipped_models_keep_their_promises(name):
     assert info.scores[0].balanced_accuracy > info.scores[0].chance_high
     assert "10.13026/C28G6P" in info.credit
     assert len(info.learned_from) == 90
+
+
+def test_an_error_of_the_system_is_no_traceback(cli, table):
+    done = cli("predict", table, "--device", "emotiv", "--model", "x" * 5000)
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr

@@ -101,3 +101,10 @@ def test_the_command_runs_without_tensorflow(real_file, tmp_path, cli):
     assert json.loads(done.stdout)["trials"] == 60
     used = cli("predict", files[0], "--device", "bci2000", "--model", tmp_path / "mine.onnx", "--hop", 1)
     assert json.loads(used.stdout.splitlines()[0])["task"] == "rest-active"
+
+
+def test_a_recording_is_never_overwritten(tmp_path, cli):
+    (path := tmp_path / "run.csv").write_text("C3,C4\n1,2\n")
+    done = cli("calibrate", path, "--device", "balert", "--out", path)
+    assert (done.returncode, path.read_text()) == (2, "C3,C4\n1,2\n")
+    assert "is not a model" in done.stderr
