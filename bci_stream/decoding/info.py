@@ -2,11 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue, model_validator
+
+from bci_stream.files import printable
 
 FORMAT = 1
 
 Hertz = Annotated[float, Field(gt=0, le=20_000)]
+# A model may come from anyone, and its words are shown in terminals.
+Text = Annotated[str, AfterValidator(lambda text: printable(text, len(text)))]
 
 
 class _Frozen(BaseModel):
@@ -30,7 +34,7 @@ class Feature(_Frozen):
 class Preprocessing(_Frozen):
     """From a headset's samples to windows of (bands, samples, channels), in the order listed."""
 
-    channels: tuple[str, ...] = Field(min_length=1, max_length=512)
+    channels: tuple[Text, ...] = Field(min_length=1, max_length=512)
     notch_hz: tuple[Hertz, ...] = Field(default=(50.0, 60.0), max_length=4)
     bands_hz: tuple[tuple[Hertz, Hertz], ...] = Field(min_length=1, max_length=16)
     filter_order: int = Field(default=4, ge=1, le=8)
@@ -66,18 +70,24 @@ class Score(_Frozen):
     balanced_accuracy: float = Field(ge=0, le=1)
     chance_high: float = Field(ge=0, le=1)  # guessing stays below this 95% of the time, given `trials`
     trials: int
-    method: str
+    method: Text
 
 
 class ModelInfo(_Frozen):
     format: int = FORMAT
-    recipe: str
-    device: str
-    task: str
-    classes: tuple[str, ...] = Field(min_length=2)
+    recipe: Text
+    device: Text
+    task: Text
+    classes: tuple[Text, ...] = Field(min_length=2)
     preprocessing: Preprocessing
     learned_from: tuple[LearnedRun, ...] = ()
     scores: tuple[Score, ...] = ()  # the first is the one to quote
     calibrated: bool = False  # fitted to one person by `calibrate`
     credit: str = ""
-    notes: tuple[str, ...] = ()  # limits, shown when the model starts
+    notes: tuple[Text, ...] = ()  # limits, shown when the model starts
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(set(self.classes)) < len(self.classes):
+            raise ValueError("each class must have its own name")
+        return self

@@ -106,6 +106,8 @@ def make_model(proto: "onnx.ModelProto", info: ModelInfo, name: str = "the new m
 
 def read_model(path: Path) -> Model:
     try:
+        if not path.is_file():  # a device or a pipe might never end
+            raise InputError(f"{path} is not a file. {_REMAKE}")
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is larger than the 1 GB that a model may be. {_REMAKE}")
         return Model(path.read_bytes(), str(path))

@@ -33,8 +33,9 @@ def load_model(path_or_name: str | Path) -> Model:
 
 def choose_model(profile: Profile, task: str | None, model: str | None) -> Model:
     """What `--device`, `--task` and `--model` ask for."""
+    task = task.strip().casefold() if task else None
     chosen = _default_model(profile, task or DEFAULT_TASK) if model is None else load_model(model)
-    if task is not None and chosen.info.task != task:
+    if task is not None and chosen.info.task.casefold() != task:
         raise InputError(
             f"{chosen.name} decodes {chosen.info.task}, not {task}. "
             f"Pass --task {chosen.info.task}, or choose another model."

@@ -36,6 +36,7 @@ def foreign():
         (lambda: load_model(NAME).content[:500], "cut short"),
         (foreign, "not a bci-stream model"),
         (lambda: with_metadata(format=2, novelty=1), "format 2.*Upgrade"),
+        (lambda: with_metadata(classes=["a", "a"]), "metadata cannot be read"),
         (lambda: with_metadata(classes=None), "metadata cannot be read"),
         (lambda: with_metadata(classes=["a", "b", "c"]), "does not fit its own metadata"),
     ],
@@ -98,3 +99,18 @@ def test_probabilities_sum_to_one():
     shape = (5, len(settings.bands_hz), settings.window_samples, len(settings.channels))
     windows = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     np.testing.assert_allclose(model.classify(windows).sum(axis=1), 1, atol=1e-5)
+
+
+def test_a_model_cannot_steer_the_terminal(tmp_path):
+    (tmp_path / "mine.onnx").write_bytes(with_metadata(notes=["Zoë\x1b[2J"], task="a\x07"))
+    model = load_model(tmp_path / "mine.onnx")
+    assert (model.warnings()[-1], model.info.task) == (r"Zoë\x1b[2J", r"a\x07")
+
+
+def test_only_a_file_is_read_as_a_model():
+    with pytest.raises(InputError, match="is not a file"):
+        load_model(".")
+
+
+def test_a_task_may_be_in_any_case():
+    assert choose_model(load_profile("balert"), "Left-Right", None).name == NAME
