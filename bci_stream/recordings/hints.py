@@ -30,6 +30,10 @@ class Hints:
         if stated_hz is not None and _is_rate(stated_hz):
             if self.rate_hz is not None and abs(self.rate_hz / stated_hz - 1) > 1e-3:
                 log.warning(f"{path} states {stated_hz:g} Hz, so --rate {self.rate_hz:g} is not used for it.")
+            if measured_hz is not None and abs(measured_hz / stated_hz - 1) > 0.05:
+                log.warning(
+                    f"{path} states {stated_hz:g} Hz, which is used, but its times say {measured_hz:g} Hz."
+                )
             return float(stated_hz)
         if self.rate_hz is not None:
             if measured_hz is not None and abs(self.rate_hz / measured_hz - 1) > 0.05:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from bci_stream.devices.channels import split_names
 from bci_stream.devices.profile import Profile, load_profile
 from bci_stream.errors import InputError
 from bci_stream.files import check_readable, printable
@@ -30,7 +31,7 @@ SUFFIXES = (*_BINARY_SUFFIXES, ".dat", *_TEXT_SUFFIXES)
 def read_recording(
     path: str | Path,
     *,
-    device: str | Profile | None = None,
+    device: str | Path | Profile | None = None,
     rate_hz: float | None = None,
     channel_names: str | Sequence[str] | None = None,
 ) -> Recording:
@@ -46,8 +47,9 @@ def read_recording(
         raise InputError(
             f"{path} is over the limit of {MAX_FILE_BYTES // 10**9} GB. Split it into shorter files."
         )
-    profile = load_profile(device) if isinstance(device, str) else device
-    hints = Hints(profile, rate_hz, _names(channel_names))
+    profile = load_profile(str(device)) if isinstance(device, str | Path) else device
+    names = () if channel_names is None else split_names(channel_names)
+    hints = Hints(profile, rate_hz, names or None)
     reader = import_module(f"bci_stream.recordings.formats.{_format_of(path)}")
     try:
         recording: Recording = reader.read(path, hints)
@@ -64,13 +66,6 @@ def read_recording(
         raise InputError(f"{path} holds no samples. Record or export it again.")
     events = dict.fromkeys([*recording.events, *events_beside(path)])
     return replace(recording, events=tuple(sorted(events, key=lambda event: event.onset_s)))
-
-
-def _names(channel_names: str | Sequence[str] | None) -> tuple[str, ...] | None:
-    if isinstance(channel_names, str):
-        text = channel_names.strip(",; ")
-        channel_names = re.split("[,;]", text) if re.search("[,;]", text) else text.split()
-    return tuple(name.strip() for name in channel_names) if channel_names else None
 
 
 def _format_of(path: Path) -> str:

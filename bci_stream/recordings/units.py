@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 _MICROVOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
 _LARGEST_IN_VOLTS = 2e-3  # EEG varies by tens of microvolts: far below this in volts, far above it in µV
+_STRETCH_SAMPLES = 512
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -30,9 +31,12 @@ def stream_microvolts_per(unit: str) -> float | None:
 def mend_volts(path: Path, samples: Floats) -> None:
     """Scale, in place, (samples, channels) of no stated unit that can only be volts."""
     spreads = []
-    for channel in samples[:: max(1, len(samples) // 5000)].T:
-        if len(finite := channel[np.isfinite(channel)]) and (spread := finite.std(dtype=np.float64)) > 0:
-            spreads.append(spread)
+    # Over short stretches, since a DC amplifier drifts by millivolts in the course of a recording.
+    for start in range(0, len(samples), max(_STRETCH_SAMPLES, len(samples) // 10)):
+        for channel in samples[start : start + _STRETCH_SAMPLES].T:
+            finite = channel[np.isfinite(channel)]
+            if len(finite) and (spread := finite.std(dtype=np.float64)) > 0:
+                spreads.append(spread)
     if spreads and np.median(spreads) < _LARGEST_IN_VOLTS:
         log.warning(f"{path} states no unit, and its values are too small for microvolts: read as volts.")
         samples *= 1e6

@@ -216,3 +216,61 @@ def test_a_guessed_code_page_is_said(tmp_path, caplog):
     (tmp_path / "a.csv").write_text(table_text([HEADER, *rows()]), "cp1252")
     assert read_recording(tmp_path / "a.csv").events == EVENTS
     assert "Windows-1252" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("title", "rate_hz"),
+    [
+        ("Heart rate: 72", 128),
+        ("# Refresh rate: 60 Hz\n# Sampling rate: 256 Hz", 256),
+        ("# Rate: 250", 250),
+        ("# Sampling rate: 1 kHz", 1000),
+        ("# Sampling rate: 1,024 Hz", 1024),
+    ],
+)
+def test_only_a_sampling_rate_is_taken_from_the_title(read, caplog, title, rate_hz):
+    assert read(f"{title}\n{table_text([HEADER, *rows()])}").rate_hz == rate_hz
+    assert ("its times say 128 Hz" in caplog.text) == (rate_hz != 128)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["Elapsed Time", *CHANNELS, "trial_type"],
+        ["TimeSec", *CHANNELS, "Event Name"],
+        ["time", 0, 1, 2, "label"],
+    ],
+)
+def test_other_usual_headers(read, header):
+    recording = read(table_text([header, *rows()]))
+    assert (recording.rate_hz, recording.events) == (128, EVENTS)
+    np.testing.assert_array_equal(recording.samples_uv, SAMPLES)
+
+
+@pytest.mark.parametrize("last", [np.arange(96) / 256, np.arange(96) % 3])
+def test_a_last_column_of_times_or_codes_does_not_shift_the_channels(read, last):
+    """Ten columns are also the older B-Alert layout, whose first is the EKG."""
+    samples = noise(96, 9)
+    recording = read(table_text([*row, end] for row, end in zip(samples, last, strict=True)), device="balert")
+    np.testing.assert_array_equal(recording.samples_uv, samples)
+
+
+def test_a_row_for_each_channel_as_pandas_writes_it(read):
+    table = [["", *range(96)], *([name, *row] for name, row in zip(CHANNELS, SAMPLES.T, strict=True))]
+    recording = read(table_text(table), rate_hz=128)
+    assert recording.channels == CHANNELS
+    np.testing.assert_array_equal(recording.samples_uv, SAMPLES)
+
+
+def test_volts_are_recognised_under_a_drift(read):
+    samples_uv = noise(8000) + np.linspace(0, 20_000, 8000)[:, None]
+    recording = read(table_text([CHANNELS, *(samples_uv / 1e6)]), rate_hz=128)
+    np.testing.assert_allclose(recording.samples_uv, samples_uv, atol=0.01)
+
+
+def test_a_profile_as_a_path_and_names_as_an_array(read, tmp_path):
+    (tmp_path / "cap.toml").write_text('channels = ["C3", "Cz", "C4"]\nrates_hz = [250]')
+    recording = read(
+        table_text(SAMPLES), device=tmp_path / "cap.toml", channel_names=np.array(CHANNELS[::-1])
+    )
+    assert (recording.rate_hz, recording.channels) == (250, CHANNELS[::-1])

@@ -86,7 +86,8 @@ def find_table(path: Path) -> Table:
     if above and _is_header(above[-1][1], head):
         headings, title_lines = above[-1][1], above[-1][0] - 1
     elif len(head) > 1 and _is_column_numbers(head[0]):
-        headings = head[0] if not head[0][0].strip() else None  # an empty corner stands over row numbers
+        # An empty corner stands over row numbers, and a word over time or labels.
+        headings = head[0] if not head[0][0].strip() or any(map(is_text, head[0])) else None
         head, start = head[1:], start + 1
     elif title_lines and _is_header(
         commented := _split(lines[title_lines - 1].lstrip("#% "), delimiter), head
@@ -175,6 +176,6 @@ def _is_header(row: list[str], head: list[list[str]]) -> bool:
 
 
 def _is_column_numbers(row: list[str]) -> bool:
-    """The header that pandas writes for columns without names."""
-    cells = [cell.strip() for cell in row if cell.strip()]
+    """The header that pandas writes for columns without names, perhaps beside some that have one."""
+    cells = [cell.strip() for cell in row if cell.strip() and not is_text(cell)]
     return len(cells) > 2 and any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))

@@ -26,13 +26,22 @@ from bci_stream.recordings.units import mend_volts, microvolts_per
 
 log = logging.getLogger(__name__)
 
-_TIME = re.compile(r"(?:t|(?:date|lsl|unix)?[ _]?time[ _]?(?:s|stamps?)?|seconds)(?:[\s_(\[:].*)?", re.I)
-_LABEL = re.compile(r"(?:class[ _])?labels?|class|target|y|condition|task|cue|annotations?", re.I)
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|\b(?:s?rate|fs|sfreq)\b|\btime(?=:\d+hz))"
-    r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)",
+_TIME = re.compile(
+    r"(?:t|(?:date|lsl|unix|elapsed)?[ _]?time[ _]?(?:s|sec|ms|stamps?)?|seconds)(?:[\s_(\[:].*)?", re.I
+)
+_LABEL = re.compile(
+    r"(?:(?:class|event)[ _])?labels?|class(?:[ _]?(?:name|id))?|target|y|condition|task|cue|annotations?"
+    r"|(?:event|trial)[ _]?(?:name|type)",
     re.I,
 )
+# A bare "rate" must stand alone: a heart rate or a screen's refresh rate is not ours.
+_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|\b(?:srate|fs|sfreq|(?:data|eeg) rate)\b"
+    r"|(?<![a-z][ -])\brate\b|\btime(?=:\d+hz))"
+    r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)( ?khz)?",
+    re.I,
+)
+_MOST_CLASSES = 12
 
 
 class _Roles(NamedTuple):
@@ -43,12 +52,20 @@ class _Roles(NamedTuple):
 
 def read(path: Path, hints: Hints) -> Recording:
     table = find_table(path)
-    stated = _RATE.search(" ".join([table.title, *(table.headings or [])[:1]]))
-    stated_hz = float(stated[1].replace(",", ".")) if stated else None
-    wide = table.headings is None and table.head_is_all and table.width > len(table.head)
+    stated_hz = _stated_hz(" ".join([table.title, *(table.headings or [])[:1]]))
+    unnamed = table.headings is None or all(cell.isdigit() for cell in table.headings if cell)
+    wide = unnamed and table.head_is_all and table.width > len(table.head)
     if table.width > MAX_COLUMNS or (wide and hints.channel_count() != table.width):
         return _read_by_row(table, hints, stated_hz)
     return _read_by_column(table, hints, stated_hz)
+
+
+def _stated_hz(title: str) -> float | None:
+    if (stated := _RATE.search(title)) is None:
+        return None
+    rate = float(stated[1].replace(",", "."))
+    in_thousands = stated[2] or re.fullmatch(r"[1-9][.,]\d{3}", stated[1])  # 1,024 Hz: no EEG is that slow
+    return round(rate * 1000, 6) if in_thousands else rate
 
 
 def _read_by_row(table: Table, hints: Hints, stated_hz: float | None) -> Recording:
@@ -141,16 +158,25 @@ def _roles_by_look(table: Table, hints: Hints) -> _Roles:
         return _Roles(labels, None, [])
     first = to_stamps([row[0] for row in table.head], table.decimal)
     last = [_code(row[width - 1], table.decimal) if len(row) >= width else "" for row in table.head]
+    end = to_stamps([row[width - 1] if len(row) >= width else "" for row in table.head], table.decimal)
     whole_layout = hints.profile and any(len(layout.columns) == width for layout in hints.profile.layouts)
     if whole_layout and hints.profile and width > len(hints.profile.channels) + 2:
         return _Roles(labels, None, [])
-    is_time = len(first) >= 10 and bool((np.diff(first) >= 0).all()) and first[-1] > first[0]
+    is_time = _rises(first)
+    if not is_time and _rises(end) and len(set(last)) > _MOST_CLASSES:
+        log.warning(f"{table.path} has no header: taking its last column as time. If that is wrong, add one.")
+        return _Roles(labels, width - 1, [])
     still = sum(map(str.__ne__, last, last[1:])) <= len(last) / 8 and not any("." in code for code in last)
-    is_label = (any(map(is_text, last)) or still) and hints.channel_count() != width - is_time
+    few = len(set(last)) <= min(_MOST_CLASSES, len(last) / 8) and not any("." in code for code in last)
+    is_label = (any(map(is_text, last)) or still or few) and hints.channel_count() != width - is_time
     for found, role in ((is_time, "first column as time"), (is_label, "last column as labels")):
         if found:
             log.warning(f"{table.path} has no header: taking its {role}. If that is wrong, add a header.")
     return _Roles(labels, 0 if is_time else None, [width - 1] if is_label else [])
+
+
+def _rises(stamps: Floats) -> bool:
+    return len(stamps) >= 10 and bool((np.diff(stamps) >= 0).all() and stamps[-1] > stamps[0])
 
 
 def _code(cell: str, decimal: str) -> str:

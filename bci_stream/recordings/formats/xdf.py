@@ -64,10 +64,11 @@ def read(path: Path, hints: Hints) -> Recording:
         mend_volts(path, samples_uv)
 
     breaks = _recorded_breaks(eeg, streams) if own else find_breaks(eeg.stamps_s)
-    measured_hz = measure_rate_hz(eeg.stamps_s, breaks)
-    rate_hz = hints.rate(path, eeg.rate_hz or None, measured_hz)
-    if not own and measured_hz and abs(measured_hz / rate_hz - 1) > 0.05 and len(samples_uv) > 10 * rate_hz:
-        log.warning(f"{path} declares {rate_hz:g} Hz, which is used, but its times say {measured_hz:g} Hz.")
+    # A few seconds of bunched stamps say too little to doubt a declared rate.
+    trusted = eeg.rate_hz and (own or len(samples_uv) <= 10 * eeg.rate_hz)
+    rate_hz = hints.rate(
+        path, eeg.rate_hz or None, None if trusted else measure_rate_hz(eeg.stamps_s, breaks)
+    )
     gaps = gaps_from(breaks, rate_hz)
     times_s = sample_times_s(len(samples_uv), rate_hz, gaps)
     events = []
