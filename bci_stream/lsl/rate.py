@@ -1,10 +1,12 @@
 """Measuring a stream's true rate from when its samples arrive, whatever its timestamps claim."""
 
 from collections import deque
+from math import inf
 from statistics import median
 
 _BLOCK_S = 0.5
 _SPAN_BLOCKS = 3
+_RARE_GAP_S = 5.0
 
 
 class RateMeter:
@@ -14,6 +16,7 @@ class RateMeter:
         self._rates_hz: deque[float] = deque(maxlen=21)
         self._block_end_s = 0.0
         self._promptest: tuple[float, int] | None = None
+        self._last_gap_s = -inf
 
     def update(self, arrival_s: float, count: int) -> None:
         """`count` samples in all had come by `arrival_s`."""
@@ -25,6 +28,13 @@ class RateMeter:
         elif (arrival_s - best[0]) * self.rate_hz < count - best[1]:
             # Delivery can only be late, so each block's promptest arrival is its truest.
             self._promptest = (arrival_s, count)
+
+    def note_gap(self, arrival_s: float) -> None:
+        """One gap says nothing of the rate. Gap after gap is how a stream that is far too slow looks."""
+        if arrival_s - self._last_gap_s > _RARE_GAP_S:
+            self._marks.clear()
+            self._promptest = None
+        self._last_gap_s = arrival_s
 
     def _mark(self, mark: tuple[float, int]) -> None:
         self._marks.append(mark)

@@ -75,6 +75,7 @@ class Timeline:
         if not self._held:
             return []
         before = self._passed[-1]
+        self.meter.note_gap(self._held_arrival_s)
         samples, stamps = self._release(self._held_arrival_s)
         self._passed = deque([self._passed[-1]], self._passed.maxlen)
         lateness_s = np.append(before.stamp_s, stamps) - np.arange(len(stamps) + 1) / self.meter.rate_hz

@@ -105,3 +105,18 @@ def test_the_true_rate_is_measured_across_a_gap(true_rate):
     gaps, _, timeline = play(times, times)
     assert gaps == [15 * true_rate]
     assert timeline.meter.rate_hz == pytest.approx(true_rate, rel=0.005)
+
+
+def test_rare_gaps_never_lower_the_measured_rate():
+    times = step(steady(12), 3 * RATE, 3)
+    arrivals = step(times, RATE, 0.2)  # one slip more, and too few sound spans would outvote the gap
+    timeline, rates = Timeline(RATE), []
+    for end in range(16, len(times), 16):
+        timeline.add(np.zeros((16, 1)), times[end - 16 : end], arrivals[end - 1])
+        rates.append(timeline.meter.rate_hz)
+    assert min(rates) == pytest.approx(RATE, rel=0.01)
+
+
+def test_a_stream_so_slow_that_each_chunk_looks_late_still_has_its_rate_measured():
+    times = steady(60, rate=40)
+    assert play(times, times, chunk=40)[2].meter.rate_hz == pytest.approx(40, rel=0.05)
