@@ -63,6 +63,8 @@ def command(
                 f"Stream '{printable(player.eeg.name)}': {len(sent.channels)} channels at "
                 f"{sent.rate_hz:g} Hz, {len(sent.samples_uv) / sent.rate_hz:.0f} s, {len(events)} markers."
             )
+            if speed > 1 and sent.gaps:
+                _say("Note: this recording has gaps, which a consumer may miss above --speed 1.")
             if wait:
                 _say(f"Waiting up to {wait:g} s for a consumer, such as `bci-stream run`.")
             heard = player.wait_for_consumer(wait)

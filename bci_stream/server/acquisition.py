@@ -1,5 +1,6 @@
 """The two threads behind the service: one looks for streams, one receives and decodes."""
 
+import logging
 import threading
 from collections.abc import Callable
 from contextlib import closing
@@ -7,12 +8,14 @@ from queue import SimpleQueue
 
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import Directory, StreamDescription
-from bci_stream.lsl.fitting import Connection, NoStreamError, Wanted, choose
+from bci_stream.lsl.fitting import Connection, NoStreamError, Wanted, choose, misfit
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
 from bci_stream.lsl.library import local_clock, lsl
 from bci_stream.lsl.markers import MarkerListener, marker_streams
 from bci_stream.server.pipeline import Pipeline
 from bci_stream.server.service import Service
+
+log = logging.getLogger(__name__)
 
 PULL_TIMEOUT_S = 0.25  # only so that silence and a request to stop are noticed
 SEARCH_PAUSE_S = 1.0  # while samples flow, searches are only for new marker streams
@@ -30,7 +33,7 @@ class Acquisition:
         self._last: StreamDescription | None = None  # the latest stream that was opened
         self._bystanders: set[str] = set()
         self._clock_offset_s = 0.0
-        self._stopping = False
+        self._stopping = self._told_of_markers = False
         self._no_samples = threading.Event()
         self._no_samples.set()
         self._threads = [
@@ -64,7 +67,7 @@ class Acquisition:
             streams = self._directory.search()
             current = self._current
             if current is None:
-                self._offer(streams if self._service.settings.stream else self._without_bystanders(streams))
+                self._offer(streams)
             elif self._no_samples.is_set():
                 # An outlet can hang, or vanish with its machine, and be started again beside the old one.
                 twins = [
@@ -72,10 +75,19 @@ class Acquisition:
                 ]
                 if twins:
                     self._offer(twins)
-            eeg = self._current.stream if self._current else self._last
-            self._markers.follow(marker_streams(streams, eeg and eeg.name, self._service.settings.markers))
+            self._follow_markers(streams)
             if not self._no_samples.wait(SEARCH_PAUSE_S) and self._last is not None:
                 self._bystanders = {each.uid for each in streams if not _is_same_source(each, self._last)}
+
+    def _follow_markers(self, streams: list[StreamDescription]) -> None:
+        current, name = self._current, self._service.settings.markers
+        eeg = current.stream if current else self._last
+        found = marker_streams(streams, eeg.name if eeg else None, name)
+        self._markers.follow(found)
+        named = [each for each in streams if name in (each.name, each.source_id)]
+        if named and not found and not self._told_of_markers:
+            self._told_of_markers = True
+            log.warning(f"--markers names {named[0].summary}, which is a signal. Name a stream of events.")
 
     def _without_bystanders(self, streams: list[StreamDescription]) -> list[StreamDescription]:
         """A stream that ran beside ours is someone else's head, even when ours has gone."""
@@ -85,6 +97,7 @@ class Acquisition:
         service, last = self._service, self._last
         channels = service.model.info.preprocessing.channels
         wanted = Wanted(service.profile, channels, service.settings.stream, service.settings.channel_names)
+        in_reach, streams = streams, streams if wanted.name else self._without_bystanders(streams)
         # With several in reach, the one that was being decoded is still the one meant.
         returned = [each for each in streams if last and _is_same_source(each, last)]
         returned = sorted(returned, key=lambda each: each.created_s)[-1:]
@@ -96,6 +109,9 @@ class Acquisition:
                 raise
             if self._current is None:
                 detail = f"{last.title} has gone. {error}" if last else str(error)
+                for each in in_reach:
+                    if each not in streams and misfit(each, service.profile) is None:
+                        detail += f" {each.title} ran beside it, so it is taken only if --stream names it."
                 service.set_status(state="lost" if last else "waiting", detail=detail)
         else:
             self._current = connection

@@ -200,7 +200,7 @@ def test_a_second_persons_stream_is_not_taken_when_the_first_goes(rig):
     theirs = rig.headset(kind=kind, source_id=unique())
     client.predictions(25)
     ours.close()
-    client.detail("is in reach")
+    client.detail("ran beside it")
     rig.headset(kind=kind, source_id=unique(), rate=300)
     client.detail("300 Hz")
     assert not theirs.sent
@@ -237,6 +237,14 @@ def test_markers_of_text_or_numbers_are_passed_on(rig, channel_format, value):
     outlet.push_sample([value], sent_s := pylsl.local_clock())
     marker = client.next("marker")
     assert (marker["label"], marker["t"]) == (str(value), pytest.approx(sent_s, abs=0.1))
+
+
+def test_a_signal_named_as_the_markers_is_explained_and_not_passed_on(rig, caplog):
+    rig.headset()
+    client = rig.serve(markers=rig.name).client()
+    client.next("prediction")
+    assert client.all("marker") == []
+    assert caplog.text.count("which is a signal") == 1
 
 
 def test_a_new_model_keeps_clients_and_counts(rig):
