@@ -70,13 +70,14 @@ class Program:
 
 
 class Headset:
-    """Sends a simulated person in real time. Channels listed in `dead` are flat."""
+    """Sends a simulated person at `speed` times real time. Channels listed in `dead` are flat."""
 
     def __init__(self, device="balert", name=""):
         self.profile = load_profile(device)
         self.name = name + unique()
         self.person = SimulatedPerson(self.profile.channels, self.profile.rates_hz[0])
         self.dead = ()
+        self.speed = 1
 
     def start(self):
         self._stopping = threading.Event()
@@ -91,7 +92,7 @@ class Headset:
                 samples = self.person.read(16)
                 samples[:, [self.profile.channels.index(name) for name in self.dead]] = 0
                 outlet.push(samples, times_s)
-                times_s = times_s + 16 / outlet.rate_hz
+                times_s = times_s[-1] + np.arange(1, 17) / (outlet.rate_hz * self.speed)
 
     def stop(self):
         self._stopping.set()

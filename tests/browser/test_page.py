@@ -7,6 +7,7 @@ from bci_stream.decoding.shipped import load_model
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
 from tests.browser.rig import PATIENCE_S, Headset, Program, receive
+from tests.server.rig import until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -37,8 +38,8 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
         expect(page.locator("#simulation")).to_contain_text("Simulated")
         c3, c4 = (page.locator("#sites text", has_text=name).bounding_box()["x"] for name in ("C3", "C4"))
         assert c3 < c4
-        expect(page.locator("#imagining")).to_have_text("the right hand")  # unprompted
-        assert inked_share(page, "#traces") > 0.03
+        expect(page.locator("#imagining")).to_have_text("the left hand")  # unprompted
+        until(lambda: inked_share(page, "#traces") > 0.03)
 
         page.keyboard.press("2")
         positions = {}
@@ -75,7 +76,7 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
 
 
 def test_a_whole_calibration_outlives_its_tab_and_switches_the_model(tabs, tmp_path):
-    with demo(tmp_path) as service, service.client() as bystander:
+    with Headset() as headset, headset.service(tmp_path) as service, service.client() as bystander:
         first_hello = receive(bystander, "hello")
         page = tabs(service.url + "#calibrate")
         page.get_by_label("Trials for each class").fill("5")
@@ -93,15 +94,20 @@ def test_a_whole_calibration_outlives_its_tab_and_switches_the_model(tabs, tmp_p
         page.get_by_role("button", name="Calibrate with the trials so far").click()
         expect(page.get_by_role("alert")).to_contain_text("needs 5 trials a class")
         page.get_by_role("button", name="Resume").click()
+        receive(bystander, "calibration", state="paused")
+        headset.speed = 4  # cues are timed by the signal
+        while (calibration := receive(bystander, "calibration"))["state"] != "fitting":
+            headset.person.imagining = calibration["cue"] or "rest"
+        headset.speed = 1
         expect(page.locator("#outcome-title")).to_contain_text("Done", timeout=2500 * PATIENCE_S)
 
         assert receive(bystander, "hello") != first_hello
         result = receive(bystander, "calibration", state="done")["result"]
-        assert result["after"] > 0.75  # the simulated person did follow the cues
+        assert result["after"] > 0.75  # so the cues were marked where they were shown
         assert page.locator("#after").inner_text() == f"{int(100 * result['after'] + 0.5)}%"
         expect(page.locator("#chance-note")).to_contain_text("Chance is")
         model, recording = sorted((tmp_path / "calibrations").iterdir())
-        assert re.fullmatch(r"simulated-P01-[\d-]+\.xdf", recording.name)
+        assert re.fullmatch(r"P01-[\d-]+\.xdf", recording.name)
         assert load_model(model).info.calibrated != result["kept_population"]
         assert receive(bystander, "prediction")["quality"] == "good"
         page.close()
@@ -163,11 +169,13 @@ def test_four_classes_get_a_bar_each_and_a_link_that_goes_silent_is_noticed(tabs
     ]
     with Headset().service(tmp_path) as service:
         page = tabs("about:blank")
+        page.clock.install()
         page.route_web_socket("**/ws", lambda link: [link.send(json.dumps(message)) for message in messages])
         page.goto(service.url + "#feedback")
         expect(page.locator("#classes p")).to_have_text(["Left10%", "Right20%", "Feet60%", f"{MARKUP}10%"])
         expect(page.locator("#axis")).to_be_hidden()
         expect(page.locator("#hold-title")).to_have_text("The service has gone quiet")
         expect(page.locator("#hold")).to_be_visible()
+        page.clock.fast_forward(10_000)
         expect(page.locator("#hold")).to_be_hidden()  # it has given up on that link, and made another
         page.close()

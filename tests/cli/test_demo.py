@@ -1,3 +1,4 @@
+import json
 import os
 import socket
 import sys
@@ -11,7 +12,7 @@ from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
 from bci_stream.lsl.discovery import Directory
 from bci_stream.recordings.simulator import simulate_recording
-from tests.browser.rig import Program, receive
+from tests.browser.rig import PATIENCE_S, Program, receive
 from tests.server.rig import until
 
 
@@ -24,7 +25,7 @@ def test_the_terminal_shows_what_is_imagined_beside_what_is_decoded(tmp_path):
     assert not (tmp_path / "calibrations").exists()
 
 
-def test_the_demo_takes_a_task_and_a_client_s_keys(tmp_path):
+def test_the_demo_takes_a_task_and_follows_keys_and_calibration_cues(tmp_path):
     arguments = ("demo", "--no-browser", "--device", "emotiv", "--task", "rest-active")
     with Program(tmp_path, *arguments) as demo, demo.client() as client:
         assert receive(client, "hello")["classes"] == ["rest", "active"]
@@ -32,6 +33,14 @@ def test_the_demo_takes_a_task_and_a_client_s_keys(tmp_path):
         assert "'rest', 'left', 'right' or 'active'" in receive(client, "error")["detail"]
         client.send('{"type": "imagine", "label": "left"}')
         receive(client, "simulation", imagining="active")
+        client.send('{"type": "imagine", "label": null}')
+        receive(client, "prediction")
+        client.send('{"type": "calibrate", "action": "start", "cue_s": 3}')
+        receive(client, "calibration", cue="active")
+        while (message := json.loads(client.recv(PATIENCE_S)))["type"] not in ("simulation", "calibration"):
+            pass
+        assert message == {"type": "simulation", "imagining": "active"}
+    assert [path.name[:10] for path in (tmp_path / "calibrations").iterdir()] == ["simulated-"]
 
 
 def test_the_demo_sets_its_own_lsl_configuration(tmp_path):
