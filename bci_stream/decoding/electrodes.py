@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_stream.arrays import Bools, Floats, Ints
-from bci_stream.decoding.quality import FLAT, GOOD, MISSING, STATES, NoiseMeter, find_faults
+from bci_stream.decoding.quality import GOOD, MISSING, STATES, NoiseMeter, find_faults
 from bci_stream.dsp.ring import Ring
 
 
@@ -37,7 +37,11 @@ class Electrodes:
         faults = find_faults(self._raw.newest(samples))
         faulty: Bools = faults != GOOD
         if noise:
-            self._noise = self._meter.measure(self._raw.newest(self._second))
+            self._noise, swamped = self._meter.measure(self._raw.newest(self._second))
+            # Where too many are swamped to bridge, alignment may yet make use of them.
+            if (swamped | faulty).sum() <= self._most_dead:
+                self._faults[swamped] = self._noise[swamped]
+                self._dead_until[swamped] = now + max(self._window_samples, self._second + samples)
         if noise or self.dead or faulty.any():
             self._faults[faulty] = faults[faulty]
             self._dead_until[faulty] = now + self._window_samples
@@ -49,11 +53,11 @@ class Electrodes:
         self._update(0)
 
     def _update(self, now: int) -> None:
-        states = np.where(self._dead_until > now, self._faults, self._noise)
-        if np.array_equal(states, self._states):
-            return
-        self._states = states
-        self.quality = {name: STATES[state] for name, state in zip(self._channels, states, strict=True)}
-        dead = tuple(name for name, state in zip(self._channels, states, strict=True) if state >= FLAT)
+        is_dead = self._dead_until > now
+        states = np.where(is_dead, self._faults, self._noise)
+        if not np.array_equal(states, self._states):
+            self._states = states
+            self.quality = {name: STATES[state] for name, state in zip(self._channels, states, strict=True)}
+        dead = tuple(self._channels[index] for index in np.flatnonzero(is_dead))
         if dead != self.dead:
             self.dead, self.decodable = dead, len(dead) <= self._most_dead

@@ -6,7 +6,7 @@ from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.dsp.levelling import usable
 
 STATES = ("good", "muscle", "mains", "flat", "saturated", "missing")
-GOOD, MUSCLE, MAINS, FLAT, SATURATED, MISSING = range(len(STATES))  # from FLAT on, a channel is dead
+GOOD, MUSCLE, MAINS, FLAT, SATURATED, MISSING = range(len(STATES))
 
 FLAT_UV = 1e-3  # peak to peak, whatever the other channels do
 QUIET_UV = 2.0  # flat too, if the other channels are `QUIET_RATIO` times larger
@@ -16,6 +16,8 @@ PINNED_SHARE = 0.35  # of samples at the block's highest or lowest value: clippe
 CLIPPED_UV = 50.0  # ...if the swing is too large for that to be rounding
 MAINS_UV = 30.0  # root mean square
 MUSCLE_UV = 15.0
+SWAMPED_UV = 150.0  # root mean square above 7 Hz, if also `SWAMPED_RATIO` times the typical channel's
+SWAMPED_RATIO = 8.0
 NOISE_RELEASE = 0.7  # a noisy channel is good again below this share of the limit
 
 
@@ -35,7 +37,7 @@ def find_faults(block_uv: Floats) -> Ints:
 
 
 class NoiseMeter:
-    """Names channels with strong mains hum or muscle activity. They are still decoded."""
+    """Names channels with strong mains hum or muscle activity, and finds those that it swamps."""
 
     def __init__(self, samples: int, rate_hz: float, channels: int) -> None:
         hz = np.fft.rfftfreq(samples, 1 / rate_hz)
@@ -45,8 +47,8 @@ class NoiseMeter:
         self._bands = np.array([mains, (hz >= 30) & (hz < 95) & ~mains, (hz >= 7) & (hz < 30)], np.float32)
         self._states: Ints = np.full(channels, GOOD)
 
-    def measure(self, recent_uv: Floats) -> Ints:
-        """(samples, channels) -> each channel's state: GOOD, MAINS or MUSCLE."""
+    def measure(self, recent_uv: Floats) -> tuple[Ints, Bools]:
+        """(samples, channels) -> each channel's state, GOOD, MAINS or MUSCLE, and whether it is swamped."""
         recent_uv = np.where(usable(recent_uv), recent_uv, 0)
         spectrum = np.fft.rfft((recent_uv - recent_uv.mean(axis=0)) * self._taper, axis=0)
         mains, muscle, brain = np.sqrt(self._bands @ np.abs(spectrum) ** 2)
@@ -57,6 +59,10 @@ class NoiseMeter:
             return exceeds
 
         humming, tense = over(mains, MAINS_UV, MAINS), over(muscle, MUSCLE_UV, MUSCLE)
+        total = np.sqrt(mains**2 + muscle**2 + brain**2)
+        swamped = total > max(SWAMPED_UV, SWAMPED_RATIO * np.sort(total)[len(total) // 2])
         # Muscle is broad, and spills into the mains bands too.
-        self._states = np.where(humming & (mains > 2 * muscle), MAINS, np.where(tense, MUSCLE, GOOD))
-        return self._states
+        self._states = np.where(
+            humming & (mains > 2 * muscle), MAINS, np.where(tense | swamped, MUSCLE, GOOD)
+        )
+        return self._states, swamped

@@ -26,12 +26,12 @@ def recording_messages(
     yield hello_message(decoder.model, device, decoder.hop_s)
     for piece in recording.pieces():
         yield _status("warming", decoder)
-        quality = None
+        reported = None
         for t, prediction in decode_pieces(decoder, [piece]):
             while markers and markers[0]["t"] <= t:
                 yield markers.popleft()
-            if decoder.channel_quality is not quality:
-                quality = decoder.channel_quality
+            if (decoder.channel_quality, decoder.bridged) != reported:
+                reported = decoder.channel_quality, decoder.bridged
                 yield _status("live", decoder)
             yield prediction_message(prediction, t)
             if prediction.command:

@@ -125,6 +125,16 @@ def test_two_dead_electrodes_are_bridged_and_named(value, state):
     assert np.corrcoef(left(predictions, 11), left(decode(signal(40)), 11))[0, 1] > 0.8
 
 
+def test_an_electrode_swamped_by_noise_is_bridged():
+    samples = signal(40)
+    samples[10 * RATE_HZ :, CHANNELS.index("O1")] += np.random.default_rng(0).normal(0, 500, 30 * RATE_HZ)
+    decoder = Decoder(model())
+    predictions = decoder.push(samples)
+    assert (decoder.bridged, decoder.channel_quality["O1"]) == (("O1",), "muscle")
+    assert {p.quality for p in between(predictions, 11.1, 40)} == {"good"}
+    assert np.corrcoef(left(predictions, 12), left(decode(signal(40)), 12))[0, 1] > 0.8
+
+
 def test_three_dead_electrodes_of_fourteen_are_too_many():
     samples = signal()
     samples[:, :3] = 0
@@ -172,7 +182,7 @@ def test_a_long_burst_of_noise_is_poor_and_does_not_feed_the_alignment():
 
 def test_lasting_noise_is_taken_up_and_let_go_when_it_ends():
     samples = signal(80)
-    samples[30 * RATE_HZ : 60 * RATE_HZ, 0] += np.random.default_rng(0).normal(0, 500, 30 * RATE_HZ)
+    samples[30 * RATE_HZ : 60 * RATE_HZ, :4] += np.random.default_rng(0).normal(0, 500, (30 * RATE_HZ, 4))
     predictions = decode(samples)
     assert {p.quality for p in between(predictions, 48, 60)} == {"good"}
     assert np.abs(left(predictions, 67) - left(decode(signal(80)), 67)).mean() < 0.06
