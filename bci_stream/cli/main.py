@@ -7,8 +7,6 @@ import signal
 import sys
 from importlib import import_module
 
-import typer
-
 from bci_stream.errors import InputError
 
 # Each is a module of this package with a function `command`.
@@ -18,7 +16,9 @@ COMMANDS = (
 )  # fmt: skip
 
 
-def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+def _dispatch() -> None:
+    import typer  # here, so that Ctrl-C during the import is a clean stop too
+
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
@@ -27,9 +27,9 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     def about() -> None:
         """Real-time EEG classification: LSL in, ONNX, WebSocket out. For research; not a medical device."""
 
-    for name in names:
+    for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
         app.command(name)(import_module(f"bci_stream.cli.{name}").command)
-    return app
+    app(prog_name="bci-stream")
 
 
 def main() -> None:
@@ -42,9 +42,10 @@ def main() -> None:
     notes.setFormatter(logging.Formatter("Note: %(message)s"))
     logging.getLogger("bci_stream").addHandler(notes)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:
-        build_app(chosen or COMMANDS)(prog_name="bci-stream")
+        _dispatch()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
