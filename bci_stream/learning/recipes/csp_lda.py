@@ -8,11 +8,13 @@ from bci_stream.learning.recipe import Paper, Recipe
 def build(classes: int, seed: int) -> Estimator:
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
 
     from bci_stream.learning.learners.csp import BandCsp
 
     lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=[1 / classes] * classes)
-    return make_pipeline(BandCsp(pairs=3), lda)
+    # Centring changes no decision, but spares the export's float32 a difference of large numbers.
+    return make_pipeline(BandCsp(pairs=3), StandardScaler(with_std=False), lda)
 
 
 RECIPE = Recipe(
