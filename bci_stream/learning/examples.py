@@ -25,7 +25,6 @@ class Examples:
     people: Ints  # (n,) ids; those of runs and trials are unique over the set, and rise with time
     runs: Ints
     trials: Ints
-    delays_s: Floats  # (n,) from the cue to the window's end
     preprocessing: Preprocessing
     classes: tuple[str, ...]
 
@@ -33,28 +32,22 @@ class Examples:
         return len(self.labels)
 
     def take(self, which: Ints | Bools | slice) -> Self:
-        per_window = ("windows", "labels", "people", "runs", "trials", "delays_s")
+        per_window = ("windows", "labels", "people", "runs", "trials")
         return replace(self, **{name: getattr(self, name)[which] for name in per_window})
 
 
 def cut_examples(
-    runs: Sequence[Run],
-    preprocessing: Preprocessing,
-    classes: Sequence[str],
-    hop_s: float,
-    *,
-    skip_s: float = REACTION_S,
+    runs: Sequence[Run], preprocessing: Preprocessing, classes: Sequence[str], hop_s: float
 ) -> Examples:
-    """Every good window that lies wholly inside a trial, from `skip_s` after its cue."""
+    """Every good window that lies wholly inside a trial, from `REACTION_S` after its cue."""
     people = sorted({run.person for run in runs})
-    windows, rows, delays_s = [], [], []
+    windows, rows = [], []
     first_trial = 0
     for number, run in enumerate(runs):
-        for trial, delay_s, window in trial_windows(run, preprocessing, hop_s, skip_s):
+        for trial, window in trial_windows(run, preprocessing, hop_s):
             label = classes.index(run.trials[trial].label)
             rows.append((label, people.index(run.person), number, first_trial + trial))
             windows.append(window)
-            delays_s.append(delay_s)
         first_trial += len(run.trials)
     if not windows:
         longest_s = max((trial.duration_s for run in runs for trial in run.trials), default=0)
@@ -64,22 +57,11 @@ def cut_examples(
             "signal with `bci-stream inspect`."
         )
     labels, person_ids, run_ids, trial_ids = np.array(rows).T
-    return Examples(
-        np.stack(windows),
-        labels,
-        person_ids,
-        run_ids,
-        trial_ids,
-        np.array(delays_s),
-        preprocessing,
-        tuple(classes),
-    )
+    return Examples(np.stack(windows), labels, person_ids, run_ids, trial_ids, preprocessing, tuple(classes))
 
 
-def trial_windows(
-    run: Run, preprocessing: Preprocessing, hop_s: float, skip_s: float = REACTION_S
-) -> Iterator[tuple[int, float, Floats]]:
-    """(index of the trial, seconds from its cue to the window's end, window), from a cold start."""
+def trial_windows(run: Run, preprocessing: Preprocessing, hop_s: float) -> Iterator[tuple[int, Floats]]:
+    """(index of the trial, window), from a cold start."""
     recording = run.recording
     try:
         windower = Windower(preprocessing, recording.rate_hz, recording.channels, hop_s)
@@ -88,12 +70,12 @@ def trial_windows(
     onsets_s = np.array([trial.onset_s for trial in run.trials])
     durations_s = np.array([trial.duration_s for trial in run.trials])
     # A short trial gives up some of the reaction time, rather than all its windows.
-    earliest_s = preprocessing.window_s + np.clip(durations_s - preprocessing.window_s - hop_s, 0, skip_s)
+    earliest_s = preprocessing.window_s + np.clip(durations_s - preprocessing.window_s - hop_s, 0, REACTION_S)
     for t, window in decode_pieces(windower, recording.pieces()):
         delays_s = t + 1 / recording.rate_hz - onsets_s
         inside = np.flatnonzero((delays_s > earliest_s - 1e-6) & (delays_s < durations_s + 1e-6))
         if len(inside) and window.good and window.values is not None:
-            yield int(inside[-1]), float(delays_s[inside[-1]]), window.values
+            yield int(inside[-1]), window.values
 
 
 def features_of(windows: Floats, preprocessing: Preprocessing) -> Floats:

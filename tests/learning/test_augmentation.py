@@ -47,7 +47,7 @@ def test_gradient_steps_have_their_closed_forms():
 
 def test_a_batch_is_partly_changed_and_its_source_is_left_alone():
     ids = np.arange(len(WINDOWS))
-    batch = Examples(WINDOWS.copy(), ids, ids, ids, ids, ids, None, ())
+    batch = Examples(WINDOWS.copy(), ids, ids, ids, ids, None, ())
     result = augmentation.augment_windows(batch, ("noise", "max-pool", "average"), np.random.default_rng(0))
     np.testing.assert_array_equal(batch.windows, WINDOWS)
     assert (result.windows == WINDOWS).all(axis=(1, 2, 3)).mean() == pytest.approx(1 / 4, abs=0.1)

@@ -10,7 +10,7 @@ def examples_of(labels, people=0, runs=0, windows=3):
     """One trial a label."""
     columns = np.broadcast_arrays(labels, people, runs, np.arange(len(labels)))
     labels, people, runs, trials = (np.repeat(column, windows) for column in columns)
-    return Examples(labels, labels, people, runs, trials, labels, None, ("left", "right"))
+    return Examples(labels, labels, people, runs, trials, None, ("left", "right"))
 
 
 @pytest.mark.parametrize("seed", range(3))

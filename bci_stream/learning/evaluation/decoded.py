@@ -14,11 +14,11 @@ from bci_stream.decoding.model import Model
 from bci_stream.decoding.offline import decode_pieces
 from bci_stream.decoding.windows import Windower
 from bci_stream.errors import InputError
+from bci_stream.learning.examples import REACTION_S
 from bci_stream.recordings.runs import Run
 
 NO_LABEL = -1  # the prediction was missing, stale or null
 STEP_S = 0.25
-_REACTION_S = 0.5
 _USUAL_FIRST_S = 2.5
 _USUAL_SPAN_S = 1.5
 _STALE_S = 0.5
@@ -79,7 +79,7 @@ def scored_delays_s(duration_s: float, window_s: float) -> Floats:
     The start is the same for all windows up to 2 s, so that they can be compared. It comes earlier in
     trials under 4 s, but never before the window has cleared the reaction to the cue.
     """
-    first_s = max(window_s + _REACTION_S, min(_USUAL_FIRST_S, duration_s - _USUAL_SPAN_S))
+    first_s = max(window_s + REACTION_S, min(_USUAL_FIRST_S, duration_s - _USUAL_SPAN_S))
     if first_s > duration_s:
         return np.array([duration_s])
     return first_s + STEP_S * np.arange(int((duration_s - first_s) / STEP_S + 1e-6) + 1)

@@ -10,12 +10,11 @@ from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.positions import flat_position
 from bci_stream.learning.evaluation.stretches import stretch
-from bci_stream.learning.examples import cut_examples, features_of
+from bci_stream.learning.examples import REACTION_S, features_of, trial_windows
 from bci_stream.learning.splits import by_person
 from bci_stream.recordings.runs import Run
 
 BANDS_HZ = {"slow": (1, 4), "theta": (4, 8), "mu": (8, 13), "low beta": (13, 20), "high beta": (20, 30)}
-_SKIP_S = 0.5
 _PIECE_S = 1.0
 _PROBE_WINDOWS = 240
 _PROBE_RUNS = 18
@@ -61,7 +60,7 @@ def _log_powers(runs: Sequence[Run], channels: Sequence[str]) -> list[tuple[str,
     for run in runs:
         columns = match_channels(channels, run.recording.channels)
         for trial in run.trials:
-            for delay_s in np.arange(_SKIP_S, trial.duration_s - _PIECE_S + 1e-6, _PIECE_S):
+            for delay_s in np.arange(REACTION_S, trial.duration_s - _PIECE_S + 1e-6, _PIECE_S):
                 piece = stretch(run.recording, trial.onset_s + delay_s, _PIECE_S)
                 if piece is not None and np.isfinite(piece := piece[:, columns]).all():
                     powers.append((trial.label, _log_band_power(piece, run.recording.rate_hz)))
@@ -92,7 +91,8 @@ def _reliance(tested: Sequence[tuple[Model, Run]], regions: list[str]) -> Floats
     chosen = [tested[index] for index in generator.permutation(len(tested))[:_PROBE_RUNS]]
     shifts = []
     for model, run in chosen:
-        windows = cut_examples([run], model.info.preprocessing, model.info.classes, 0.5).windows
+        # Not `cut_examples`, which refuses a run with no good window: that must not cost the report.
+        windows = np.array([window for _, window in trial_windows(run, model.info.preprocessing, 0.5)])
         if len(windows):
             sample = generator.permutation(len(windows))[: _PROBE_WINDOWS // len(chosen)]
             shifts.append(_probe(model, windows[sample], np.array(regions)))

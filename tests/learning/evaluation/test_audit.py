@@ -122,6 +122,13 @@ def test_head_maps_find_a_planted_rhythm_and_what_the_model_reads():
     assert maps.reliance[:, CHANNELS.index("F8")].max() < 1e-6
 
 
+def test_head_maps_pass_over_a_run_with_no_good_window():
+    model, run = power_model((8, 13), "C3", "C4"), noise_run(0, channels=CHANNELS, trials=2)
+    flat = with_samples(run, np.zeros_like(run.recording.samples_uv))
+    assert map_head([(model, flat)]).reliance is None
+    assert map_head([(model, flat), (model, run)]).reliance.max() > 0
+
+
 def test_regions():
     names = ["F3", "FC3", "C4", "CP4", "Cz", "P3", "Oz", "E99"]
     assert list(map(region_of, names)) == [
