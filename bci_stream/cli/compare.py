@@ -80,6 +80,7 @@ def command(
     jobs = plan_jobs(runs, trainers, split, folds, pooled=pooled, alone=alone, seed=seed, hop_s=hop_s)
     store, csv, plot = Store(out / "jobs"), out / "results.csv", out / "results.png"
     check_writable(csv)
+    check_writable(plot)
     named = {run.name: run for run in runs}
     if scheduler:
         execute = partial(run_on_cluster, runs=named, address=scheduler, tell=tell)

@@ -21,7 +21,7 @@ Task = Annotated[
     str | None,
     Option(
         "--task",
-        help="left-right, rest-active or rest-left-right.",
+        help="left-right, rest-active, rest-left-right, or your own classes joined by hyphens.",
         show_default="the model's, or left-right",
     ),
 ]

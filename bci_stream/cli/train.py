@@ -43,8 +43,7 @@ def command(
     chosen = get_recipe(recipe or (start_from.info.recipe if start_from else DEFAULT_RECIPE))
     task = task or (start_from.info.task if start_from else options.DEFAULT_TASK)
     overrides = Overrides.from_flags(window_s, hop_s, channels, epochs, augment)
-    names = [name.strip() for name in channel_names.split(",")] if channel_names else None
-    runs = load_runs(files, task, profile, labels=labels, rate_hz=rate_hz, channel_names=names)
+    runs = load_runs(files, task, profile, labels=labels, rate_hz=rate_hz, channel_names=channel_names)
     trials = sum(len(run.trials) for run in runs)
     print(f"Training {chosen.name} for {task} on {trials} trials in {len(runs)} run(s).", file=sys.stderr)
 

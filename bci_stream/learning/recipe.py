@@ -35,7 +35,7 @@ class Overrides:
         if self.window_s is not None and not 0 < self.window_s <= 30:
             raise InputError(f"--window is {self.window_s:g}. Give seconds, above 0 and up to 30.")
         if self.hop_s is not None and not 0.01 <= self.hop_s <= 30:
-            raise InputError(f"--hop is {self.hop_s:g}. Give seconds, from 0.01 to 30.")
+            raise InputError(f"The hop between training windows is {self.hop_s:g} s. Give 0.01 to 30.")
         if self.epochs is not None and self.epochs < 1:
             raise InputError(f"--epochs is {self.epochs}. Give 1 or more.")
         if self.channels is not None and not self.channels:
