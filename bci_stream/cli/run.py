@@ -49,6 +49,7 @@ def command(
     access = Access(host, token, tuple(allow_origin or ()))
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.shipped import choose_model
+        from bci_stream.devices.channels import split_names
         from bci_stream.devices.profile import load_profile
         from bci_stream.lsl.library import lsl
         from bci_stream.lsl.units import parse_units
@@ -65,7 +66,7 @@ def command(
         settings = Settings(
             stream=stream,
             markers=markers,
-            channel_names=tuple(name.strip() for name in channel_names.split(",")) if channel_names else None,
+            channel_names=split_names(channel_names) if channel_names else None,
             units=None if units is None else parse_units(units),
             hop_s=hop,
             caution=caution,
