@@ -52,7 +52,7 @@ def test_each_sequence_has_its_own_order():
 def test_a_calibration_is_saved_with_its_cues_on_the_signal_s_clock_and_goes_live(tmp_path):
     task = "rest-left-right"
     sitting = Sitting(tmp_path, task)
-    sitting.habits = {"right": "active"}  # unlike anyone that the shipped model knows
+    sitting.habits = {"left": "right", "right": "left"}  # unlike anyone that the shipped model knows
     sitting.ask("start", trials_per_class=8)
     sitting.follow_cues()
     state = sitting.outcome()
