@@ -10,13 +10,13 @@ from pathlib import Path
 from build_models import IMAGINED, fold_path, folds_of, load, parse_arguments, parts_of
 
 from bci_stream.decoding.model import Model, read_model
-from bci_stream.learning.calibration import calibrate
-from bci_stream.learning.evaluation.commands import score_commands
-from bci_stream.learning.evaluation.curves import reliability
-from bci_stream.learning.evaluation.decoded import Decoded, Pace, decode_run
-from bci_stream.learning.evaluation.glances import audit_glances
-from bci_stream.learning.evaluation.scores import score_people
-from bci_stream.learning.splits import by_person, split_runs
+from bci_stream.evaluation.commands import score_commands
+from bci_stream.evaluation.curves import reliability
+from bci_stream.evaluation.decoded import Decoded, Pace, decode_run
+from bci_stream.evaluation.glances import audit_glances
+from bci_stream.evaluation.scores import score_people
+from bci_stream.learning.data.splits import by_person, split_runs
+from bci_stream.learning.linear.calibration import calibrate
 
 ACCURACY = (
     "Model", "New", "People's range", "Calibrated", "People's range", "Chance, up to",

@@ -21,14 +21,14 @@ import numpy as np
 from bci_stream.decoding.info import Score
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.evaluation.decoded import decode_runs
-from bci_stream.learning.evaluation.scores import score_people
-from bci_stream.learning.examples import Examples, cut_examples
+from bci_stream.evaluation.decoded import decode_runs
+from bci_stream.evaluation.scores import score_people
+from bci_stream.learning.data.examples import Examples, cut_examples
+from bci_stream.learning.data.inputs import Inputs
+from bci_stream.learning.data.splits import split_runs
 from bci_stream.learning.export import append_probabilities
-from bci_stream.learning.learners.inputs import Inputs
 from bci_stream.learning.recipe import Overrides, get_recipe
-from bci_stream.learning.splits import split_runs
-from bci_stream.learning.temperature import Sharpness, fit_sharpness
+from bci_stream.learning.temperature import Temperature, fit_temperature
 from bci_stream.learning.training import fit_examples
 from bci_stream.recordings.runs import Run, load_runs
 from bci_stream.recordings.tasks import task_classes
@@ -97,13 +97,13 @@ def build(name: str, folder: Path, work: Path) -> Model:
         rows = np.isin(examples.runs, [runs.index(run) for run in test])
         logits[rows], fold_of[rows] = np.log(Inputs(examples.take(rows)).scored_by(model.probabilities)), fold
 
-    def sharpness(without_fold: int = -1) -> Sharpness:
+    def temperature(without_fold: int = -1) -> Temperature:
         rows = (fold_of >= 0) & (fold_of != without_fold)
-        return fit_sharpness(logits[rows], replace(examples, windows=logits).take(rows))
+        return fit_temperature(logits[rows], replace(examples, windows=logits).take(rows))
 
     decoded = []
     for fold, (model, (_, test)) in enumerate(zip(models, folds, strict=True)):
-        finished = finish(model, sharpness(fold))
+        finished = finish(model, temperature(fold))
         finished.save(fold_path(work, name, fold))
         decoded += decode_runs(finished, test)
     held_out = score_people(decoded)
@@ -114,17 +114,17 @@ def build(name: str, folder: Path, work: Path) -> Model:
         method=METHOD,
     )
     notes = () if device == "bci2000" else (STAND_IN.format(title=profile.title),)
-    return finish(train(runs), sharpness(), (score,), notes)
+    return finish(train(runs), temperature(), (score,), notes)
 
 
 def finish(
-    model: Model, sharpness: Sharpness, scores: tuple[Score, ...] = (), notes: tuple[str, ...] = ()
+    model: Model, temperature: Temperature, scores: tuple[Score, ...] = (), notes: tuple[str, ...] = ()
 ) -> Model:
     """Replaces the factor of 1 and the softmax that export left, and sets what the model says of itself."""
     proto = model.proto()
     proto.graph.output[0].name = proto.graph.node[-2].input[0]
     del proto.graph.node[-2:], proto.graph.initializer[-1]
-    append_probabilities(proto, sharpness, len(model.info.classes))
+    append_probabilities(proto, temperature, len(model.info.classes))
     return make_model(proto, model.info.model_copy(update={"scores": scores, "notes": notes}))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
-from bci_stream.learning.splits import SplitBy
+from bci_stream.learning.data.splits import SplitBy
 
 
 class Split(NamedTuple):

@@ -18,17 +18,17 @@ from threadpoolctl import threadpool_limits
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.evaluation.comparison.jobs import attempt
+from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
+from bci_stream.evaluation.comparison.standings import rank
+from bci_stream.evaluation.comparison.store import Store
+from bci_stream.evaluation.eyes import score_eyes
+from bci_stream.evaluation.leak import score_random_windows
+from bci_stream.evaluation.text_table import percent
+from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import write_whole
-from bci_stream.learning.comparison.jobs import attempt
-from bci_stream.learning.comparison.plan import finish_jobs, plan_jobs
-from bci_stream.learning.comparison.standings import rank
-from bci_stream.learning.comparison.store import Store
-from bci_stream.learning.evaluation.eyes import score_eyes
-from bci_stream.learning.evaluation.leak import score_random_windows
-from bci_stream.learning.evaluation.trainer import Trainer
+from bci_stream.learning.data.splits import by_person
 from bci_stream.learning.recipe import Overrides, get_recipe
-from bci_stream.learning.splits import by_person
-from bci_stream.learning.text_table import percent
 from bci_stream.recordings.runs import Run, load_runs
 from bci_stream.recordings.tasks import task_classes
 

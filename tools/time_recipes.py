@@ -14,8 +14,8 @@ import numpy as np
 
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.examples import cut_examples
-from bci_stream.learning.learners.scikit_learner import ScikitLearner
+from bci_stream.learning.classical.scikit_learner import ScikitLearner
+from bci_stream.learning.data.examples import cut_examples
 from bci_stream.learning.recipe import Overrides, Recipe, all_recipes, get_recipe
 from bci_stream.learning.training import fit_examples
 from bci_stream.recordings.runs import Run, Trial

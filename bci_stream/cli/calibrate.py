@@ -21,7 +21,7 @@ def command(
     """Fit a model to one person's recordings, in seconds and without TensorFlow."""
     from bci_stream.decoding.shipped import choose_model
     from bci_stream.devices.profile import load_profile
-    from bci_stream.learning.calibration import calibrate
+    from bci_stream.learning.linear.calibration import calibrate
     from bci_stream.recordings.runs import load_runs
 
     check_model_path(out)

@@ -49,16 +49,16 @@ def command(
 ) -> None:
     """Train and score recipes side by side, on the same folds. Run it again to resume."""
     from bci_stream.devices.profile import load_profile
-    from bci_stream.learning.comparison import standings
-    from bci_stream.learning.comparison.cluster import run_on_cluster
-    from bci_stream.learning.comparison.local import run_locally
-    from bci_stream.learning.comparison.plan import finish_jobs, plan_jobs
-    from bci_stream.learning.comparison.store import Store
-    from bci_stream.learning.evaluation.decoded import Pace
-    from bci_stream.learning.evaluation.trainer import Trainer
-    from bci_stream.learning.plots import png_bytes
+    from bci_stream.evaluation.comparison import standings
+    from bci_stream.evaluation.comparison.cluster import run_on_cluster
+    from bci_stream.evaluation.comparison.local import run_locally
+    from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
+    from bci_stream.evaluation.comparison.store import Store
+    from bci_stream.evaluation.decoded import Pace
+    from bci_stream.evaluation.plots import png_bytes
+    from bci_stream.evaluation.trainer import Trainer
+    from bci_stream.learning.data.splits import strictest_split
     from bci_stream.learning.recipe import Overrides, all_recipes
-    from bci_stream.learning.splits import strictest_split
     from bci_stream.recordings.runs import load_runs
 
     if scheduler and workers:

@@ -22,19 +22,19 @@ def command(
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
 ) -> None:
     """Decode a simulated person, through real LSL and the real service. Needs no headset."""
-    from bci_stream.server.listener import listen, url_of
+    from bci_stream.web.listener import listen, url_of
 
     with contextlib.suppress(KeyboardInterrupt), listen("127.0.0.1", port) as listener:
         from bci_stream.cli.demo_report import DemoReport
         from bci_stream.decoding.shipped import choose_model
+        from bci_stream.demo.simulation import SimulatedHeadset
         from bci_stream.devices.profile import load_profile
+        from bci_stream.live.guided import GuidedCalibration
+        from bci_stream.live.outputs.console import Console
+        from bci_stream.live.outputs.traces import TraceFeed
+        from bci_stream.live.service import Service, Settings
         from bci_stream.lsl.library import keep_on_this_machine
-        from bci_stream.server.console import Console
-        from bci_stream.server.guided import GuidedCalibration
-        from bci_stream.server.service import Service, Settings
-        from bci_stream.server.serving import serving
-        from bci_stream.server.simulation import SimulatedHeadset
-        from bci_stream.server.traces import TraceFeed
+        from bci_stream.web.serving import serving
 
         keep_on_this_machine()
         profile = load_profile(device)

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
+from bci_stream.live.outputs.observer import Observer
 from bci_stream.recordings.simulator import SimulatedPerson
-from bci_stream.server.observer import Observer
 
 BAR_WIDTH = 20
 

@@ -62,12 +62,12 @@ def command(
 
     from bci_stream.decoding.shipped import choose_model
     from bci_stream.devices.profile import load_profile
-    from bci_stream.learning.evaluation.decoded import Pace
-    from bci_stream.learning.evaluation.leak import score_random_windows
-    from bci_stream.learning.evaluation.protocols import cross_validate, pair_model
-    from bci_stream.learning.evaluation.summary import evaluate
-    from bci_stream.learning.evaluation.tables import evaluation_tables, headline
-    from bci_stream.learning.evaluation.trainer import Trainer
+    from bci_stream.evaluation.decoded import Pace
+    from bci_stream.evaluation.leak import score_random_windows
+    from bci_stream.evaluation.protocols import cross_validate, pair_model
+    from bci_stream.evaluation.summary import evaluate
+    from bci_stream.evaluation.tables import evaluation_tables, headline
+    from bci_stream.evaluation.trainer import Trainer
     from bci_stream.learning.recipe import Overrides
     from bci_stream.recordings.runs import Run, load_runs
 
@@ -106,8 +106,8 @@ def command(
     for warning in evaluation.warnings:
         tell(f"Warning: {warning}")
     if report:
-        from bci_stream.learning.evaluation.head_maps import map_head
-        from bci_stream.learning.evaluation.report import render_report
+        from bci_stream.evaluation.head_maps import map_head
+        from bci_stream.evaluation.report import render_report
 
         write_whole(report, render_report(evaluation, map_head(pairing.tested)).encode())
         tell(f"Wrote {report}")

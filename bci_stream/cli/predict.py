@@ -25,9 +25,9 @@ def command(
     from bci_stream.decoding.decoder import Decoder
     from bci_stream.decoding.shipped import choose_model
     from bci_stream.devices.profile import load_profile
+    from bci_stream.live.playback import recording_messages
     from bci_stream.recordings.reader import read_recording
     from bci_stream.recordings.runs import label_map
-    from bci_stream.server.playback import recording_messages
 
     profile = load_profile(device)
     chosen = choose_model(profile, task, model)

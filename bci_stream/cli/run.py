@@ -43,23 +43,23 @@ def command(
     ] = False,
 ) -> None:
     """Decode a headset's LSL stream live, and serve the predictions over a WebSocket."""
-    from bci_stream.server.access import Access
-    from bci_stream.server.listener import listen, url_of
+    from bci_stream.web.access import Access
+    from bci_stream.web.listener import listen, url_of
 
     access = Access(host, token, tuple(allow_origin or ()))
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.shipped import choose_model
         from bci_stream.devices.channels import split_names
         from bci_stream.devices.profile import load_profile
+        from bci_stream.live.guided import GuidedCalibration
+        from bci_stream.live.outputs.console import Console
+        from bci_stream.live.outputs.lsl_out import LslOut
+        from bci_stream.live.outputs.recording import start_recording
+        from bci_stream.live.outputs.traces import TraceFeed
+        from bci_stream.live.service import Service, Settings
         from bci_stream.lsl.library import lsl
         from bci_stream.lsl.units import parse_units
-        from bci_stream.server.console import Console
-        from bci_stream.server.guided import GuidedCalibration
-        from bci_stream.server.lsl_out import LslOut
-        from bci_stream.server.recording import start_recording
-        from bci_stream.server.service import Service, Settings
-        from bci_stream.server.serving import serve
-        from bci_stream.server.traces import TraceFeed
+        from bci_stream.web.serving import serve
 
         lsl()  # before a recording is begun, which would stand in the way of the next try
         profile = load_profile(device)

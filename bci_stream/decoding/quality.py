@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_stream.arrays import Bools, Floats, Ints
-from bci_stream.dsp.levelling import usable
+from bci_stream.dsp.offset import usable
 
 STATES = ("good", "muscle", "mains", "flat", "saturated", "missing")
 GOOD, MUSCLE, MAINS, FLAT, SATURATED, MISSING = range(len(STATES))

@@ -6,7 +6,7 @@ from bci_stream.arrays import Bools, Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.dsp.design import band_pass, notch
 from bci_stream.dsp.filter_bank import FilterBank
-from bci_stream.dsp.levelling import Leveller
+from bci_stream.dsp.offset import OffsetRemover
 from bci_stream.dsp.resample import Resampler
 from bci_stream.dsp.smoothing import Smoother
 from bci_stream.errors import InputError
@@ -27,7 +27,7 @@ class Stages:
             np.vstack([band_pass(low, min(high, top_hz), preprocessing.filter_order, source_hz), *notches])
             for low, high in preprocessing.bands_hz
         ]
-        self._leveller = Leveller(channels)
+        self._offset_remover = OffsetRemover(channels)
         self._filters = FilterBank(filters, channels)
         resampler = Resampler(source_hz, preprocessing.rate_hz, bands, channels)
         self._later: list[Resampler | Smoother] = [resampler]
@@ -36,19 +36,19 @@ class Stages:
 
     def process(self, samples_uv: Floats) -> tuple[Floats, Bools | None]:
         """(samples, channels) -> (bands, samples at the model's rate, channels), and any missing channels."""
-        levelled, missing = self._leveller.process(samples_uv)
-        signal = self._filters.process(levelled)
+        centred, missing = self._offset_remover.process(samples_uv)
+        signal = self._filters.process(centred)
         for stage in self._later:
             signal = stage.process(signal)
         return signal, missing
 
     def clear_channels(self, channels: Bools) -> None:
         """Start these channels afresh, so that a fault does not ring on in their filters."""
-        self._leveller.clear(channels)
+        self._offset_remover.clear(channels)
         self._filters.clear(channels)
 
     def clear(self) -> None:
-        for stage in (self._leveller, self._filters, *self._later):
+        for stage in (self._offset_remover, self._filters, *self._later):
             stage.clear()
 
 

@@ -10,20 +10,20 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.info import ModelInfo
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
-from bci_stream.learning.learners import Fitted
-from bci_stream.learning.temperature import Sharpness, softmax
+from bci_stream.learning.learner import Fitted
+from bci_stream.learning.temperature import Temperature, softmax
 
 INPUT = "inputs"
 OPSET = 17
 TOLERANCE = 1e-4  # in probability
 
 
-def export_model(fitted: Fitted, sharpness: Sharpness, info: ModelInfo, inputs: Floats) -> Model:
+def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inputs: Floats) -> Model:
     """The model, with its temperature folded in, once it has matched the original on `inputs` (n, ...)."""
-    expected = softmax(sharpness.apply(fitted.scores(inputs)))
+    expected = softmax(temperature.apply(fitted.scores(inputs)))
     if not np.isfinite(expected).all():
         raise InputError("Training diverged, so nothing was written. Check the recordings, or change --seed.")
-    proto = append_probabilities(fitted.export(), sharpness, len(info.classes))
+    proto = append_probabilities(fitted.export(), temperature, len(info.classes))
     helper.set_model_props(proto, dict(fitted.metadata))
     model = make_model(proto, info)
     difference = np.abs(model.probabilities(inputs) - expected).max()
@@ -35,13 +35,13 @@ def export_model(fitted: Fitted, sharpness: Sharpness, info: ModelInfo, inputs: 
     return model
 
 
-def append_probabilities(proto: ModelProto, sharpness: Sharpness, classes: int) -> ModelProto:
-    """Takes the graph's first output from logits to softmax(sharpness.apply(logits))."""
-    if sharpness.limit == math.inf:
-        append_node(proto, "Mul", sharpness.factor)
+def append_probabilities(proto: ModelProto, temperature: Temperature, classes: int) -> ModelProto:
+    """Takes the graph's first output from logits to softmax(temperature.apply(logits))."""
+    if temperature.limit == math.inf:
+        append_node(proto, "Mul", temperature.factor)
     else:
-        append_node(proto, "MatMul", (np.eye(classes) - 1 / classes) * sharpness.factor / sharpness.limit)
-        append_node(append_node(proto, "Tanh"), "Mul", sharpness.limit)
+        append_node(proto, "MatMul", (np.eye(classes) - 1 / classes) * temperature.factor / temperature.limit)
+        append_node(append_node(proto, "Tanh"), "Mul", temperature.limit)
     return append_node(proto, "Softmax", axis=-1)
 
 

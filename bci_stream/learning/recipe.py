@@ -12,8 +12,8 @@ from bci_stream.decoding.info import Preprocessing
 from bci_stream.devices.channels import match_channels
 from bci_stream.errors import InputError
 from bci_stream.learning import recipes
-from bci_stream.learning.augmentation import check_augmentations
-from bci_stream.learning.learners import Learner
+from bci_stream.learning.data.augmentation import check_augmentations
+from bci_stream.learning.learner import Learner
 
 
 class Paper(NamedTuple):

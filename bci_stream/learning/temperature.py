@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.arrays import Floats, Ints
-from bci_stream.learning.examples import Examples
+from bci_stream.learning.data.examples import Examples
 
 # Never zero or negative, so the winning class stays the same.
 _LEAST_FACTOR, _MOST_FACTOR = 0.01, 30.0
@@ -14,7 +14,7 @@ _LIMITS = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
 _STEEPEST = 1.5  # beyond this, a limit would make a switch of the probabilities
 
 
-class Sharpness(NamedTuple):
+class Temperature(NamedTuple):
     factor: float = 1.0  # 1 / temperature
     limit: float = math.inf  # that logits level off at: the largest come from artefacts, not from certainty
     loss: float = math.nan  # class-balanced cross-entropy
@@ -24,7 +24,7 @@ class Sharpness(NamedTuple):
         return scaled if self.limit == math.inf else self.limit * np.tanh(scaled / self.limit)
 
 
-def fit_sharpness(logits: Floats, examples: Examples) -> Sharpness:
+def fit_temperature(logits: Floats, examples: Examples) -> Temperature:
     """The factor, and perhaps the limit, with the least loss on held-out `logits` (n, classes)."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
@@ -34,17 +34,17 @@ def fit_sharpness(logits: Floats, examples: Examples) -> Sharpness:
     targets = (np.eye(classes)[examples.labels] * trials + 1) / (trials + classes)
     targets *= class_weights(examples.labels)[examples.labels, None] / len(logits)
     logits = logits.astype(float)
-    spread = float(Sharpness().apply(logits).std()) + 1e-9
+    spread = float(Temperature().apply(logits).std()) + 1e-9
 
-    def best_under(limit: float) -> Sharpness:
+    def best_under(limit: float) -> Temperature:
         def loss(log_factor: float) -> float:
             return float(
-                -(targets * log_softmax(Sharpness(math.exp(log_factor), limit).apply(logits), 1)).sum()
+                -(targets * log_softmax(Temperature(math.exp(log_factor), limit).apply(logits), 1)).sum()
             )
 
         most = min(_MOST_FACTOR, max(_STEEPEST * limit / spread, 2 * _LEAST_FACTOR))
         best = minimize_scalar(loss, bounds=np.log([_LEAST_FACTOR, most]), method="bounded")
-        return Sharpness(math.exp(best.x), limit, float(best.fun))
+        return Temperature(math.exp(best.x), limit, float(best.fun))
 
     # A limit must pay for itself, by Akaike's rule: one more parameter costs one nat over the trials.
     plain, limited = best_under(math.inf), min(map(best_under, _LIMITS), key=lambda fit: fit.loss)

@@ -12,13 +12,13 @@ from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
-from bci_stream.learning.examples import Examples, cut_examples, features_of
+from bci_stream.learning.data.examples import Examples, cut_examples, features_of
+from bci_stream.learning.data.inputs import Inputs
+from bci_stream.learning.data.validation import HeldOut, hold_out
 from bci_stream.learning.export import export_model
-from bci_stream.learning.learners import Job
-from bci_stream.learning.learners.inputs import Inputs
+from bci_stream.learning.learner import Job
 from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
-from bci_stream.learning.temperature import Sharpness, fit_sharpness
-from bci_stream.learning.validation import HeldOut, hold_out
+from bci_stream.learning.temperature import Temperature, fit_temperature
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import task_classes
 
@@ -81,20 +81,20 @@ def fit_examples(
     info = _describe(examples, recipe, profile, task, runs, start_from)
     held_out = hold_out(examples, seed) if validate else None
     if held_out is None:
-        fitted, sharpness = recipe.learner.fit(job), Sharpness()
+        fitted, temperature = recipe.learner.fit(job), Temperature()
         info = info.model_copy(update={"notes": (*info.notes, UNCALIBRATED)})
     else:
         validation = examples.take(held_out.rows)
         fitted = recipe.learner.fit(replace(job, train=examples.take(~held_out.rows), validation=validation))
         logits = Inputs(validation).scored_by(fitted.scores)
-        sharpness = fit_sharpness(logits, validation)
+        temperature = fit_temperature(logits, validation)
         refit = recipe.learner.refit and fitted.stopping_epoch != 0
         seen = start_from is not None and _has_seen(start_from, runs)
         method = _method(held_out, fitted.stopping_epoch, refit, seen)
         info = info.model_copy(update={"scores": (_score(logits, validation, method),)})
         if refit:
             fitted = recipe.learner.fit(replace(job, epochs=fitted.stopping_epoch or job.epochs))
-    return export_model(fitted, sharpness, info, _probes(examples, seed))
+    return export_model(fitted, temperature, info, _probes(examples, seed))
 
 
 def _probes(examples: Examples, seed: int) -> Floats:

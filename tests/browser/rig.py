@@ -15,7 +15,7 @@ from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.markers import COMPANION_SUFFIX
 from bci_stream.lsl.outlets import EegOutlet
 from bci_stream.recordings.simulator import SimulatedPerson
-from tests.server.rig import unique, until
+from tests.live.rig import unique, until
 
 PATIENCE_S = 60
 

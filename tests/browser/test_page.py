@@ -7,7 +7,7 @@ from bci_stream.decoding.shipped import load_model
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
 from tests.browser.rig import PATIENCE_S, Headset, Program, receive
-from tests.server.rig import until
+from tests.live.rig import until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

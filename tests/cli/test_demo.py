@@ -13,7 +13,7 @@ from bci_stream.devices.profile import load_profile
 from bci_stream.lsl.discovery import Directory
 from bci_stream.recordings.simulator import simulate_recording
 from tests.browser.rig import PATIENCE_S, Program, receive
-from tests.server.rig import until
+from tests.live.rig import until
 
 
 def test_the_terminal_shows_what_is_imagined_beside_what_is_decoded(tmp_path):

@@ -14,8 +14,8 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.recordings.simulator import simulate_recording
-from bci_stream.server.listener import listen
-from tests.server.rig import PATIENCE_S, Rig, started, stubborn_model
+from bci_stream.web.listener import listen
+from tests.live.rig import PATIENCE_S, Rig, started, stubborn_model
 
 
 @pytest.fixture
@@ -146,7 +146,7 @@ def test_without_liblsl_only_the_commands_that_need_it_stop(cli, cap_csv, tmp_pa
 
 
 def test_serving_imports_nothing_heavy():
-    code = "import sys, bci_stream.server.serving; print(*sys.modules)"
+    code = "import sys, bci_stream.web.serving; print(*sys.modules)"
     modules = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "fastapi" in modules
     assert not modules & {"tensorflow", "scipy.signal", "sklearn", "mne", "matplotlib"}

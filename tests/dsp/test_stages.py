@@ -6,7 +6,7 @@ from scipy import signal
 
 from bci_stream.dsp.design import NOTCH_QUALITY, band_pass, notch
 from bci_stream.dsp.filter_bank import FilterBank
-from bci_stream.dsp.levelling import Leveller
+from bci_stream.dsp.offset import OffsetRemover
 from bci_stream.dsp.resample import LOBES, Resampler
 from bci_stream.dsp.ring import Ring
 from bci_stream.dsp.smoothing import Smoother
@@ -66,9 +66,9 @@ def test_smoothers_look_back_two_samples(cuts, case):
 
 
 def test_leveller_removes_the_offset_and_holds_through_missing_samples():
-    leveller = Leveller(2)
-    levelled, missing = leveller.process(np.array([[4200, np.nan], [4201, 7], [np.inf, 9], [4203, 1e38]]))
-    assert levelled.tolist() == [[0, 0], [1, 0], [1, 2], [3, 2]]
+    remover = OffsetRemover(2)
+    centred, missing = remover.process(np.array([[4200, np.nan], [4201, 7], [np.inf, 9], [4203, 1e38]]))
+    assert centred.tolist() == [[0, 0], [1, 0], [1, 2], [3, 2]]
     assert missing.tolist() == [True, True]
-    levelled, missing = leveller.process(np.array([[4199.0, 8]]))
-    assert (levelled.tolist(), missing) == ([[-1, 1]], None)
+    centred, missing = remover.process(np.array([[4199.0, 8]]))
+    assert (centred.tolist(), missing) == ([[-1, 1]], None)

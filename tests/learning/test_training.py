@@ -5,11 +5,11 @@ import pytest
 
 from bci_stream.decoding.model import make_model
 from bci_stream.errors import InputError
-from bci_stream.learning import augmentation
-from bci_stream.learning.examples import cut_examples
+from bci_stream.learning.classical.csp import BandCsp
+from bci_stream.learning.data import augmentation, inputs
+from bci_stream.learning.data.examples import cut_examples
 from bci_stream.learning.export import append_node
-from bci_stream.learning.learners import inputs, stored_weights
-from bci_stream.learning.learners.csp import BandCsp
+from bci_stream.learning.networks import stored_weights
 from bci_stream.learning.recipe import Overrides, get_recipe
 from bci_stream.learning.training import train_model
 from bci_stream.recordings.runs import Trial
@@ -86,8 +86,8 @@ def test_augmentation_never_sees_held_out_windows(monkeypatch):
 
 
 def test_gradient_augmentation_adds_only_inputs_that_fool_the_network(network):
-    from bci_stream.learning.learners.fit_loop import _Adversary
-    from bci_stream.learning.learners.network import Network
+    from bci_stream.learning.networks.fit_loop import _Adversary
+    from bci_stream.learning.networks.network import Network
 
     batch = np.random.default_rng(0).standard_normal((200, 36), np.float32)
     fresh = Network(NETWORK.learner, batch, 3, network.info.preprocessing, 0)

@@ -1,4 +1,4 @@
-"""Time is simulated here, so that every case is exact. tests/server/test_streams.py has real LSL."""
+"""Time is simulated here, so that every case is exact. tests/live/test_streams.py has real LSL."""
 
 import numpy as np
 import pytest

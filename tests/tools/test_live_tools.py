@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_stream.decoding.shipped import choose_model
 from bci_stream.decoding.stages import Stages
-from tests.server.rig import Rig
+from tests.live.rig import Rig
 
 ROOT = Path(__file__).resolve().parents[2]
 

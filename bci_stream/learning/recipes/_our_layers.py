@@ -5,9 +5,9 @@ import numpy as np
 from keras import layers, ops
 
 from bci_stream.arrays import Floats
-from bci_stream.learning.learners.keras_learner import Tensor
+from bci_stream.learning.linear.tangent import LinearModel, matrix_log
+from bci_stream.learning.networks.keras_learner import Tensor
 from bci_stream.learning.recipes._ours import FILTERS
-from bci_stream.learning.tangent import Evidence, matrix_log
 
 # Taught weights are stored divided by this. Adam's steps ignore scale, so they move this much slower.
 PACE = 0.05
@@ -33,7 +33,7 @@ class _LogCovariance(layers.Layer):  # type: ignore[misc]
         return matrix_log(covariances, np.eye(x.shape[3], dtype=np.float32), ops)
 
 
-def spatial_filters(x: Tensor, teacher: Evidence | None) -> Tensor:
+def spatial_filters(x: Tensor, teacher: LinearModel | None) -> Tensor:
     """A 1×1 convolution for each band: (bands, samples, channels) -> (bands, samples, filters)."""
     _, bands, _, channels = x.shape
     return _Taught(teacher.filters if teacher else np.zeros((bands, channels, min(channels, FILTERS))))(x)
@@ -49,7 +49,7 @@ def log_envelopes(x: Tensor) -> Tensor:
     return ops.reshape(ops.swapaxes(ops.log(power + POWER_FLOOR), 1, 2), (-1, steps, bands * filters))
 
 
-def covariance_logits(x: Tensor, classes: int, teacher: Evidence | None) -> Tensor:
+def covariance_logits(x: Tensor, classes: int, teacher: LinearModel | None) -> Tensor:
     """Pools over time into each band's log-covariance, and weighs that as the teacher does."""
     _, bands, _, filters = x.shape
     size = bands * filters * filters

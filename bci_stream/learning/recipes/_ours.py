@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from bci_stream.decoding.info import Alignment, Preprocessing
-from bci_stream.learning.examples import Examples
-from bci_stream.learning.learners import Fitted, Job, train_extra
-from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
-from bci_stream.learning.mirroring import Mirror
-from bci_stream.learning.tangent import DENSE_CAP, Evidence, TangentSpace
+from bci_stream.learning.data.examples import Examples
+from bci_stream.learning.data.mirroring import Mirror
+from bci_stream.learning.learner import Fitted, Job, train_extra
+from bci_stream.learning.linear.tangent import DENSE_CAP, LinearModel, TangentSpace
+from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
 
 FILTERS = 16  # a band
 
@@ -45,7 +45,7 @@ class TaughtLearner(KerasLearner):
         return KerasLearner.fit(replace(self, build=build, every_batch=mirror and mirror.half_the_time), job)
 
 
-def _teach(examples: Examples, mirror: Mirror | None) -> Evidence:
+def _teach(examples: Examples, mirror: Mirror | None) -> LinearModel:
     space = TangentSpace(examples.windows, examples.preprocessing.channels, aligned=True)
     teacher = space.evidence(*space.fit(examples.labels, np.zeros((len(examples), len(examples.classes)))))
     return (mirror.symmetric(teacher) if mirror else teacher).narrowed(FILTERS, examples.windows)

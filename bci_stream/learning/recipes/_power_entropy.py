@@ -3,7 +3,7 @@
 from functools import partial
 
 from bci_stream.decoding.info import Feature, Preprocessing
-from bci_stream.learning.learners.keras_learner import KerasLearner
+from bci_stream.learning.networks.keras_learner import KerasLearner
 from bci_stream.learning.recipe import Paper, Recipe
 
 recipe = partial(

@@ -1,11 +1,13 @@
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.keras_learner import Tensor
+from bci_stream.learning.linear.tangent import LinearModel
+from bci_stream.learning.networks.keras_learner import Tensor
 from bci_stream.learning.recipe import Recipe
 from bci_stream.learning.recipes._ours import TaughtLearner, preprocess
-from bci_stream.learning.tangent import Evidence
 
 
-def build(x: Tensor, classes: int, preprocessing: Preprocessing, teacher: Evidence | None = None) -> Tensor:
+def build(
+    x: Tensor, classes: int, preprocessing: Preprocessing, teacher: LinearModel | None = None
+) -> Tensor:
     """Reads the spatial filters' power over the window in both directions. The window is all in the past."""
     from keras import layers
 

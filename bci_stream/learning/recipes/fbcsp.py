@@ -1,7 +1,7 @@
 from functools import partial
 
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.classical.scikit_learner import Estimator, ScikitLearner
 from bci_stream.learning.recipe import Paper, Recipe
 
 
@@ -10,7 +10,7 @@ def build(classes: int, seed: int) -> Estimator:
     from sklearn.feature_selection import SelectKBest, mutual_info_classif
     from sklearn.pipeline import make_pipeline
 
-    from bci_stream.learning.learners.csp import BandCsp
+    from bci_stream.learning.classical.csp import BandCsp
 
     lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=[1 / classes] * classes)
     contrasts = 1 if classes == 2 else classes

@@ -1,5 +1,5 @@
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.keras_learner import Tensor
+from bci_stream.learning.networks.keras_learner import Tensor
 from bci_stream.learning.recipes._power_entropy import network, recipe
 
 

@@ -1,4 +1,4 @@
-from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.classical.scikit_learner import Estimator, ScikitLearner
 from bci_stream.learning.recipes._power_entropy import recipe
 
 

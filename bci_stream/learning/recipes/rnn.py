@@ -1,5 +1,5 @@
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.keras_learner import Tensor
+from bci_stream.learning.networks.keras_learner import Tensor
 from bci_stream.learning.recipes._four_class import pooled, seven_models_network, seven_models_recipe, trimmed
 
 

@@ -1,7 +1,7 @@
 from functools import partial
 
 from bci_stream.decoding.info import Feature
-from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.classical.scikit_learner import Estimator, ScikitLearner
 from bci_stream.learning.recipes._four_class import (
     seven_models_recipe,
     trimmed,

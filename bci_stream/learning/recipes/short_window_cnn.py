@@ -1,7 +1,7 @@
 from functools import partial
 
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
+from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
 from bci_stream.learning.recipe import Paper, Recipe
 
 

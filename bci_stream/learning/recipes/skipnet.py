@@ -1,7 +1,7 @@
 from functools import partial
 
 from bci_stream.decoding.info import Feature, Preprocessing
-from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
+from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
 from bci_stream.learning.recipes._four_class import (
     skipnet_recipe,
     trimmed,

@@ -1,5 +1,5 @@
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.learners.keras_learner import KerasLearner, Tensor
+from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
 from bci_stream.learning.recipe import Paper, Recipe
 from bci_stream.learning.recipes._positions import placed_feature
 

@@ -1,7 +1,7 @@
 from functools import partial
 
 from bci_stream.decoding.info import Alignment, Feature, Preprocessing
-from bci_stream.learning.learners.scikit_learner import Estimator, ScikitLearner
+from bci_stream.learning.classical.scikit_learner import Estimator, ScikitLearner
 from bci_stream.learning.recipe import Paper, Recipe
 
 

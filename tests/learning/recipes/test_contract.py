@@ -7,9 +7,9 @@ import pytest
 
 from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.examples import cut_examples, features_of
-from bci_stream.learning.learners import Learner
-from bci_stream.learning.learners.keras_learner import KerasLearner
+from bci_stream.learning.data.examples import cut_examples, features_of
+from bci_stream.learning.learner import Learner
+from bci_stream.learning.networks.keras_learner import KerasLearner
 from bci_stream.learning.recipe import Overrides, all_recipes, get_recipe
 from bci_stream.learning.temperature import softmax
 from bci_stream.learning.training import fit_examples

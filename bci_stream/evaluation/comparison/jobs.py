@@ -1,0 +1,138 @@
+"""One job: train one recipe on one fold and score it."""
+
+import json
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import sha256
+from statistics import median
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+from pydantic import BaseModel
+
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.model import Model
+from bci_stream.errors import InputError
+from bci_stream.evaluation.decoded import Pace, decode_runs, group_by_person
+from bci_stream.evaluation.scores import score
+from bci_stream.evaluation.trainer import Trainer
+from bci_stream.recordings.runs import Run, Trial
+
+FORMAT = 1
+_TIMED_WINDOWS = 30
+_ONE_AT_A_TIME = threading.Lock()  # Keras seeds the whole process, so threads would spoil each other's runs
+
+
+class Entry(NamedTuple):
+    """One row of the comparison."""
+
+    recipe: str
+    window_s: float
+    training: Literal["pooled", "alone"]
+
+    def __str__(self) -> str:
+        return f"{self.recipe} {self.window_s:g} s {self.training}"
+
+
+class Part(NamedTuple):
+    """A run's share in a fold, without its samples: those travel once, not with each job."""
+
+    name: str
+    person: str
+    fingerprint: str
+    rate_hz: float
+    channels: tuple[str, ...]
+    trials: tuple[Trial, ...]
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        return cls(
+            run.name, run.person, run.fingerprint, run.recording.rate_hz, run.recording.channels, run.trials
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    entry: Entry
+    fold: int
+    person: str | None  # where the model is one person's own
+    trainer: Trainer
+    hop_s: float
+    train: tuple[Part, ...]
+    test: tuple[Part, ...]
+
+    @property
+    def run_names(self) -> list[str]:
+        return sorted({part.name for part in self.train + self.test})
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with the data or the settings, but not when a file is renamed."""
+        data = [[part._replace(name="") for part in parts] for parts in (self.train, self.test)]
+        described = json.dumps([FORMAT, self.trainer.describe(), self.hop_s, data], default=repr)
+        return sha256(described.encode()).hexdigest()[:24]
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [str(self.entry), self.person, f"fold {self.fold}"]))
+
+
+class Tally(BaseModel):
+    confusion: list[list[int]]
+    trials: dict[str, int]
+
+
+class Result(BaseModel):
+    format: Literal[1] = 1
+    people: dict[str, Tally]
+    model_bytes: int
+    window_ms: float
+
+
+class Failure(NamedTuple):
+    reason: str
+
+
+Outcome: TypeAlias = Result | Failure
+
+
+def attempt(job: Job, runs: Sequence[Run]) -> Outcome:
+    try:
+        with _ONE_AT_A_TIME:
+            return _train_and_score(job, {run.name: run for run in runs})
+    except InputError as error:
+        return Failure(str(error))
+    except Exception as error:  # one recipe's fault must not cost the other results
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def _train_and_score(job: Job, runs: dict[str, Run]) -> Result:
+    train, test = (
+        [replace(runs[part.name], trials=part.trials, rests=()) for part in parts]
+        for parts in (job.train, job.test)
+    )
+    model = job.trainer.train(train)
+    scores = {
+        person: score(own)
+        for person, own in group_by_person(decode_runs(model, test, Pace(job.hop_s))).items()
+    }
+    return Result(
+        people={person: Tally(confusion=s.confusion, trials=s.trials) for person, s in scores.items()},
+        model_bytes=len(model.content),
+        window_ms=_time_window_ms(model, test[0], job.hop_s),
+    )
+
+
+def _time_window_ms(model: Model, run: Run, hop_s: float) -> float:
+    """The median time from a hop's samples to its prediction: filters, features and network."""
+    recording = run.recording
+    decoder = Decoder(model, rate_hz=recording.rate_hz, channels=recording.channels, hop_s=hop_s)
+    step, times_ms = max(1, round(hop_s * recording.rate_hz)), []
+    for start in range(0, len(recording.samples_uv), step):
+        began = time.perf_counter()
+        if any(p.label is not None for p in decoder.push(recording.samples_uv[start : start + step])):
+            times_ms.append(1000 * (time.perf_counter() - began))
+        if len(times_ms) == _TIMED_WINDOWS:
+            break
+    return median(times_ms) if times_ms else 0.0

@@ -1,0 +1,74 @@
+"""Runs jobs on this machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from bci_stream.evaluation.comparison.jobs import Failure, Job, Outcome, attempt
+from bci_stream.recordings.runs import Run
+
+_WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt an endless wait
+
+
+def run_locally(
+    jobs: Sequence[Job],
+    runs: Mapping[str, Run],
+    workers: int | None = None,
+    work: Callable[[Job, list[Run]], Outcome] = attempt,
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Yields jobs as they end. Each worker is a pool of its own, so that a crash costs one job."""
+    waiting, others = deque(jobs), set(multiprocessing.active_children())
+    running: dict[Future[Outcome], tuple[Job, ProcessPoolExecutor]] = {}
+
+    def start_next(pool: ProcessPoolExecutor) -> None:
+        if not waiting:
+            pool.shutdown(wait=False)
+            return
+        job = waiting.popleft()
+        running[pool.submit(work, job, [runs[name] for name in job.run_names])] = job, pool
+
+    try:
+        for _ in range(min(workers or _cores(), len(jobs))):
+            start_next(_new_worker())
+        while running:
+            for future in wait(running, _WAKE_S, FIRST_COMPLETED).done:
+                job, pool = running.pop(future)
+                try:
+                    outcome = future.result()
+                except BrokenProcessPool:
+                    outcome = Failure("Its process died, perhaps for lack of memory. Try fewer --workers.")
+                    pool = _new_worker()
+                start_next(pool)
+                yield job, outcome
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _new_worker() -> ProcessPoolExecutor:
+    # TensorFlow does not survive a fork.
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    os.dup2(2, 1)  # whatever a library prints is no part of the results
+    for variable in ("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,118 @@
+"""A run as the live decoder saw it, and what a user would have read off it during each trial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_stream.arrays import Floats, Ints
+from bci_stream.decoding.commands import CommandGate
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.info import Preprocessing
+from bci_stream.decoding.model import Model
+from bci_stream.decoding.offline import decode_pieces
+from bci_stream.decoding.windows import Windower
+from bci_stream.errors import InputError
+from bci_stream.learning.data.examples import REACTION_S
+from bci_stream.recordings.runs import Run
+
+NO_LABEL = -1  # the prediction was missing, stale or null
+STEP_S = 0.25
+_USUAL_FIRST_S = 2.5
+_USUAL_SPAN_S = 1.5
+_STALE_S = 0.5
+
+
+class Pace(NamedTuple):
+    """The decoder's settings."""
+
+    hop_s: float = 0.1
+    caution: float = 0.5
+
+    def check(self, preprocessing: Preprocessing) -> None:
+        """Refuses now what the decoder would refuse only after the training."""
+        Windower(preprocessing, preprocessing.rate_hz, preprocessing.channels, self.hop_s)
+        CommandGate((), self.hop_s, self.caution)
+
+
+LIVE = Pace()
+
+
+class Readings(NamedTuple):
+    truth: Ints  # (readings,) class index
+    labels: Ints  # (readings,) class index, or NO_LABEL
+    probabilities: Floats  # (readings, classes); meaningless where there is no label
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    run: Run
+    classes: tuple[str, ...]
+    window_s: float
+    hop_s: float
+    times_s: Floats  # (predictions,)
+    labels: Ints  # (predictions,)
+    probabilities: Floats  # (predictions, classes)
+    commands: tuple[tuple[float, str], ...]  # (time, class)
+
+    def read(self, delays_s: Sequence[Floats] | None = None) -> Readings:
+        """The newest prediction at each delay after each trial's cue; by default, at the scored delays."""
+        trials = self.run.trials
+        if delays_s is None:
+            delays_s = [scored_delays_s(trial.duration_s, self.window_s) for trial in trials]
+        at_s = np.array([t.onset_s + delay for t, own in zip(trials, delays_s, strict=True) for delay in own])
+        truth = np.array([self.classes.index(trial.label) for trial in trials], dtype=int)
+        # Row 0 stands for the time before the first prediction.
+        newest = np.searchsorted(self.times_s, at_s, side="right")
+        fresh = at_s - np.r_[-np.inf, self.times_s][newest] <= max(_STALE_S, self.hop_s)
+        return Readings(
+            np.repeat(truth, [len(own) for own in delays_s]),
+            np.where(fresh, np.r_[NO_LABEL, self.labels][newest], NO_LABEL),
+            np.vstack([np.zeros(len(self.classes)), self.probabilities])[newest],
+        )
+
+
+def scored_delays_s(duration_s: float, window_s: float) -> Floats:
+    """When a trial is read: every 0.25 s from 2.5 s after its cue to its end.
+
+    The start is the same for all windows up to 2 s, so that they can be compared. It comes earlier in
+    trials under 4 s, but never before the window has cleared the reaction to the cue.
+    """
+    first_s = max(window_s + REACTION_S, min(_USUAL_FIRST_S, duration_s - _USUAL_SPAN_S))
+    if first_s > duration_s:
+        return np.array([duration_s])
+    return first_s + STEP_S * np.arange(int((duration_s - first_s) / STEP_S + 1e-6) + 1)
+
+
+def decode_run(model: Model, run: Run, pace: Pace = LIVE) -> Decoded:
+    """Streams the whole run from a cold start."""
+    recording, classes = run.recording, model.info.classes
+    try:
+        decoder = Decoder(model, rate_hz=recording.rate_hz, channels=recording.channels, **pace._asdict())
+    except InputError as error:
+        raise InputError(f"Cannot decode {run.name}. {error}") from error
+    timed = list(decode_pieces(decoder, recording.pieces()))
+    return Decoded(
+        run,
+        classes,
+        model.info.preprocessing.window_s,
+        pace.hop_s,
+        np.array([t for t, _ in timed]),
+        np.array([NO_LABEL if p.label is None else classes.index(p.label) for _, p in timed], dtype=int),
+        np.array([[p.probabilities[name] for name in classes] for _, p in timed]).reshape(-1, len(classes)),
+        tuple((t, p.command) for t, p in timed if p.command is not None),
+    )
+
+
+def decode_runs(model: Model, runs: Sequence[Run], pace: Pace = LIVE) -> list[Decoded]:
+    return [decode_run(model, run, pace) for run in runs]
+
+
+def read_all(decoded: Sequence[Decoded]) -> Readings:
+    return Readings(*map(np.concatenate, zip(*(one.read() for one in decoded), strict=True)))
+
+
+def group_by_person(decoded: Sequence[Decoded]) -> dict[str, list[Decoded]]:
+    people = sorted({one.run.person for one in decoded})
+    return {person: [one for one in decoded if one.run.person == person] for person in people}

@@ -1,0 +1,109 @@
+"""How often the label is right."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+
+import numpy as np
+
+from bci_stream.arrays import Floats, Ints
+from bci_stream.evaluation.decoded import Decoded, group_by_person, read_all
+from bci_stream.learning.chance import chance_range
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Precision, F1, sensitivity and specificity are by class; None where there is nothing to divide by."""
+
+    balanced_accuracy: float
+    chance: tuple[float, float]
+    kappa: float | None
+    trials: dict[str, int]
+    sensitivity: dict[str, float | None]
+    specificity: dict[str, float | None]
+    precision: dict[str, float | None]
+    f1: dict[str, float | None]
+    confusion: list[list[int]]  # readings; rows are true classes; the last column is "no label"
+
+
+@dataclass(frozen=True)
+class GroupScore:
+    balanced_accuracy: float  # the mean of the people's
+    sd: float | None  # across people
+    chance: tuple[float, float]
+    trials: int
+    people: dict[str, Scores]
+
+
+def count_confusion(truth: Ints, labels: Ints, classes: int) -> Ints:
+    """(classes, classes + 1); a label of -1 lands in the last column."""
+    confusion = np.zeros((classes, classes + 1), dtype=int)
+    np.add.at(confusion, (truth, labels), 1)
+    return confusion
+
+
+def balanced_accuracy(confusion: Ints) -> float:
+    """The mean sensitivity of the classes that occur."""
+    totals = confusion.sum(axis=1)
+    return float(np.mean(confusion.diagonal()[totals > 0] / totals[totals > 0]))
+
+
+def scores_from(confusion: Ints, trials: dict[str, int]) -> Scores:
+    """`trials` counts each class, in the order of the matrix."""
+    hits, actual, said = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)[:-1]
+    total = int(actual.sum())
+    expected = float(actual @ said) / total
+
+    def by_class(part: Ints | Floats, whole: Ints) -> dict[str, float | None]:
+        return {name: ratio(a, b) for name, a, b in zip(trials, part, whole, strict=True)}
+
+    # A reading with no label is wrong, so it is no true negative either.
+    unlabelled_others = confusion[:, -1].sum() - confusion[:, -1]
+    return Scores(
+        balanced_accuracy=balanced_accuracy(confusion),
+        chance=chance_range(list(trials.values())),
+        kappa=ratio(hits.sum() - expected, total - expected),
+        trials=trials,
+        sensitivity=by_class(hits, actual),
+        specificity=by_class(total - actual - (said - hits) - unlabelled_others, total - actual),
+        precision=by_class(hits, said),
+        f1=by_class(2 * hits, actual + said),
+        confusion=confusion.tolist(),
+    )
+
+
+def score(decoded: Sequence[Decoded]) -> Scores:
+    """Pools the runs, which are usually one person's."""
+    classes, readings = decoded[0].classes, read_all(decoded)
+    cued = [trial.label for one in decoded for trial in one.run.trials]
+    confusion = count_confusion(readings.truth, readings.labels, len(classes))
+    return scores_from(confusion, {name: cued.count(name) for name in classes})
+
+
+def score_people(decoded: Sequence[Decoded]) -> GroupScore:
+    return group_score({person: score(own) for person, own in group_by_person(decoded).items()})
+
+
+def group_score(people: dict[str, Scores]) -> GroupScore:
+    accuracies = [scores.balanced_accuracy for scores in people.values()]
+    trials = np.sum([list(scores.trials.values()) for scores in people.values()], axis=0)
+    return GroupScore(
+        fmean(accuracies),
+        stdev(accuracies) if len(people) > 1 else None,
+        _group_chance(list(people.values()), trials),
+        int(trials.sum()),
+        people,
+    )
+
+
+def _group_chance(people: list[Scores], trials: Ints) -> tuple[float, float]:
+    """People weigh the same in the mean, so one with few trials widens its range: count effective trials."""
+    effective = []
+    for index, total in enumerate(trials):
+        counts = [count for scores in people if (count := list(scores.trials.values())[index])]
+        effective.append(round(len(counts) ** 2 / sum(1 / count for count in counts)) if total else 0)
+    return chance_range(effective)
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None

@@ -1,0 +1,60 @@
+"""A recipe with all its settings, ready to be trained on any fold."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from importlib.metadata import distributions
+from inspect import getsource
+from sys import modules
+
+from bci_stream.decoding.info import Preprocessing
+from bci_stream.decoding.model import Model
+from bci_stream.devices.profile import Profile
+from bci_stream.learning import recipes
+from bci_stream.learning.data.examples import Examples, cut_examples
+from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, get_recipe
+from bci_stream.learning.training import fit_examples
+from bci_stream.recordings.runs import Run
+from bci_stream.recordings.tasks import task_classes
+
+
+@dataclass(frozen=True)
+class Trainer:
+    recipe: str  # by name, so that it can be sent to another process
+    profile: Profile
+    task: str
+    overrides: Overrides = NO_OVERRIDES
+    seed: int = 0
+    validate: bool = True  # hold some of the training data out to stop and calibrate on, as `train` does
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        return get_recipe(self.recipe).preprocessing(self.profile.channels, self.overrides)
+
+    def cut(self, runs: Sequence[Run]) -> Examples:
+        hop_s = self.overrides.hop_s or get_recipe(self.recipe).hop_s
+        return cut_examples(runs, self.preprocessing, task_classes(self.task), hop_s)
+
+    def train(self, runs: Sequence[Run]) -> Model:
+        return self._fit(self.cut(runs), runs, self.validate)
+
+    def fit_windows(self, examples: Examples) -> Model:
+        """Learns from every window given. Holding whole runs out here would hide part of a leak."""
+        return self._fit(examples, (), validate=False)
+
+    def _fit(self, examples: Examples, runs: Sequence[Run], validate: bool) -> Model:
+        settings = get_recipe(self.recipe), self.profile, self.task, self.overrides
+        return fit_examples(examples, *settings, seed=self.seed, runs=runs, validate=validate)
+
+    def describe(self) -> dict[str, object]:
+        """All but the data that decides the model. The recipe's file is in it, since users edit those."""
+        preprocessing = self.preprocessing
+        installed = [found.version for found in distributions(name="bci-stream")]  # none in a bare checkout
+        return {
+            "version": installed,
+            "recipe": getsource(modules[f"{recipes.__name__}.{self.recipe.replace('-', '_')}"]),
+            "preprocessing": preprocessing.model_dump(),
+            "overrides": asdict(self.overrides) | {"window_s": preprocessing.window_s},
+            "task": self.task,
+            "seed": self.seed,
+            "validate": self.validate,
+        }

@@ -1,0 +1,1 @@
+"""The learners behind the recipes that are not networks: CSP and scikit-learn's."""

@@ -1,0 +1,1 @@
+"""Labelled windows: cutting, splitting and augmenting them."""

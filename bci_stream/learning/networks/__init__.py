@@ -1,0 +1,1 @@
+"""Building, fitting and exporting networks: the only user of TensorFlow."""

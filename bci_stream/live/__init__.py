@@ -1,0 +1,1 @@
+"""One headset, from its LSL inlet to its messages. It knows no web framework."""

@@ -1,0 +1,54 @@
+"""Calibrates in a process of its own: a thread would compete with decoding for the interpreter."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+from bci_stream.decoding.model import Model
+from bci_stream.devices.profile import Profile
+from bci_stream.errors import InputError
+from bci_stream.web.page_schemas import CalibrationResult
+
+
+class Fit:
+    """Calibrates `model` on `recording`, and saves the outcome as `out`."""
+
+    def __init__(self, model: Model, profile: Profile, recording: Path, out: Path) -> None:
+        self._job = pickle.dumps((model, profile, recording, out))
+        pipe = subprocess.PIPE
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__], stdin=pipe, stdout=pipe, stderr=pipe
+        )
+
+    def result(self) -> CalibrationResult:
+        output, problems = self._process.communicate(self._job)
+        if self._process.returncode:
+            lines = problems.decode(errors="replace").strip().splitlines() or ["The calibration was stopped."]
+            raise InputError(" ".join(lines) if self._process.returncode == 2 else lines[-1])
+        return CalibrationResult.model_validate_json(output)
+
+    def stop(self) -> None:
+        self._process.kill()
+
+
+def _calibrate(model: Model, profile: Profile, recording: Path, out: Path) -> CalibrationResult:
+    from bci_stream.learning.linear.calibration import calibrate
+    from bci_stream.recordings.runs import load_runs
+
+    outcome = calibrate(model, load_runs([recording], model.info.task, profile))
+    if out.exists():
+        raise InputError(
+            f"{out} exists, and is never written over. Run `bci-stream calibrate` on the recording."
+        )
+    outcome.model.save(out)
+    figures = {name: getattr(outcome, name) for name in CalibrationResult.model_fields}
+    return CalibrationResult(**{**figures, "model": str(out)})
+
+
+if __name__ == "__main__":
+    try:
+        sys.stdout.buffer.write(_calibrate(*pickle.load(sys.stdin.buffer)).model_dump_json().encode())
+    except InputError as error:
+        sys.stderr.buffer.write(str(error).encode(errors="replace"))
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Where a headset's samples and messages go, besides the WebSocket."""

@@ -1,0 +1,30 @@
+"""Publishing probabilities and commands as LSL streams."""
+
+from bci_stream.live.outputs.observer import Observer
+from bci_stream.lsl.outlets import Outlet
+from bci_stream.web.hub import Message
+
+
+class LslOut(Observer):
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+        self._classes: list[str] = []
+        self._probabilities: Outlet | None = None
+        # Not of the type Markers, or a service would hear its own decisions as the experiment's cues.
+        self._commands = Outlet(f"{prefix}-Commands", "Commands", ["Command"], channel_format="string")
+
+    def message(self, message: Message) -> None:
+        if message["type"] == "hello" and message["classes"] != self._classes:
+            self._classes = message["classes"]
+            self._probabilities = Outlet(
+                f"{self._prefix}-Probabilities", "Predictions", [*self._classes, "good"]
+            )
+        elif message["type"] == "prediction" and self._probabilities is not None:
+            values = [message["probabilities"][name] for name in self._classes]
+            self._probabilities.push_sample([*values, float(message["quality"] == "good")], message["t"])
+        elif message["type"] == "command":
+            self._commands.push_sample([message["label"]], message["t"])
+
+    def closed(self) -> None:
+        self._probabilities = None
+        self._commands.close()

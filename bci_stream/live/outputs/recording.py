@@ -1,0 +1,118 @@
+"""Recording to XDF on a thread of its own, so that the disk never delays decoding."""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from bci_stream.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.live.outputs.observer import Observer
+from bci_stream.live.outputs.recording_file import RecordingFile
+from bci_stream.live.service import Service
+from bci_stream.lsl.fitting import Connection
+from bci_stream.web.page_schemas import RecordingState
+
+FLUSH_EVERY_S = 0.25
+MOST_UNWRITTEN_BYTES = 32_000_000
+MOST_QUEUED = 30_000  # chunks and messages, while one write hangs
+CLOSE_WITHIN_S = 1.0
+
+
+class Recorder(Observer):
+    """Calls `report` whenever `state` changes."""
+
+    def __init__(self, path: Path, report: Callable[[RecordingState], None]) -> None:
+        self.path = path
+        self.state = RecordingState(state="recording", file=str(path), detail=f"Recording to {path}")
+        self._file = RecordingFile(path)
+        self._report = report
+        self._queue: deque[Callable[[], None]] = deque()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
+        self._thread.start()
+
+    def connected(self, connection: Connection) -> None:
+        self._later(partial(self._file.connected, connection))
+
+    def samples(self, samples: Floats, times_s: Floats) -> None:
+        self._later(partial(self._file.samples, samples, times_s))
+
+    def gap(self) -> None:
+        self._later(self._file.gap)
+
+    def message(self, message: Mapping[str, Any]) -> None:
+        self._later(partial(self._file.message, message))
+
+    def closed(self) -> None:
+        self.finish(within_s=CLOSE_WITHIN_S)
+
+    def finish(self, within_s: float | None = None) -> None:
+        self._closing.set()
+        self._thread.join(within_s)
+
+    def _later(self, step: Callable[[], None]) -> None:
+        if len(self._queue) >= MOST_QUEUED:
+            self._give_up("the disk does not answer")
+        if not self._closing.is_set():
+            self._queue.append(step)
+
+    def _keep_writing(self) -> None:
+        while not self._closing.wait(FLUSH_EVERY_S):
+            try:
+                self._write(self._file.writer.flush)
+            except OSError as error:
+                self._blocked(error)
+            else:
+                if self.state.state == "blocked":
+                    self._change("recording", f"Recording to {self.path} again. Nothing was lost.")
+        try:
+            self._write(self._file.writer.close)
+            if not self._file.has_signal:
+                self.path.unlink()  # or it would stand in the way of the next try
+        except OSError as error:
+            self._give_up(str(error.strerror))
+
+    def _write(self, then: Callable[[], None]) -> None:
+        for _ in range(len(self._queue)):
+            self._queue.popleft()()
+        then()
+
+    def _blocked(self, error: OSError) -> None:
+        if self._file.writer.pending_bytes > MOST_UNWRITTEN_BYTES:
+            self._give_up(str(error.strerror))
+        elif self.state.state == "recording":
+            self._change(
+                "blocked",
+                f"Cannot write to {self.path}: {error.strerror}. Decoding goes on, and the recording waits "
+                "in memory for a few minutes. Free some space on that disk.",
+            )
+
+    def _give_up(self, cause: str) -> None:
+        self._closing.set()
+        if self.state.state != "stopped":
+            self._change("stopped", f"Recording stopped: {cause}. {self.path} holds what came before.")
+
+    def _change(self, state: Literal["recording", "blocked", "stopped"], detail: str) -> None:
+        self.state = RecordingState(state=state, file=str(self.path), detail=detail)
+        self._report(self.state)
+
+
+def start_recording(service: Service, path: Path) -> Recorder:
+    """Keep all that `service` receives and decides, and tell the terminal and the clients how that goes."""
+    if path.suffix.lower() != ".xdf":
+        raise InputError(f"Recordings are written as XDF, but {path} does not end in .xdf. Rename it.")
+
+    def report(state: RecordingState) -> None:
+        service.hub.announce(state.model_dump())
+        with suppress(OSError):  # the log may be on the same full disk
+            print(state.detail, file=sys.stderr)
+
+    recorder = Recorder(path, report)
+    report(recorder.state)
+    service.observers.append(recorder)
+    return recorder

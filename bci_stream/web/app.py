@@ -1,0 +1,89 @@
+"""The HTTP routes and the WebSocket."""
+
+import mimetypes
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, WebSocket
+from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from fastapi.staticfiles import StaticFiles
+from pydantic.json_schema import models_json_schema
+from starlette.types import Receive, Scope, Send
+
+from bci_stream.decoding.messages import PROTOCOL
+from bci_stream.live.service import Service
+from bci_stream.web.access import Access
+from bci_stream.web.guard import Guard
+from bci_stream.web.hub import MAX_CLIENTS, Client, Hub
+from bci_stream.web.schemas import MESSAGES
+
+_PAGE = Path(__file__).with_name("page")
+_TRY_AGAIN_LATER = 1013
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """OpenAPI has no words for a WebSocket, so its messages are listed among the schemas."""
+        if self.openapi_schema is None:
+            _, schemas = models_json_schema(
+                [(message, "validation") for message in MESSAGES], ref_template="#/components/schemas/{model}"
+            )
+            super().openapi().setdefault("components", {}).setdefault("schemas", {}).update(schemas["$defs"])
+        return super().openapi()
+
+
+def build_app(service: Service, access: Access) -> FastAPI:
+    app = _App(
+        title="bci-stream",
+        version=str(PROTOCOL),
+        description="Predictions come over the WebSocket at `/ws`, as the JSON messages under Schemas.",
+        docs_url=None,  # these two pages load their scripts from another host
+        redoc_url=None,
+    )
+    app.add_middleware(Guard, access=access)
+
+    @app.get("/healthz")
+    async def healthz() -> Response:
+        """200 while the process serves."""
+        return JSONResponse({"ok": True})
+
+    @app.get("/readyz", responses={503: {"description": "Not live"}})
+    async def readyz() -> Response:
+        """200 only while the state is `live`."""
+        state = service.status["state"]
+        return JSONResponse({"state": state}, 200 if state == "live" else 503)
+
+    @app.get("/metrics", response_class=PlainTextResponse)
+    async def metrics() -> Response:
+        """Counts and latencies, as Prometheus text."""
+        return Response(service.metrics.text(), media_type="text/plain; version=0.0.4")
+
+    @app.websocket("/ws")
+    async def messages(websocket: WebSocket) -> None:
+        await _attend(websocket, service.hub)
+
+    mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain
+    app.mount("/", _Page(directory=_PAGE, html=True, check_dir=False))
+    return app
+
+
+class _Page(StaticFiles):
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "websocket":
+            await PlainTextResponse("The WebSocket is at /ws.\n", 404)(scope, receive, send)
+        else:
+            await super().__call__(scope, receive, send)
+
+
+async def _attend(websocket: WebSocket, hub: Hub) -> None:
+    await websocket.accept()
+    if len(hub.clients) >= MAX_CLIENTS:
+        await websocket.close(_TRY_AGAIN_LATER, f"The limit of {MAX_CLIENTS} clients is reached.")
+        return
+    client = Client(websocket.state.wire)
+    try:
+        hub.join(client)
+        while (event := await websocket.receive())["type"] == "websocket.receive":
+            hub.receive(client, event.get("text") or event.get("bytes") or "")
+    finally:
+        hub.leave(client)

@@ -1,0 +1,115 @@
+"""Running the service on uvicorn, and stopping it."""
+
+import asyncio
+import gc
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import uvicorn
+
+from bci_stream.live.acquisition import Acquisition
+from bci_stream.live.service import Service
+from bci_stream.web.access import Access
+from bci_stream.web.app import build_app
+from bci_stream.web.hub import MAX_MESSAGE_BYTES
+from bci_stream.web.listener import BACKLOG
+from bci_stream.web.wire import WireProtocol
+
+PING_S = 20.0  # a client that leaves a ping unanswered for as long again is dropped
+
+
+class _Server(uvicorn.Server):
+    """Sleeps until it is told to stop, where uvicorn's own loop looks ten times a second."""
+
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self.ready = threading.Event()
+        self.stop: Callable[[], object] = lambda: None
+
+    async def main_loop(self) -> None:
+        stopping, loop = asyncio.Event(), asyncio.get_running_loop()
+        self.stop = lambda: loop.call_soon_threadsafe(stopping.set)
+        self.ready.set()
+        if not self.should_exit:
+            await stopping.wait()
+
+
+class Running:
+    """Lets the caller wait for a failure of the service's threads."""
+
+    def __init__(self) -> None:
+        self._failed = threading.Event()
+        self._error: Exception | None = None
+
+    def fail(self, error: Exception) -> None:
+        self._error = self._error or error
+        self._failed.set()
+
+    def check(self, wait_s: float = 0.0) -> None:
+        if self._failed.wait(wait_s) and self._error is not None:
+            raise self._error
+
+
+@contextmanager
+def serving(service: Service, listener: socket.socket, access: Access | None = None) -> Iterator[Running]:
+    """Serve from background threads for the length of the block."""
+    running = Running()
+    acquisition = Acquisition(service, running.fail)
+    config = uvicorn.Config(
+        build_app(service, access or Access()),
+        ws=WireProtocol,
+        ws_max_size=MAX_MESSAGE_BYTES,
+        ws_per_message_deflate=False,
+        ws_ping_interval=PING_S,
+        ws_ping_timeout=PING_S,
+        backlog=BACKLOG,
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        access_log=False,  # addresses may hold the token
+        proxy_headers=False,
+        timeout_graceful_shutdown=1,
+    )
+    server = _Server(config)
+
+    def run_server() -> None:
+        try:
+            server.run([listener])
+        except Exception as error:
+            running.fail(error)
+        finally:
+            server.ready.set()
+
+    thread = threading.Thread(target=run_server, name="http", daemon=True)
+    service.tell(lambda observer: observer.message(service.hello))
+    acquisition.start()
+    thread.start()
+    try:
+        server.ready.wait()
+        running.check()
+        yield running
+    finally:
+        acquisition.stop()
+        server.should_exit = True
+        with suppress(RuntimeError):  # the loop has already ended
+            server.stop()
+        acquisition.join()
+        service.tell(lambda observer: observer.closed())
+        thread.join(0.5)
+
+
+def serve(
+    service: Service,
+    listener: socket.socket,
+    access: Access | None = None,
+    on_ready: Callable[[], None] | None = None,
+) -> None:
+    """Serve until Ctrl-C."""
+    with suppress(KeyboardInterrupt), serving(service, listener, access) as running:
+        gc.freeze()  # or a full collection would walk every imported module in the middle of a window
+        if on_ready is not None:
+            on_ready()
+        while True:
+            running.check(1.0)  # Windows delivers Ctrl-C only between waits

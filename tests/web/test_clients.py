@@ -1,0 +1,119 @@
+import sys
+
+import pytest
+from websockets.exceptions import ConnectionClosed
+
+from bci_stream.web import app, wire
+from bci_stream.web.hub import MAX_MESSAGE_BYTES
+from tests.live.rig import Rig, until
+
+
+@pytest.fixture
+def rig(request, monkeypatch):
+    if getattr(request, "param", None) == "asyncio":
+        monkeypatch.setitem(sys.modules, "uvloop", None)  # as on Windows
+    with Rig() as rig:
+        yield rig.serve()
+
+
+on_either_loop = pytest.mark.parametrize("rig", ["default", "asyncio"], indirect=True)
+
+
+@on_either_loop
+@pytest.mark.parametrize("limit", [("BURST_S", 0), ("BURST_FRAMES", 100)], ids=["age", "count"])
+def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody(rig, monkeypatch, limit):
+    monkeypatch.setattr(wire, *limit)
+    stalled, reading = rig.client(max_queue=1), rig.client()
+    until(lambda: rig.metric("clients") == 2)
+    count = 3000
+    for number in range(count):
+        rig.service.hub.publish({"type": "filler", "number": number, "padding": "x" * 5000})
+        if number == count - 500:
+            rig.service.set_status(note="kept")
+        assert reading.next("filler")["number"] == number
+    stalled.next("filler", number=count - 1)
+    numbers = [message["number"] for message in stalled.all("filler")]
+    assert numbers == sorted(set(numbers))
+    assert 0 < count - len(numbers) <= rig.metric("dropped_messages_total")
+    assert stalled.all("status")[-1]["note"] == "kept"
+
+
+def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
+    monkeypatch.setattr(wire, "BURST_S", 60)
+    client = rig.client(max_queue=1)
+    until(lambda: rig.metric("clients") == 1)
+    for number in range(3000):
+        rig.service.hub.publish({"type": "filler", "number": number, "padding": "x" * 500})
+    assert [client.next("filler")["number"] for _ in range(3000)] == list(range(3000))
+
+
+@on_either_loop
+def test_a_client_that_vanishes_is_forgotten(rig):
+    gone, staying = rig.client(), rig.client()
+    until(lambda: rig.metric("clients") == 2)
+    gone.socket.close_socket()
+    rig.service.publish_marker("still here")
+    staying.next("marker", label="still here")
+    until(lambda: rig.metric("clients") == 1)
+
+
+def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
+    monkeypatch.setattr(app, "MAX_CLIENTS", 1)
+    rig.client().next("hello")
+    with pytest.raises(ConnectionClosed, match=r"1013.*limit"):
+        rig.client().next()
+
+
+@on_either_loop
+def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
+    client, other = rig.client(), rig.client()
+    client.send({"type": "from a later version"})
+    for text in (
+        "{",
+        "[]",
+        b"\xff",
+        "[" * 2000,
+        '{"type": "subscribe"}',
+        '{"type": "subscribe", "topics": ["x"]}',
+    ):
+        client.socket.send(text)
+        assert client.next("error")["detail"]
+    client.socket.send("x" * (MAX_MESSAGE_BYTES + 1))
+    with pytest.raises(ConnectionClosed, match="1009"):
+        client.next("error")
+    rig.service.publish_marker("fine")
+    other.next("marker")
+
+
+def test_messages_of_any_length_and_any_text_arrive_whole(rig):
+    client = rig.client()
+    client.next("status")
+    lengths = [*range(80, 100), *range(65_490, 65_510)]  # around the two points where the header grows
+    for label in [*("x" * length for length in lengths), "µ\u2028\x00", "\udce9"]:
+        rig.service.publish_marker(label, 1.0)
+        assert client.next("marker")["label"] == label
+
+
+def test_topics_go_only_to_those_who_ask(rig):
+    hub = rig.service.hub
+    hub.topics.add("extra")
+    asking, other = rig.client(), rig.client()
+    other.next("hello")
+    assert not hub.wanted("extra")
+    asking.send({"type": "subscribe", "topics": ["extra"]})
+    until(lambda: hub.wanted("extra"))
+    hub.publish({"type": "extra"}, "extra")
+    rig.service.publish_marker("end")
+    for client in (asking, other):
+        client.next("marker")
+    assert (len(asking.all("extra")), len(other.all("extra"))) == (1, 0)
+
+
+def test_openapi_describes_the_routes_and_the_messages(rig):
+    document = rig.get("openapi.json").json()
+    assert {"/healthz", "/readyz", "/metrics"} <= set(document["paths"])
+    schemas = document["components"]["schemas"]
+    assert {"Hello", "Status", "Command", "Marker"} <= set(schemas)
+    assert {"seq", "t", "sample", "label", "probabilities", "quality"} <= set(
+        schemas["Prediction"]["required"]
+    )
