@@ -14,19 +14,19 @@ from bci_stream.learning.data.augmentation import GRADIENT_STEPS, augment_window
 from bci_stream.learning.data.examples import features_of
 from bci_stream.learning.data.inputs import Inputs
 from bci_stream.learning.learner import Job
-from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
 from bci_stream.learning.networks.network import Network
+from bci_stream.learning.networks.settings import NetworkSettings, Tensor
 from bci_stream.learning.temperature import class_weights, fit_temperature
 
-FINE_TUNING_RATE = 0.3  # of the recipe's learning rate
+FINE_TUNING_RATE_FACTOR = 0.3  # multiplies the recipe's learning rate when training starts from a model
 
 
-def fit_network(network: Network, learner: KerasLearner, job: Job) -> int | None:
+def fit_network(network: Network, settings: NetworkSettings, job: Job) -> int | None:
     """Trains in place. Returns the epoch kept, if the validation examples chose it."""
-    epochs = job.epochs or learner.epochs
-    batches = _Batches(learner, job)
-    step = _training_step(network, learner, job, epochs * batches.count)
-    stopping = _Stopping(network, learner.patience, job)
+    epochs = job.epochs or settings.epochs
+    batches = _Batches(settings, job)
+    step = _training_step(network, settings, job)
+    stopping = _EarlyStopping(network, settings.patience, job)
     adversary = _Adversary(network, job.augment)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), disable=not job.progress) as bar:
@@ -38,9 +38,9 @@ def fit_network(network: Network, learner: KerasLearner, job: Job) -> int | None
                         inputs, labels = adversary.extend(inputs, labels)
                     step(inputs, labels.astype(np.int32))
                     bar.advance(task)
-                go_on = stopping.after_epoch()
+                keep_training = stopping.after_epoch()
                 bar.update(task, description=f"{title}: epoch {epoch} of at most {epochs}{stopping}")
-                if not go_on:
+                if not keep_training:
                     break
             bar.update(task, completed=epochs * batches.count)
             stopping.restore_best()
@@ -50,11 +50,11 @@ def fit_network(network: Network, learner: KerasLearner, job: Job) -> int | None
 class _Batches:
     """One shuffled, freshly augmented pass over the training examples for each iteration."""
 
-    def __init__(self, learner: KerasLearner, job: Job) -> None:
-        self._job, self._every_batch = job, learner.every_batch
+    def __init__(self, settings: NetworkSettings, job: Job) -> None:
+        self._job, self._every_batch = job, settings.every_batch
         self._rng = np.random.default_rng(job.seed)
-        self.count = math.ceil(len(job.train) / learner.batch_size)
-        fixed = not (learner.every_batch or changes_windows(job.augment))
+        self.count = math.ceil(len(job.train) / settings.batch_size)
+        fixed = not (settings.every_batch or changes_windows(job.augment))
         self._inputs = Inputs(job.train) if fixed else None
 
     def __iter__(self) -> Iterator[tuple[Floats, Ints]]:
@@ -69,7 +69,7 @@ class _Batches:
         return features_of(batch.windows, batch.preprocessing).astype(np.float32, copy=False), batch.labels
 
 
-class _Stopping:
+class _EarlyStopping:
     """Keeps the weights with the least validation loss.
 
     The loss is taken at the best temperature, as the model will be served: otherwise mere
@@ -79,45 +79,44 @@ class _Stopping:
     def __init__(self, network: Network, patience: int | None, job: Job) -> None:
         self._network, self._patience = network, patience or 0
         self._validation = job.validation if patience else None
-        self._epoch = self._waited = 0
+        self._epoch = self._epochs_since_best = 0
         self._best_loss = math.inf
         self._best_weights = network.model.get_weights()
         self.best_epoch: int | None = None
         if self._validation is not None:
             self._inputs = Inputs(self._validation)
             if job.start_from:  # fine-tuning has to beat the network it started from
-                self._judge()
+                self._validate()
 
     def after_epoch(self) -> bool:
-        """Whether to go on."""
+        """Whether to keep training."""
         if self._validation is None:
             return True
         self._epoch += 1
-        self._waited += 1
-        self._judge()
-        return self._waited < self._patience
+        self._epochs_since_best += 1
+        self._validate()
+        return self._epochs_since_best < self._patience
 
-    def _judge(self) -> None:
+    def _validate(self) -> None:
         assert self._validation is not None
         loss = fit_temperature(self._inputs.scored_by(self._network.scores), self._validation).loss
         if loss < self._best_loss:
-            self._best_loss, self.best_epoch, self._waited = loss, self._epoch, 0
+            self._best_loss, self.best_epoch, self._epochs_since_best = loss, self._epoch, 0
             self._best_weights = self._network.model.get_weights()
 
     def restore_best(self) -> None:
         if self.best_epoch is not None:
             self._network.model.set_weights(self._best_weights)
-            self._epoch, self._waited = self.best_epoch, 0
+            self._epoch, self._epochs_since_best = self.best_epoch, 0
 
     def __str__(self) -> str:
         return "" if self.best_epoch is None else f", best loss {self._best_loss:.3f} at {self.best_epoch}"
 
 
-def _training_step(network: Network, learner: KerasLearner, job: Job, steps: int) -> Callable[..., None]:
+def _training_step(network: Network, settings: NetworkSettings, job: Job) -> Callable[..., None]:
     model = network.model
-    rate = learner.learning_rate * (FINE_TUNING_RATE if job.start_from else 1)
-    schedule = keras.optimizers.schedules.CosineDecay(rate, steps, 0.01) if learner.cosine_decay else rate
-    optimizer = keras.optimizers.Adam(schedule, beta_2=learner.beta_2, weight_decay=learner.weight_decay)
+    rate = settings.learning_rate * (FINE_TUNING_RATE_FACTOR if job.start_from else 1)
+    optimizer = keras.optimizers.Adam(rate, beta_2=settings.beta_2)
     optimizer.build(model.trainable_variables)
     weights = tf.constant(class_weights(job.train.labels), tf.float32)
 
@@ -133,15 +132,12 @@ def _training_step(network: Network, learner: KerasLearner, job: Job, steps: int
 
 
 def _cross_entropy(labels: Tensor, logits: Tensor) -> Tensor:
-    """(batch,), from logits (batch, classes) or (batch, voters, classes)."""
-    logarithms = tf.nn.log_softmax(logits)
-    if len(logits.shape) == 3:
-        logarithms = tf.reduce_mean(logarithms, axis=1)
-    return -tf.reduce_sum(tf.one_hot(labels, logits.shape[-1]) * logarithms, axis=-1)
+    """(batch,), from logits (batch, classes)."""
+    return -tf.reduce_sum(tf.one_hot(labels, logits.shape[-1]) * tf.nn.log_softmax(logits), axis=-1)
 
 
 class _Adversary:
-    """Finds training inputs that the network gets right, and gets wrong after a small step up its loss."""
+    """Makes adversarial examples: inputs that a small gradient step turns from right to wrong."""
 
     def __init__(self, network: Network, augment: Sequence[str]) -> None:
         self._network = network
@@ -154,9 +150,9 @@ class _Adversary:
         spread = self._network.spread
         all_inputs, all_labels = [inputs], [labels]
         for attack in self.attacks:
-            nudged = (inputs + attack(gradients * spread) * spread).astype(np.float32, copy=False)
-            fooled = (logits.argmax(1) == labels) & (self._network.scores(nudged).argmax(1) != labels)
-            all_inputs.append(nudged[fooled])
+            perturbed = (inputs + attack(gradients * spread) * spread).astype(np.float32, copy=False)
+            fooled = (logits.argmax(1) == labels) & (self._network.scores(perturbed).argmax(1) != labels)
+            all_inputs.append(perturbed[fooled])
             all_labels.append(labels[fooled])
         return np.concatenate(all_inputs), np.concatenate(all_labels)
 

@@ -1,10 +1,7 @@
 """A Keras network with its input scaling: run it, save its weights, export it."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import keras
 import numpy as np
@@ -16,37 +13,32 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.errors import InputError
 from bci_stream.learning.export import INPUT, OPSET
+from bci_stream.learning.networks.settings import NetworkSettings, Tensor
 
-if TYPE_CHECKING:
-    from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
-
-# cuDNN's recurrent layers do not export, and these networks are small.
+# Train on the CPU: recurrent layers built for a GPU (cuDNN) do not export, and these networks are small.
 tf.config.set_visible_devices([], "GPU")
 tf.config.experimental.enable_op_determinism()
-# They warn of retracing and of dropout's unused state. The export is checked by its results instead.
+# Both libraries log harmless warnings (retracing, dropout's unused state). `export_model` checks the export.
 for name in ("tensorflow", "tf2onnx"):
     logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 class Network:
     def __init__(
-        self, learner: KerasLearner, inputs: Floats, classes: int, preprocessing: Preprocessing, seed: int
+        self, settings: NetworkSettings, inputs: Floats, classes: int, preprocessing: Preprocessing, seed: int
     ) -> None:
         """`inputs` (n, ...) give the network its shape and its input scaling."""
         keras.backend.clear_session(free_memory=False)
         keras.utils.set_random_seed(seed)
-        self.centre, self.spread = _statistics(inputs, learner.standardise)
-        self._standardised = learner.standardise != "none"
+        self.centre, self.spread = _statistics(inputs, settings.standardise)
+        self._standardised = settings.standardise != "none"
         entry = keras.Input(inputs.shape[1:])
-        self.model = keras.Model(entry, learner.build(entry, classes, preprocessing))
+        self.model = keras.Model(entry, settings.build(entry, classes, preprocessing))
         self.input_spec = tf.TensorSpec((None, *inputs.shape[1:]), tf.float32, name=INPUT)
         self._infer = tf.function(self.logits, input_signature=[self.input_spec], autograph=False)
 
     def logits(self, inputs: Tensor) -> Tensor:
-        logits = self.model(self.scaled(inputs), training=False)
-        if len(logits.shape) == 3:
-            return tf.math.log(tf.reduce_mean(tf.nn.softmax(logits), axis=1) + 1e-6)
-        return logits
+        return self.model(self.scaled(inputs), training=False)
 
     def scaled(self, inputs: Tensor) -> Tensor:
         return (inputs - self.centre) / self.spread if self._standardised else inputs
