@@ -6,13 +6,14 @@ import os
 import signal
 import sys
 from importlib import import_module
+from typing import Annotated
 
 from bci_stream.errors import InputError
 
 # Each is a module of this package with a function `command`.
 COMMANDS = (
-    "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "compare", "inspect", "streams",
-    "recipes", "fetch",
+    "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "compare", "import", "inspect",
+    "streams", "recipes", "fetch",
 )  # fmt: skip
 
 
@@ -23,13 +24,29 @@ def _dispatch() -> None:
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
 
+    def show_version(asked: bool) -> None:
+        if asked:
+            print(f"bci-stream {_version()}")
+            raise typer.Exit
+
+    version_flag = typer.Option("--version", callback=show_version, is_eager=True, help="Show the version.")
+
     @app.callback()
-    def about() -> None:
+    def about(version: Annotated[bool, version_flag] = False) -> None:
         """Real-time EEG classification: LSL in, ONNX, WebSocket out. For research; not a medical device."""
 
     for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
         app.command(name)(import_module(f"bci_stream.cli.{name}").command)
     app(prog_name="bci-stream")
+
+
+def _version() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("bci-stream")
+    except PackageNotFoundError:
+        return "(run from a checkout that is not installed)"
 
 
 def main() -> None:

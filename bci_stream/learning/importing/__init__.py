@@ -1,0 +1,1 @@
+"""Makes a model of an ONNX network that was trained elsewhere."""
