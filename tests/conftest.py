@@ -9,6 +9,7 @@ from hypothesis import settings
 
 # Set before liblsl loads, here and in every child process: tests never discover beyond this machine.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg").resolve())
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime before bci_stream
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)

@@ -116,6 +116,8 @@ def read_model(path: Path) -> Model:
 
 
 def _open_session(content: bytes, name: str) -> Any:
+    # For Windows' own event tracing, and for a program that imported ONNX Runtime before bci_stream.
+    onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")

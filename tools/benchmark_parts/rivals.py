@@ -6,6 +6,7 @@ and alignment. They skip its quality checks, commands, gap handling and guards.
 """
 
 import json
+import os
 import sys
 import threading
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from typing import Any
 import numpy as np
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection, serve
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 clients: set[ServerConnection] = set()
 
