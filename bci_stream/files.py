@@ -3,7 +3,10 @@
 import codecs
 import logging
 import os
+import secrets
+import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from bci_stream.errors import InputError
@@ -11,6 +14,7 @@ from bci_stream.errors import InputError
 log = logging.getLogger(__name__)
 
 LEGACY_ENCODING = "cp1252"
+_REPLACE_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins with UTF-16's mark, so it goes first
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -107,14 +111,33 @@ def check_model_path(path: Path) -> None:
 
 def write_whole(path: Path, content: bytes) -> None:
     """Replace `path` in one step, so that a failure or interruption leaves it as it was."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    mark = secrets.token_hex(4)
+    partial = path.with_name(f".{mark}.part")  # short, since Windows limits a path to 260 characters
     try:
         with partial.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            replace_patiently(partial, path)
+        except PermissionError as error:  # the content may be hours of training
+            spare = partial.replace(path.with_stem(f"{path.stem}-{mark}"))
+            raise InputError(
+                f"Cannot replace {path}: it is read-only, or open in another program. "
+                f"The new file is saved as {spare}."
+            ) from error
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Write somewhere else.") from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def replace_patiently(source: Path, target: Path) -> None:
+    """Windows refuses while either file is open, and virus scanners and OneDrive open every new file."""
+    for wait_s in _REPLACE_WAITS_S:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(wait_s)
+    source.replace(target)

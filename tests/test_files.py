@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from bci_stream.errors import InputError
@@ -28,3 +30,33 @@ def test_a_failed_write_leaves_nothing_behind(tmp_path):
     with pytest.raises(InputError, match="Cannot write"):
         write_whole(tmp_path / "taken", b"new")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def refuse_as_windows_does(monkeypatch, held, times):
+    """MoveFileEx fails with "access denied" while another program has the target open."""
+    replace, refusals = os.replace, iter(range(times))
+
+    def guarded(source, target):
+        if target == held and next(refusals, None) is not None:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", guarded)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+
+
+def test_a_file_that_a_scanner_holds_for_a_moment_is_replaced(tmp_path, monkeypatch):
+    (model := tmp_path / "mine.onnx").write_bytes(b"old")
+    refuse_as_windows_does(monkeypatch, model, 3)
+    write_whole(model, b"new")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"new"]
+
+
+def test_when_a_file_stays_open_elsewhere_both_old_and_new_are_kept(tmp_path, monkeypatch):
+    (model := tmp_path / "mine.onnx").write_bytes(b"old")
+    refuse_as_windows_does(monkeypatch, model, 1000)
+    with pytest.raises(InputError, match="open in another program") as caught:
+        write_whole(model, b"new")
+    (spare,) = set(tmp_path.iterdir()) - {model}
+    assert (model.read_bytes(), spare.read_bytes(), spare.suffix) == (b"old", b"new", ".onnx")
+    assert str(spare) in str(caught.value)

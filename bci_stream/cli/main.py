@@ -49,6 +49,17 @@ def _version() -> str:
         return "(run from a checkout that is not installed)"
 
 
+def _stop_cleanly_on_signals() -> None:
+    """Each becomes a KeyboardInterrupt, so that recordings are finished and keys are released."""
+    stops = [signal.SIGINT, signal.SIGTERM]  # a script's background job starts with SIGINT ignored
+    # Ctrl-Break, the one signal that a Windows program can aim at another; and the closing of a terminal.
+    for name in ("SIGBREAK", "SIGHUP"):
+        if (stop := getattr(signal, name, None)) and signal.getsignal(stop) != signal.SIG_IGN:  # as by nohup
+            stops.append(stop)
+    for stop in stops:
+        signal.signal(stop, signal.default_int_handler)
+
+
 def main() -> None:
     # Our matrices are small: more BLAS threads only add latency and spin on idle cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
@@ -58,8 +69,7 @@ def main() -> None:
     notes = logging.StreamHandler()
     notes.setFormatter(logging.Formatter("Note: %(message)s"))
     logging.getLogger("bci_stream").addHandler(notes)
-    for stop in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with SIGINT ignored
-        signal.signal(stop, signal.default_int_handler)
+    _stop_cleanly_on_signals()
     try:
         _dispatch()
     except KeyboardInterrupt:

@@ -11,7 +11,7 @@ from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 from bci_stream.errors import InputError
-from bci_stream.files import printable
+from bci_stream.files import printable, replace_patiently
 
 _CHECKSUMS = "SHA256SUMS.txt"
 _TIMEOUT_S = 30
@@ -47,7 +47,7 @@ def fetch_file(url: str, checksum: str, target: Path, on_progress: OnProgress) -
     for _ in range(2):  # the first time, what an earlier command left may be to blame
         _download(url, partial, on_progress)
         if _checksum(partial) == checksum:
-            partial.replace(target)
+            replace_patiently(partial, target)
             return True
         partial.unlink()
     raise InputError(
