@@ -11,6 +11,7 @@ _PREFIX = re.compile(r"^eeg[\s._:-]*", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[_ ]\s*(?:[uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]?$", re.IGNORECASE)
 # A common reference leaves the electrode what it is. A bipolar pair such as Fpz-Cz is neither electrode.
 _REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|re|avg?|car|cms|[am][12]|[am]1\+?[am]2)$", re.IGNORECASE)
+_PIN = re.compile(r"[A-H]\d{1,2}")
 
 
 def electrode_of(label: str) -> str | None:
@@ -22,6 +23,12 @@ def electrode_of(label: str) -> str | None:
 def canonical(label: str) -> str:
     """The standard spelling: "Fc5.", "EEG.FC5" and "EEG FC5-REF" are FC5, and T3 is T7."""
     return electrode_of(label) or " ".join(label.split())
+
+
+def pins_among(labels: Sequence[str]) -> list[str]:
+    """BioSemi's pins A1 to H32, if the labels are those. Its pin C3 is not the electrode C3."""
+    lettered = {"A3", "A4"} <= set(labels)  # no electrode has either name
+    return [label for label in labels if lettered and _PIN.fullmatch(label)]
 
 
 def split_names(names: str | Sequence[str]) -> tuple[str, ...]:

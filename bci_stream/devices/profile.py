@@ -2,30 +2,41 @@
 
 import math
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bci_stream.devices.channels import canonical, match_channels
+from bci_stream.devices.channels import canonical, electrode_of, match_channels, pins_among
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable, read_small_text, warn_if_guessed
 
 FORMAT = 1
-BUILTIN_NAMES = ("bci2000", "balert", "emotiv", "bciciv2a")
+BUILTIN_NAMES = (
+    "bci2000", "balert", "emotiv", "bciciv2a", "insight", "cyton", "cyton-daisy", "unicorn", "muse",
+    "biosemi16", "biosemi32", "biosemi64", "biosemi128",
+)  # fmt: skip
+MAX_RATE_HZ = 100_000
 _FOLDER = Path(__file__).with_name("profiles")
 _MAX_BYTES = 10**6
 _KEYS = (
     "format", "name", "title", "channels", "rates_hz", "stream_type", "layouts", "labels", "aliases",
     "trial_s", "offset_uv",
 )  # fmt: skip
-_LAYOUT_KEYS = ("stream_name", "columns", "labelled")
+_LAYOUT_KEYS = ("stream_name", "stream_type", "columns", "labelled")
 
 
 @dataclass(frozen=True)
 class Layout:
-    stream_name: str | None
+    stream_name: str | None  # a final * stands for any ending, such as a serial number
     columns: tuple[str, ...]  # every column of the vendor's LSL stream, EEG or not
     labelled: bool = True
+    stream_type: str | None = None  # where it is not the profile's
+
+    def is_called(self, name: str) -> bool:
+        if self.stream_name is not None and self.stream_name.endswith("*"):
+            return name.startswith(self.stream_name[:-1])
+        return name == self.stream_name
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,17 @@ class Profile:
     trial_s: float | None = None  # how long a cue holds, where the events' own durations mislead
     offset_uv: float = 0.0  # the level that the headset's signal sits at
 
+    def rename(self, labels: Sequence[str]) -> tuple[str, ...]:
+        """A source's labels, with this profile's aliases applied."""
+        aliases = {label.casefold(): channel for label, channel in self.aliases.items()}
+        pins = pins_among(labels)
+        decodes_pins = any(name in pins and not electrode_of(name) for name in self.channels)
+        if pins and not decodes_pins:
+            aliases = {pin.casefold(): f"pin {pin}" for pin in pins} | aliases
+        elif not pins and set(self.channels) <= set(map(canonical, labels)):
+            return tuple(labels)  # they have their names already, so an A1 among them is an ear lobe
+        return tuple(aliases.get(label.casefold(), label) for label in labels)
+
 
 def builtin_profiles() -> list[Profile]:
     return [load_profile(name) for name in BUILTIN_NAMES]
@@ -48,8 +70,8 @@ def builtin_profiles() -> list[Profile]:
 
 def load_profile(name_or_path: str) -> Profile:
     """A built-in profile by name, or a user's own by path."""
-    name = name_or_path.strip().casefold().replace("-", "")
-    path = _FOLDER / f"{name}.toml" if name in BUILTIN_NAMES else Path(name_or_path)
+    builtin = {name.replace("-", ""): _FOLDER / f"{name}.toml" for name in BUILTIN_NAMES}
+    path = builtin.get(name_or_path.strip().casefold().replace("-", ""), Path(name_or_path))
     if not path.suffix and not path.is_file():
         raise InputError(
             f"There is no device '{printable(name_or_path)}'. "
@@ -58,7 +80,7 @@ def load_profile(name_or_path: str) -> Profile:
     text = read_small_text(path, _MAX_BYTES)
     warn_if_guessed(path, [text])
     try:
-        return _parse(tomllib.loads(text.replace("\xa0", " ")), path.stem)
+        return parse_profile(tomllib.loads(text.replace("\xa0", " ")), path.stem)
     except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
         raise InputError(
             f"The profile {path} cannot be used: {str(error).rstrip('.')}. A profile is TOML, such as:\n"
@@ -66,7 +88,7 @@ def load_profile(name_or_path: str) -> Profile:
         ) from error
 
 
-def _parse(document: dict[str, Any], default_name: str) -> Profile:
+def parse_profile(document: dict[str, Any], default_name: str) -> Profile:
     version = next((value for key, value in document.items() if key.casefold() == "format"), FORMAT)
     if version not in (FORMAT, str(FORMAT)):
         raise InputError(f"it has format {version!r} and this version reads {FORMAT}. Upgrade bci-stream")
@@ -76,6 +98,8 @@ def _parse(document: dict[str, Any], default_name: str) -> Profile:
     if repeated := sorted({channel for channel in channels if folded.count(channel.casefold()) > 1}):
         raise InputError(f"channels repeats {listing(repeated)}")
     rates_hz = tuple(_positive(rate, "rates_hz") for rate in _list(table, "rates_hz"))
+    if not 1 <= min(rates_hz) <= max(rates_hz) <= MAX_RATE_HZ:
+        raise InputError(f"each of rates_hz must be from 1 to {MAX_RATE_HZ:,}")
     entries = _list(table, "layouts") if "layouts" in table else [{}]
     name = _text(table.get("name", default_name), "name")
     return Profile(
@@ -102,8 +126,8 @@ def _layout(entry: object, channels: tuple[str, ...]) -> Layout:
     labelled = table.get("labelled", True)
     if not isinstance(labelled, bool):
         raise InputError("labelled must be true or false")
-    stream_name = _text(table["stream_name"], "stream_name") if "stream_name" in table else None
-    return Layout(stream_name, columns, labelled)
+    name, kind = (_text(table[key], key) if key in table else None for key in ("stream_name", "stream_type"))
+    return Layout(name, columns, labelled, kind)
 
 
 def _table(value: object, keys: tuple[str, ...]) -> dict[str, Any]:

@@ -61,8 +61,7 @@ def _tidy(label: str) -> str:
 
 
 def _with_aliases(names: list[str], hints: Hints) -> list[str]:
-    aliases = {old.casefold(): new for old, new in hints.profile.aliases.items()} if hints.profile else {}
-    return [aliases.get(name.casefold(), name) for name in names]
+    return list(hints.profile.rename(names)) if hints.profile else names
 
 
 def _is_known(name: str, hints: Hints) -> bool:

@@ -47,4 +47,5 @@ def test_a_model_by_name_or_under_any_suffix(cli, tmp_path):
     assert "balanced accuracy" in cli("inspect", "balert-left-right-cnn").stdout
     shutil.copy(FOLDER / "balert-left-right-cnn.onnx", tmp_path / "model.bin")
     report = json.loads(cli("inspect", tmp_path / "model.bin", "--json").stdout)
-    assert (report["classes"], report["devices"]) == (["left", "right"], ["bci2000", "balert"])
+    assert report["classes"] == ["left", "right"]
+    assert report["devices"] == ["bci2000", "balert", "biosemi64", "biosemi128"]

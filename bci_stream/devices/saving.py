@@ -1,0 +1,86 @@
+"""Making a profile from where a user says that each column sits, and saving it as TOML."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from bci_stream.devices.channels import electrode_of
+from bci_stream.devices.profile import FORMAT, Profile, parse_profile
+from bci_stream.errors import InputError
+from bci_stream.files import listing, write_whole
+
+_MAX_STEM_CHARACTERS = 50
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(?:com|lpt)[\d¹²³]", re.IGNORECASE)
+
+
+def placed_profile(
+    name: str, sites: Sequence[str | None], rate_hz: float, stream_name: str = "", stream_type: str = "EEG"
+) -> Profile:
+    """For a stream with no labels. `sites` has each column's electrode, or None where it is not EEG."""
+    if unknown := [site for site in sites if site and electrode_of(site) is None]:
+        raise InputError(
+            f"These are not electrodes of the 10-05 system: {listing(unknown)}. Place them again."
+        )
+    if not any(sites):
+        raise InputError("No column has been placed. Place at least one on the head.")
+    layout = {
+        "stream_name": stream_name.strip(),
+        "columns": [electrode_of(site or "") or f"Column {place}" for place, site in enumerate(sites, 1)],
+        "labelled": False,
+    }
+    document = {
+        "name": name.strip(),
+        "channels": [site for site in sites if site],
+        "rates_hz": [rate_hz],
+        "stream_type": stream_type.strip(),
+        "layouts": [_stated(layout)],
+    }
+    try:
+        return parse_profile(_stated(document), "my-headset")
+    except InputError as error:
+        raise InputError(f"The profile cannot be made: {error}. Correct that and save it again.") from error
+
+
+def save_profile(profile: Profile, folder: Path) -> Path:
+    """Write a new file named for the profile. Whatever that name is, no other file or folder is touched."""
+    document = {"format": FORMAT, **_stated(asdict(profile))}
+    document["layouts"] = [_stated(layout) for layout in document["layouts"]]
+    content = tomli_w.dumps(document).encode()
+    path = _reserve(folder, _stem(profile.name))
+    try:
+        write_whole(path, content)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    return path
+
+
+def _stated(fields: dict[str, Any]) -> dict[str, Any]:
+    """Without the empty ones, which then take their defaults."""
+    return {key: value for key, value in fields.items() if value or value is False}
+
+
+def _stem(name: str) -> str:
+    stem = re.sub(r"\W+", "-", name)[:_MAX_STEM_CHARACTERS].strip("-") or "profile"
+    return f"{stem}-profile" if _WINDOWS_DEVICE.fullmatch(stem) else stem
+
+
+def _reserve(folder: Path, stem: str) -> Path:
+    """Create an empty file under the first free name, so that two who save at once get a file each."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for number in count(1):
+            path = folder / (f"{stem}.toml" if number == 1 else f"{stem}-{number}.toml")
+            try:
+                path.touch(exist_ok=False)
+                break
+            except FileExistsError:
+                continue
+    except OSError as error:
+        raise InputError(f"Cannot write in {folder}: {error.strerror}. Choose another folder.") from error
+    return path
