@@ -6,11 +6,12 @@ from math import ceil
 from typing import Any
 
 from bci_stream.files import printable
-from bci_stream.lsl.library import lsl, read_text
+from bci_stream.lsl.library import lsl, peer_delay_s, read_text, reads_int64
 
-# liblsl asks by multicast at once, and asks its known peers half a second later.
-SEARCH_S = 0.55
-ANSWER_S = 1.0
+SEARCH_S = 0.55  # the time that an outlet has to answer a search, from when it is asked
+ANSWER_S = 1.0  # the time that it has to give its description, or to open
+OUR_SOURCE_PREFIX = "bci-stream:"
+RESULT_TYPES = ("Predictions", "Commands", "Decisions")
 _CHANNEL_KEYS = ("label", "name", "unit")
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 
@@ -30,6 +31,12 @@ class StreamDescription:
     units: tuple[str, ...] = ()
     xml: str = field(default="", repr=False)  # empty if the outlet did not answer
     handle: Any = field(default=None, repr=False, compare=False)
+    readable: bool = True  # whether pylsl can read its channel format on this system
+
+    @property
+    def is_result(self) -> bool:
+        """Whether it is one of the streams that a service's `--lsl-out` sends."""
+        return self.source_id.startswith(OUR_SOURCE_PREFIX) and self.type in RESULT_TYPES
 
     @property
     def title(self) -> str:
@@ -50,7 +57,7 @@ class Directory:
 
     def search(self) -> list[StreamDescription]:
         """Every stream in reach. Given a name or source id, only that one is asked for its channels."""
-        found = {info.uid(): info for info in lsl().resolve_streams(SEARCH_S)}
+        found = {info.uid(): info for info in lsl().resolve_streams(peer_delay_s() + SEARCH_S)}
         known = {uid: stream for uid, stream in self._known.items() if uid in found and stream.xml}
         if new := [info for uid, info in found.items() if uid not in known]:
             # Side by side, so that outlets behind a firewall do not each cost a timeout.
@@ -61,7 +68,7 @@ class Directory:
 
     def survey(self, duration_s: float) -> list[StreamDescription]:
         """All that any search finds in that time. In short searches, as Ctrl-C cannot interrupt liblsl."""
-        rounds = range(ceil(duration_s / SEARCH_S))
+        rounds = range(ceil(duration_s / (peer_delay_s() + SEARCH_S)))
         return list({stream.uid: stream for _ in rounds for stream in self.search()}.values())
 
     def _describe(self, info: Any) -> StreamDescription:
@@ -87,12 +94,13 @@ def _description(info: Any, full: Any) -> StreamDescription:
     if len(channels) != info.channel_count():
         channels = []  # there is no telling which entry belongs to which column
     labels = tuple(label for label, _ in channels)
+    channel_format = _FORMATS[info.channel_format()]
     return StreamDescription(
         name=read_text(info.name),
         type=read_text(info.type),
         rate_hz=info.nominal_srate(),
         channel_count=info.channel_count(),
-        channel_format=_FORMATS[info.channel_format()],
+        channel_format=channel_format,
         source_id=read_text(info.source_id),
         uid=info.uid(),
         hostname=read_text(info.hostname),
@@ -101,4 +109,5 @@ def _description(info: Any, full: Any) -> StreamDescription:
         units=tuple(unit for _, unit in channels),
         xml="" if full is None else read_text(full.as_xml),
         handle=info,
+        readable=channel_format != "int64" or reads_int64(),
     )

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bci_stream.devices.channels import canonical, electrode_of, match_channels
-from bci_stream.devices.profile import Profile
+from bci_stream.devices.channels import canonical, electrode_of, match_channels, pins_among
+from bci_stream.devices.profile import Profile, builtin_profiles
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
 from bci_stream.lsl.discovery import StreamDescription
@@ -34,6 +34,7 @@ class Wanted:
 
 def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     """The one stream that fits. A plain InputError means that the stream asked for is there and unfit."""
+    streams = [stream for stream in streams if not stream.is_result]
     if wanted.name is not None:
         candidates = [stream for stream in streams if wanted.name in (stream.name, stream.source_id)]
     else:
@@ -44,8 +45,7 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
             fits.append(fit(stream, wanted))
         except InputError as error:
             reasons.append(f"{stream.summary} does not fit. {error}")
-    vendor_names = {layout.stream_name for layout in wanted.profile.layouts}
-    fits = [each for each in fits if each.stream.name in vendor_names] or fits
+    fits = [each for each in fits if _has_vendors_name(each.stream, wanted.profile)] or fits
     if len(fits) == 1:
         return fits[0]
     if fits:
@@ -66,8 +66,31 @@ def misfit(stream: StreamDescription, profile: Profile) -> str | None:
     return None
 
 
+def recognise(stream: StreamDescription) -> Profile | None:
+    """The built-in headset that sends this stream: it has the vendor's name for it, and its columns."""
+    pins = len(pins_among(stream.labels))
+    fitting = [
+        profile
+        for profile in builtin_profiles()
+        if _has_vendors_name(stream, profile) and misfit(stream, profile) is None
+        # Pins beyond a cap's own may belong to a larger cap, which puts every pin somewhere else.
+        if not pins or profile.name == f"biosemi{pins}"
+    ]
+    return max(fitting, key=lambda profile: len(profile.channels), default=None)
+
+
+def _has_vendors_name(stream: StreamDescription, profile: Profile) -> bool:
+    return any(layout.is_called(stream.name) for layout in profile.layouts)
+
+
 def _has_type(stream: StreamDescription, profile: Profile) -> bool:
-    return stream.type.strip().casefold() == profile.stream_type.casefold()
+    kinds = [profile.stream_type]
+    kinds += [
+        layout.stream_type
+        for layout in profile.layouts
+        if layout.stream_type and len(layout.columns) == stream.channel_count
+    ]
+    return stream.type.strip().casefold() in map(str.casefold, kinds)
 
 
 def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
@@ -76,6 +99,11 @@ def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
         raise InputError("It does not answer. Check the firewall of the machine that sends it.")
     if stream.channel_format in ("string", "undefined") or not 0 < stream.rate_hz <= MAX_RATE_HZ:
         raise InputError("EEG is numbers at a steady rate. Choose another stream with --stream.")
+    if not stream.readable:
+        raise InputError(
+            f"Its samples are {stream.channel_format}, which pylsl cannot read on Windows or a 32-bit "
+            "system. Set the software that sends it to float32, double or int32."
+        )
     columns, notes = _columns(stream, wanted)
     match_channels(wanted.channels, columns)
     electrodes = {name.casefold(): name for name in (*wanted.profile.channels, *wanted.channels)}
@@ -92,16 +120,22 @@ def _columns(stream: StreamDescription, wanted: Wanted) -> tuple[tuple[str, ...]
                 "channels. Name every column, EEG or not."
             )
         return tuple(wanted.channel_names), ()
-    labels = tuple(wanted.profile.aliases.get(label, label) for label in stream.labels)
+    labels = wanted.profile.rename(stream.labels)
     own = {name.casefold() for name in wanted.profile.channels}
     if any(electrode_of(label) or canonical(label).casefold() in own for label in labels):
-        return labels, ()
+        note = f"The stream names pins, not electrodes. They are taken as those of: {wanted.profile.title}."
+        return labels, (note,) if pins_among(stream.labels) and labels != stream.labels else ()
     for layout in wanted.profile.layouts:
         # A count of columns alone does not tell their order: the vendor's name or habit must back it.
         habit = not layout.labelled and stream.rate_hz in wanted.profile.rates_hz
-        if len(layout.columns) == stream.channel_count and (habit or layout.stream_name == stream.name):
+        if len(layout.columns) == stream.channel_count and (habit or layout.is_called(stream.name)):
             note = f"The stream names no electrodes, so its columns are taken as {listing(layout.columns)}."
             return layout.columns, (note,)
+    if pins_among(stream.labels):
+        raise InputError(
+            "Its labels are BioSemi's pins. Name the cap with --device biosemi16, biosemi32, biosemi64 or "
+            f"biosemi128, or name its {stream.channel_count} columns in order with --channel-names."
+        )
     found = f"Its labels name no electrodes: {listing(labels)}." if labels else "It has no channel labels."
     raise InputError(f"{found} Name its {stream.channel_count} columns in order with --channel-names.")
 

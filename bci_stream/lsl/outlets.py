@@ -9,6 +9,7 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
+from bci_stream.lsl.discovery import OUR_SOURCE_PREFIX
 from bci_stream.lsl.library import lsl
 from bci_stream.lsl.markers import COMPANION_SUFFIX
 
@@ -29,7 +30,7 @@ class Outlet:
             raise InputError("A stream's name cannot be empty. Give another.")
         self.name = name
         info = lsl().StreamInfo(
-            name, stream_type, len(columns), rate_hz, channel_format, f"bci-stream:{name}"
+            name, stream_type, len(columns), rate_hz, channel_format, OUR_SOURCE_PREFIX + name
         )
         if labelled:
             channels = info.desc().append_child("channels")
@@ -100,11 +101,11 @@ class EegOutlet(Outlet):
         """A stream laid out as the headset's own software sends it."""
         layout = profile.layouts[0]
         return cls(
-            name or layout.stream_name or profile.name,
+            name or (layout.stream_name or profile.name).removesuffix("*"),
             profile.channels,
             rate_hz or profile.rates_hz[0],
             columns=layout.columns,
-            stream_type=profile.stream_type,
+            stream_type=layout.stream_type or profile.stream_type,
             labelled=layout.labelled,
             offset_uv=profile.offset_uv if add_offset else 0.0,
         )

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import StreamDescription
-from bci_stream.lsl.fitting import NoStreamError, Wanted, choose
+from bci_stream.lsl.fitting import NoStreamError, Wanted, choose, recognise
 from bci_stream.lsl.markers import marker_streams
 from bci_stream.lsl.units import Scaler, parse_units
 
@@ -106,3 +108,51 @@ def test_eeg_columns_are_brought_to_microvolts_and_the_rest_left_alone(unit, fla
 def test_unknown_units_are_refused(text):
     with pytest.raises(InputError, match="--units"):
         parse_units(text)
+
+
+def biosemi(count):
+    pins = [f"{'ABCDEFGH'[index // 32]}{index % 32 + 1}" for index in range(count)]
+    return stream("BioSemi", ["Trig1", *pins, *(f"EX{number}" for number in range(1, 9))], rate=512)
+
+
+INSIGHT_COLUMNS = "Timestamp Counter Interpolate AF3 T7 Pz T8 AF4 HardwareMarker Markers"
+
+
+@pytest.mark.parametrize(
+    ("sent", "device", "electrode", "column"),
+    [
+        (stream("obci_eeg1", (), 8, rate=250), "cyton", "C3", 2),
+        (stream("obci_eeg2", (), 16, rate=125), "cyton-daisy", "P4", 15),
+        (stream("UN-2021.05.36", (), 17, "Data", 250), "unicorn", "C4", 3),
+        (stream("UN-2021.05.36_EEG", (), 8, rate=250), "unicorn", "C3", 1),
+        (stream("Muse", ["TP9", "AF7", "AF8", "TP10", "Right AUX"]), "muse", "TP10", 3),
+        (stream("EmotivDataStream-EEG", INSIGHT_COLUMNS.split(), rate=128), "insight", "Pz", 5),
+        (stream("BAlert X10", (), 10), "balert", "POz", 1),
+        (biosemi(32), "biosemi32", "C3", 8),
+        (biosemi(64), "biosemi64", "C4", 50),
+        (biosemi(128), "biosemi128", "C3", 115),
+    ],
+)
+def test_a_vendors_stream_is_recognised_and_its_columns_named(sent, device, electrode, column):
+    profile = recognise(sent)
+    assert (profile.name, pick([sent], profile).eeg[electrode]) == (device, column)
+
+
+def test_a_stream_that_could_be_any_headset_is_not_recognised():
+    assert recognise(stream("amp", (), 8, rate=250)) is None
+    assert recognise(biosemi(256)) is None
+    assert pick([biosemi(256)], load_profile("biosemi64")).eeg["C3"] == 13
+
+
+def test_pins_are_not_taken_for_the_electrodes_that_they_spell():
+    with pytest.raises(NoStreamError, match="--device biosemi16"):
+        choose([biosemi(256)], Wanted(CAP, ["C3", "C4", "F3"]))
+
+
+def test_our_own_results_are_not_offered_as_a_headset():
+    commands = replace(stream("bci-stream-Commands", (), 1, "Commands", 0), source_id="bci-stream:x")
+    with pytest.raises(NoStreamError) as caught:
+        pick([commands])
+    assert "Commands" not in str(caught.value)
+    replayed = replace(stream(), source_id="bci-stream:amp")
+    assert pick([commands, replayed]).stream is replayed
