@@ -51,12 +51,13 @@ class StreamDescription:
 class Directory:
     """Searches again and again, but asks each outlet for its description only once."""
 
-    def __init__(self, name: str | None = None) -> None:
-        self._name = name
+    def __init__(self, *names: str | None) -> None:
+        """Given names or source ids, only those streams are asked for their channels. None means all."""
+        self._names = set(names or [None])
         self._known: dict[str, StreamDescription] = {}
 
     def search(self) -> list[StreamDescription]:
-        """Every stream in reach. Given a name or source id, only that one is asked for its channels."""
+        """Every stream in reach."""
         found = {info.uid(): info for info in lsl().resolve_streams(peer_delay_s() + SEARCH_S)}
         known = {uid: stream for uid, stream in self._known.items() if uid in found and stream.xml}
         if new := [info for uid, info in found.items() if uid not in known]:
@@ -72,10 +73,8 @@ class Directory:
         return list({stream.uid: stream for _ in rounds for stream in self.search()}.values())
 
     def _describe(self, info: Any) -> StreamDescription:
-        if (
-            self._name not in (None, read_text(info.name), read_text(info.source_id))
-            or not info.nominal_srate()
-        ):
+        wanted = self._names & {None, read_text(info.name), read_text(info.source_id)}
+        if not wanted or not info.nominal_srate():
             return _description(info, info)
         try:
             return _description(info, lsl().StreamInlet(info, max_buflen=1, recover=False).info(ANSWER_S))

@@ -1,4 +1,4 @@
-"""Each test is a process of its own, since liblsl reads its settings once. All stay on this machine."""
+"""Most tests start a process, since liblsl reads its settings once. All stay on this machine."""
 
 import json
 import os
@@ -14,6 +14,9 @@ from pathlib import Path
 
 import pylsl
 import pytest
+
+from bci_stream.lsl.discovery import Directory
+from bci_stream.lsl.outlets import EegOutlet
 
 # The tests' own settings, without the quiet log that most users do not have.
 LOCAL = Path(os.environ["LSLAPICFG"]).read_text().partition("[log]")[0]
@@ -117,3 +120,10 @@ def test_where_pylsl_has_no_library_the_advice_works(cli, own_lab, tmp_path):
     assert "pip install mne-lsl" in cli("streams", env=bare).stderr
     shutil.copy(pylsl.lib.lib._name, tmp_path / "mne_lsl/lsl/lib/liblsl.so.1.17.7")
     assert cli("streams", "--json", "--wait", 0.1, env=bare).stdout.strip() == "[]"
+
+
+def test_only_the_named_streams_are_asked_for_their_channels():
+    outlets = [EegOutlet(uuid.uuid4().hex, ["C3"], 250) for _ in range(3)]
+    names = [outlet.name for outlet in outlets]
+    labels = {stream.name: stream.labels for stream in Directory(*names[:2]).survey(2)}
+    assert [labels[name] for name in names] == [("C3",), ("C3",), ()]
