@@ -27,35 +27,33 @@ def command(
     with contextlib.suppress(KeyboardInterrupt), listen("127.0.0.1", port) as listener:
         from bci_stream.cli.demo_report import DemoReport
         from bci_stream.decoding.shipped import choose_model
-        from bci_stream.demo.simulation import SimulatedHeadset
+        from bci_stream.demo.simulation import SimulatedWearer
         from bci_stream.devices.profile import load_profile
-        from bci_stream.live.guided import GuidedCalibration
-        from bci_stream.live.outputs.console import Console
-        from bci_stream.live.outputs.traces import TraceFeed
-        from bci_stream.live.service import Service, Settings
+        from bci_stream.live.headset import Headset
+        from bci_stream.live.service import Service
+        from bci_stream.live.settings import Settings
+        from bci_stream.live.terminal import stderr_that_never_blocks
+        from bci_stream.live.wiring import Wiring
         from bci_stream.lsl.library import keep_on_this_machine
+        from bci_stream.recordings.simulator import SimulatedPerson
         from bci_stream.web.serving import serving
 
         keep_on_this_machine()
         profile = load_profile(device)
-        stream_name = f"Simulated-{uuid.uuid4().hex[:6]}"
-        settings = Settings(stream=stream_name, markers=f"{stream_name}-markers")  # and so no one else's
-        service = Service(profile, choose_model(profile, task, None), settings)
-        TraceFeed(service)
-        headset = SimulatedHeadset(
-            service, stream_name, GuidedCalibration(service, calibrations, "simulated")
-        )
-        report = DemoReport(headset.person)
-        service.observers += [Console(), report]
+        name = f"Simulated-{uuid.uuid4().hex[:6]}"
+        settings = Settings(profile, choose_model(profile, task, None), name, markers=f"{name}-markers")
+        person = SimulatedPerson(profile.channels, profile.rates_hz[0])
+        report, wiring = DemoReport(person), Wiring(calibrations, "simulated")
+        headset = Headset(settings, lambda it: [*wiring.outputs(it), SimulatedWearer(it, person), report])
 
-        with headset, serving(service, listener) as running:
+        with stderr_that_never_blocks(), serving(Service([headset]), listener) as running:
             url = f"{url_of(listener)}#feedback"
             print(f"The page is at {url}  (Ctrl-C stops the demo)", file=sys.stderr)
             print(
                 "The signal is simulated: it shows that the parts work, not how accurate they are.",
                 file=sys.stderr,
             )
-            window_s = service.model.info.preprocessing.window_s
+            window_s = headset.model.info.preprocessing.window_s
             print(f"Each decision looks back {window_s:g} s, so it trails a change of mind.", file=sys.stderr)
             if not no_browser:
                 # On a thread, since opening returns only when some browsers are closed.

@@ -4,14 +4,14 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from bci_stream.live.outputs.observer import Observer
+from bci_stream.live.outputs.output import Output
 from bci_stream.recordings.simulator import SimulatedPerson
 
 BAR_WIDTH = 20
 
 
-class DemoReport(Observer):
-    """It prints nothing itself, so a terminal that blocks never holds up decoding."""
+class DemoReport(Output):
+    follows = ("prediction", "command")
 
     def __init__(self, person: SimulatedPerson) -> None:
         self._person = person

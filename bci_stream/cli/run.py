@@ -51,12 +51,11 @@ def command(
         from bci_stream.decoding.shipped import choose_model
         from bci_stream.devices.channels import split_names
         from bci_stream.devices.profile import load_profile
-        from bci_stream.live.guided import GuidedCalibration
-        from bci_stream.live.outputs.console import Console
-        from bci_stream.live.outputs.lsl_out import LslOut
-        from bci_stream.live.outputs.recording import start_recording
-        from bci_stream.live.outputs.traces import TraceFeed
-        from bci_stream.live.service import Service, Settings
+        from bci_stream.live.headset import Headset
+        from bci_stream.live.service import Service
+        from bci_stream.live.settings import Settings
+        from bci_stream.live.terminal import stderr_that_never_blocks
+        from bci_stream.live.wiring import Wiring
         from bci_stream.lsl.library import lsl
         from bci_stream.lsl.units import parse_units
         from bci_stream.web.serving import serve
@@ -64,6 +63,8 @@ def command(
         lsl()  # before a recording is begun, which would stand in the way of the next try
         profile = load_profile(device)
         settings = Settings(
+            profile,
+            choose_model(profile, task, model),
             stream=stream,
             markers=markers,
             channel_names=split_names(channel_names) if channel_names else None,
@@ -71,15 +72,10 @@ def command(
             hop_s=hop,
             caution=caution,
         )
-        service = Service(profile, choose_model(profile, task, model), settings)
-        if lsl_out:
-            service.observers.append(LslOut("bci-stream"))
-        if record:
-            start_recording(service, record)
-        GuidedCalibration(service, calibrations)
-        TraceFeed(service)
-        service.observers.append(Console())
+        wiring = Wiring(calibrations, record=record, lsl_name="bci-stream" if lsl_out else None)
         url = url_of(listener)
         page = f"{url}?token=TOKEN" if token else url
         ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops."
-        serve(service, listener, access, lambda: print(ready, file=sys.stderr, flush=True))
+        with stderr_that_never_blocks():
+            service = Service([Headset(settings, wiring.outputs)])
+            serve(service, listener, access, lambda: sys.stderr.write(f"{ready}\n"))

@@ -1,25 +1,23 @@
-"""Guided calibration: shows cues, records, calibrates, and switches the service to the new model."""
+"""Guided calibration: shows cues, records, calibrates, and switches the headset to the new model."""
 
 import itertools
-import sys
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.messages import Message
 from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
 from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.guided_fit import Fit
-from bci_stream.live.outputs.observer import Observer
-from bci_stream.live.outputs.recording import Recorder
-from bci_stream.live.service import Service
+from bci_stream.live.headset import Headset
+from bci_stream.live.hub import Client
+from bci_stream.live.outputs.output import Output
+from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder
+from bci_stream.live.page_schemas import Calibrate, Calibration
 from bci_stream.lsl.fitting import Connection
-from bci_stream.web.hub import Client
-from bci_stream.web.page_schemas import Calibrate, Calibration
 
 END_OF_CUE = "end"
 FEWEST_TRIALS_PER_CLASS = 5
@@ -36,23 +34,29 @@ class _Sitting:
     unmarked_cue: str | None = None
 
 
-class GuidedCalibration(Observer):
-    """The service's lock guards it: observers are called with it held, and clients' requests take it."""
+class GuidedCalibration(Output):
+    """While the state is `fitting`, only the fitting thread changes it. Otherwise only the output's own."""
 
-    def __init__(self, service: Service, folder: Path, name_prefix: str = "") -> None:
+    follows = ("status",)
+    answers = ("calibrate",)
+
+    def __init__(self, headset: Headset, folder: Path, name_prefix: str = "") -> None:
         self.state = Calibration()
-        self._service, self._folder, self._name_prefix = service, folder, name_prefix
-        self._starting_model = service.model  # the next person must not inherit the last one's
+        self._headset, self._folder, self._name_prefix = headset, folder, name_prefix
+        self._starting_model = headset.model  # the next person must not inherit the last one's
+        self._connection: Connection | None = None
         self._sitting: _Sitting | None = None
         self._fit: Fit | None = None
-        service.hub.handlers["calibrate"] = self._handle
-        service.hub.on_leave.append(self._left)
-        service.observers.append(self)
+
+    def wants_samples(self) -> bool:
+        return self._sitting is not None
 
     def connected(self, connection: Connection) -> None:
+        self._connection = connection
         if self._sitting and connection.stream.rate_hz != self._sitting.rate_hz:
             self._abandon("failed", "The stream came back at another rate. Start again.")
         elif self._sitting:
+            self._interrupt(self._sitting)
             self._sitting.recorder.connected(connection)
 
     def samples(self, samples: Floats, times_s: Floats) -> None:
@@ -74,49 +78,49 @@ class GuidedCalibration(Observer):
             self._interrupt(self._sitting)
             self._sitting.recorder.gap()
 
-    def message(self, message: Mapping[str, Any]) -> None:
-        if self._sitting and message["type"] == "status" and message["state"] in ("stalled", "lost"):
+    def message(self, message: Message) -> None:
+        if self._sitting and message["state"] in ("stalled", "lost"):
             self._interrupt(self._sitting)
 
-    def closed(self) -> None:
+    def fell_behind(self) -> None:
+        self.gap()
+
+    def close(self) -> None:
+        if self._fit:
+            self._fit.stop()
         if sitting := self._sitting:
             self._interrupt(sitting)
             self._sitting = None
-            sitting.recorder.closed()
-        if self._fit:
-            self._fit.stop()
+            sitting.recorder.finish(within_s=CLOSE_WITHIN_S)
 
-    def _left(self, client: Client) -> None:
-        with self._service.lock:
-            if self._sitting and self._sitting.leader is client and self.state.state == "running":
-                self._pause(
-                    self._sitting, "The page that showed the cues was closed. Every trial so far is kept."
-                )
+    def left(self, client: Client) -> None:
+        if self._sitting and self._sitting.leader is client and self.state.state == "running":
+            self._pause(
+                self._sitting, "The page that showed the cues was closed. Every trial so far is kept."
+            )
 
-    def _handle(self, client: Client, message: Mapping[str, Any]) -> None:
-        request = Calibrate.model_validate(message)
-        with self._service.lock:
-            sitting = self._sitting
-            if request.action == "start":
-                self._start(client, request)
-            elif sitting is None:
-                raise InputError(f"There is no calibration to {request.action}. Start one first.")
-            elif request.action == "pause":
-                self._pause(sitting, "Every trial so far is kept.")
-            elif request.action == "resume":
-                sitting.leader = client
-                self._change(state="running", detail="")
-            elif request.action == "finish":
-                self._check_enough(sitting.cues)
-                self._finish(sitting)
-            else:
-                self._abandon("cancelled", "The model is unchanged.")
+    def request(self, client: Client, request: Message) -> None:
+        asked, sitting = Calibrate.model_validate(request), self._sitting
+        if asked.action == "start":
+            self._start(client, asked)
+        elif sitting is None:
+            raise InputError(f"There is no calibration to {asked.action}. Start one first.")
+        elif asked.action == "pause":
+            self._pause(sitting, "Every trial so far is kept.")
+        elif asked.action == "resume":
+            sitting.leader = client
+            self._change(state="running", detail="")
+        elif asked.action == "finish":
+            self._check_enough(sitting.cues)
+            self._finish(sitting)
+        else:
+            self._abandon("cancelled", "The model is unchanged.")
 
     def _start(self, client: Client, request: Calibrate) -> None:
-        info, connection = self._starting_model.info, self._service.connection
+        info, connection = self._starting_model.info, self._connection
         if self._sitting or self.state.state == "fitting":
             raise InputError("A calibration is under way. Let it finish, or cancel it.")
-        if connection is None or self._service.status["state"] != "live":
+        if connection is None or self._headset.state != "live":
             raise InputError("Calibration needs a live signal. Start the headset's stream first.")
         if info.preprocessing.feature:
             raise InputError(
@@ -124,7 +128,7 @@ class GuidedCalibration(Observer):
             )
         if request.cue_s < (shortest_s := info.preprocessing.window_s + SETTLE_S):
             raise InputError(f"The cues are too short for this model. Give at least {shortest_s:g} s.")
-        recorder = Recorder(self._new_path(request.name), lambda state: print(state.detail, file=sys.stderr))
+        recorder = Recorder(self._new_path(request.name), lambda _: None)
         recorder.connected(connection)
         cues = CueSequence(info.classes, request.trials_per_class, request.cue_s)
         self._sitting = _Sitting(cues, recorder, connection.stream.rate_hz, client)
@@ -162,7 +166,7 @@ class GuidedCalibration(Observer):
     def _mark(self, sitting: _Sitting, label: str) -> None:
         """At the last sample from before the screen changed."""
         sitting.recorder.message({"type": "marker", "t": sitting.newest_s, "label": label})
-        self._service.publish_marker(label, sitting.newest_s)
+        self._headset.mark(label, sitting.newest_s)
 
     def _interrupt(self, sitting: _Sitting) -> None:
         if sitting.cues.interrupt():
@@ -189,9 +193,9 @@ class GuidedCalibration(Observer):
         recorder.finish()
         out = recorder.path.with_suffix(".onnx")
         try:
-            self._fit = Fit(self._starting_model, self._service.profile, recorder.path, out)
+            self._fit = Fit(self._starting_model, self._headset.settings.profile, recorder.path, out)
             result = self._fit.result()
-            self._service.swap_model(load_model(out))
+            self._headset.swap_model(load_model(out)).result()
         except (InputError, OSError) as error:
             self._change(state="failed", detail=str(error))
             return
@@ -202,9 +206,7 @@ class GuidedCalibration(Observer):
         if max(result.before, result.after) <= result.chance[1]:
             verdict += " The score is within chance: check the electrodes, and try more trials."
         self._change(state="done", detail=verdict, result=result)
-        print(f"Calibration saved as {out}, with its recording beside it.", file=sys.stderr)
 
     def _change(self, **fields: object) -> None:
-        with self._service.lock:
-            self.state = self.state.model_copy(update=fields)
-            self._service.hub.announce(self.state.model_dump())
+        self.state = self.state.model_copy(update=fields)
+        self._headset.announce(self.state.model_dump())

@@ -8,7 +8,7 @@ from pathlib import Path
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
-from bci_stream.web.page_schemas import CalibrationResult
+from bci_stream.live.page_schemas import CalibrationResult
 
 
 class Fit:

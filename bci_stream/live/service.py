@@ -1,107 +1,113 @@
-"""The live service's state, and everything that it tells clients and observers."""
+"""The service: a list of headsets, and the one search for LSL streams that they share."""
 
 import logging
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from time import monotonic
+from typing import Self
 
-from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.messages import hello_message, marker_message
-from bci_stream.decoding.model import Model
-from bci_stream.devices.profile import Profile
-from bci_stream.live.metrics import Metrics
-from bci_stream.live.outputs.observer import Observer
-from bci_stream.lsl.fitting import Connection
-from bci_stream.lsl.library import local_clock
-from bci_stream.web.hub import Hub, Message
+from bci_stream.errors import InputError
+from bci_stream.files import listing, printable
+from bci_stream.live.headset import Headset
+from bci_stream.lsl.discovery import Directory, StreamDescription
 
+log = logging.getLogger(__name__)
 
-@dataclass(frozen=True)
-class Settings:
-    stream: str | None = None  # name or source id
-    markers: str | None = None
-    channel_names: tuple[str, ...] | None = None
-    units: float | None = None  # microvolts in one of the stream's units
-    hop_s: float = 0.1
-    caution: float = 0.5
+MAX_HEADSETS = 64
+SEARCH_PAUSE_S = 1.0  # while samples flow, searches are only for new marker streams
+_PAUSE_STEPS = 4
+STOP_WITHIN_S = 0.7
+CLOSE_WITHIN_S = 1.2
 
 
 class Service:
-    """Every method may be called from any thread."""
+    """Decodes for the length of a `with` block. Leaving it raises InputError if a recording was cut short."""
 
-    def __init__(self, profile: Profile, model: Model, settings: Settings | None = None) -> None:
-        self.profile, self.model, self.settings = profile, model, settings or Settings()
-        self.connection: Connection | None = None
-        self.observers: list[Observer] = []
-        self.hub = Hub()
-        self.metrics = Metrics(self.hub, lambda: self.status["state"] == "live")
-        self.lock = threading.RLock()  # held while decoding a chunk and while calling observers
-        self.next_decoder: Decoder | None = None  # left by a swap, for the decoding thread to take up
-        self.new_decoder(model, None)  # refuses a bad hop or caution now, not when a stream appears
-        self.hello: Message = self._hello(model)
-        self.status: Message = {
-            "type": "status", "state": "waiting", "detail": "Looking for the headset's LSL stream.",
-            "channels": {}, "bridged": [], "warnings": [],
-        }  # fmt: skip
-        self.hub.announce(self.hello)
-        self.hub.announce(self.status)
+    def __init__(self, headsets: Iterable[Headset]) -> None:
+        self.headsets: list[Headset] = []
+        self._failure: Exception | None = None
+        self._stopping = threading.Event()
+        self._searcher = threading.Thread(target=self._keep_searching, name="search", daemon=True)
+        self._warned_of: set[str] = set()
+        try:
+            for headset in headsets:
+                self.headsets.append(headset)
+        except BaseException:
+            self._close_outputs()  # or an empty recording would stand in the way of the next try
+            raise
 
-    def new_decoder(self, model: Model, connection: Connection | None) -> Decoder:
-        return Decoder(
-            model,
-            rate_hz=connection.stream.rate_hz if connection else self.profile.rates_hz[0],
-            channels=connection.columns if connection else None,
-            hop_s=self.settings.hop_s,
-            caution=self.settings.caution,
+    def __enter__(self) -> Self:
+        self._within(CLOSE_WITHIN_S, lambda headset, left_s: headset.outputs.wait(left_s))
+        for headset in self.headsets:
+            headset.start()
+        self._searcher.start()
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        self._stopping.set()
+        for headset in self.headsets:
+            headset.stop()
+        self._within(STOP_WITHIN_S, Headset.join)
+        self._close_outputs()
+        self._searcher.join(STOP_WITHIN_S)
+        complaints = [each for headset in self.headsets for each in headset.outputs.complaints]
+        if complaints and not isinstance(error, Exception):
+            raise InputError(" ".join(complaints))
+
+    def find(self, headset_id: str | None) -> Headset:
+        """The headset with this id, or else the first."""
+        for headset in self.headsets:
+            if headset_id in (None, headset.id):
+                return headset
+        known = listing([printable(headset.id) for headset in self.headsets])
+        raise InputError(f"There is no headset '{printable(str(headset_id))}'. The headsets are {known}.")
+
+    def check(self) -> None:
+        """Raise what has ended the search, or the last of the headsets."""
+        if self._failure is not None:
+            raise self._failure
+        failures = [headset.failure for headset in self.headsets if headset.failure is not None]
+        if len(failures) == len(self.headsets):
+            raise failures[0]
+
+    def _close_outputs(self) -> None:
+        for headset in self.headsets:
+            headset.outputs.close()
+        self._within(CLOSE_WITHIN_S, lambda headset, left_s: headset.outputs.wait(left_s))
+
+    def _within(self, timeout_s: float, wait_for: Callable[[Headset, float], object]) -> None:
+        deadline_s = monotonic() + timeout_s
+        for headset in self.headsets:
+            wait_for(headset, max(0.0, deadline_s - monotonic()))
+
+    def _keep_searching(self) -> None:
+        try:
+            directory = Directory(self.headsets[0].settings.stream if len(self.headsets) == 1 else None)
+            while not self._stopping.is_set():
+                self._share_out(directory.search())
+                for _ in range(_PAUSE_STEPS):
+                    if not any(headset.needs_stream for headset in self.headsets):
+                        self._stopping.wait(SEARCH_PAUSE_S / _PAUSE_STEPS)
+        except Exception as error:
+            self._failure = error
+
+    def _share_out(self, streams: Sequence[StreamDescription]) -> None:
+        """A stream that one --stream names and another gives the source id of goes to the second only."""
+        ids = {headset.id for headset in self.headsets}
+        named_twice = [each for each in streams if len({each.name, each.source_id} & ids) == 2]
+        for stream in named_twice:
+            self._refuse_named_twice(stream)
+        for headset in self.headsets:
+            withheld = {each.uid for each in named_twice if each.name == headset.id}
+            headset.see([each for each in streams if each.uid not in withheld] if withheld else streams)
+
+    def _refuse_named_twice(self, stream: StreamDescription) -> None:
+        refusal = (
+            f"--stream names {stream.title} twice: by its name, and by its source id "
+            f"'{printable(stream.source_id)}'. Give each headset once, by source id where names are shared."
         )
-
-    def swap_model(self, model: Model) -> None:
-        """Decode with another model from the next sample on. One that does not fit changes nothing."""
-        with self.lock:
-            decoder = self.new_decoder(model, self.connection)
-            self.model, self.next_decoder = model, decoder
-            self.set_hello(**self._hello(model))
-
-    def set_hello(self, **fields: Any) -> None:
-        """Send `hello` again, with these fields changed. None removes one."""
-        with self.lock:
-            self.hello = _updated(self.hello, fields)
-            self._announce(self.hello)
-
-    def set_status(self, **fields: Any) -> None:
-        """Send `status`, if these fields change it. None removes one."""
-        with self.lock:
-            status = _updated(self.status, fields)
-            if status != self.status:
-                self.status = status
-                self._announce(status)
-
-    def publish_marker(self, label: str, t: float | None = None) -> None:
-        message = marker_message(label, local_clock() if t is None else t)
-        with self.lock:
-            self.hub.publish(message)
-            self.tell(lambda observer: observer.message(message))
-
-    def tell(self, call: Callable[[Observer], None]) -> None:
-        """Call every observer. One that fails is dropped and reported, and decoding goes on."""
-        with self.lock:
-            for observer in tuple(self.observers):
-                try:
-                    call(observer)
-                except Exception as error:
-                    name = type(observer).__name__
-                    logging.getLogger(__name__).exception("%s failed and was stopped", name)
-                    self.observers = [other for other in self.observers if other is not observer]
-                    self.set_status(fault=f"{name} failed and was stopped: {error}")
-
-    def _announce(self, message: Message) -> None:
-        self.hub.announce(message)
-        self.tell(lambda observer: observer.message(message))
-
-    def _hello(self, model: Model) -> Message:
-        return hello_message(model, self.profile.name, self.settings.hop_s)
-
-
-def _updated(message: Message, fields: Message) -> Message:
-    return {name: value for name, value in {**message, **fields}.items() if value is not None}
+        if not any(headset.metrics.connections for headset in self.headsets):
+            raise InputError(refusal)
+        if refusal not in self._warned_of:  # others are being decoded, so the service goes on
+            self._warned_of.add(refusal)
+            log.warning(refusal)

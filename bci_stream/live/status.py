@@ -1,10 +1,37 @@
-"""The signal's faults in plain words."""
+"""The `status` message: a headset's state and the signal's faults, in plain words."""
 
 from collections.abc import Mapping, Sequence
 
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.messages import Message
 from bci_stream.files import listing
+from bci_stream.live.intake import Intake
 
 _DEAD = ("flat", "saturated", "missing")
+
+
+def unconnected_status(state: str, detail: str) -> Message:
+    return {"type": "status", "state": state, "detail": detail, "channels": {}, "bridged": [], "warnings": []}
+
+
+def connected_status(state: str, intake: Intake, decoder: Decoder, warming_cause: str) -> Message:
+    stream, warnings = intake.connection.stream, intake.warnings
+    if state == "stalled":
+        detail = f"{stream.title} is connected but sends no samples. Check the headset's link."
+        return {**unconnected_status(state, detail), "stream": stream.name, "warnings": warnings}
+    cause = describe_signal(decoder.channel_quality, decoder.bridged) if state == "live" else warming_cause
+    summary = f"{len(intake.connection.eeg)} channels at {stream.rate_hz:g} Hz"
+    sentences = " ".join(filter(None, [cause, *warnings]))
+    return {
+        "type": "status",
+        "state": state,
+        "detail": f"{summary}. {sentences}" if sentences else summary,
+        "stream": stream.name,
+        "channels": dict(decoder.channel_quality),
+        "bridged": list(decoder.bridged),
+        "warnings": warnings,
+        "burst_s": intake.rhythm.burst_s,
+    }
 
 
 def describe_signal(quality: Mapping[str, str], bridged: Sequence[str]) -> str:

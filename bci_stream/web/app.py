@@ -11,11 +11,15 @@ from pydantic.json_schema import models_json_schema
 from starlette.types import Receive, Scope, Send
 
 from bci_stream.decoding.messages import PROTOCOL
+from bci_stream.errors import InputError
+from bci_stream.live.hub import Client
+from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.guard import Guard
-from bci_stream.web.hub import MAX_CLIENTS, Client, Hub
-from bci_stream.web.schemas import MESSAGES
+from bci_stream.web.metrics import Report
+
+MAX_CLIENTS = 1000  # of all headsets together
 
 _PAGE = Path(__file__).with_name("page")
 _TRY_AGAIN_LATER = 1013
@@ -41,6 +45,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
         redoc_url=None,
     )
     app.add_middleware(Guard, access=access)
+    report = Report(service.headsets)
 
     @app.get("/healthz")
     async def healthz() -> Response:
@@ -50,17 +55,17 @@ def build_app(service: Service, access: Access) -> FastAPI:
     @app.get("/readyz", responses={503: {"description": "Not live"}})
     async def readyz() -> Response:
         """200 only while the state is `live`."""
-        state = service.status["state"]
+        state = service.headsets[0].state
         return JSONResponse({"state": state}, 200 if state == "live" else 503)
 
     @app.get("/metrics", response_class=PlainTextResponse)
     async def metrics() -> Response:
         """Counts and latencies, as Prometheus text."""
-        return Response(service.metrics.text(), media_type="text/plain; version=0.0.4")
+        return Response(report.text(), media_type="text/plain; version=0.0.4")
 
     @app.websocket("/ws")
     async def messages(websocket: WebSocket) -> None:
-        await _attend(websocket, service.hub)
+        await _attend(websocket, service)
 
     mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain
     app.mount("/", _Page(directory=_PAGE, html=True, check_dir=False))
@@ -75,15 +80,20 @@ class _Page(StaticFiles):
             await super().__call__(scope, receive, send)
 
 
-async def _attend(websocket: WebSocket, hub: Hub) -> None:
+async def _attend(websocket: WebSocket, service: Service) -> None:
+    try:
+        headset = service.find(websocket.query_params.get("headset"))
+    except InputError as error:
+        await websocket.send_denial_response(PlainTextResponse(f"{error}\n", 404))
+        return
     await websocket.accept()
-    if len(hub.clients) >= MAX_CLIENTS:
+    if sum(len(each.hub.clients) for each in service.headsets) >= MAX_CLIENTS:
         await websocket.close(_TRY_AGAIN_LATER, f"The limit of {MAX_CLIENTS} clients is reached.")
         return
     client = Client(websocket.state.wire)
     try:
-        hub.join(client)
+        headset.hub.join(client)
         while (event := await websocket.receive())["type"] == "websocket.receive":
-            hub.receive(client, event.get("text") or event.get("bytes") or "")
+            headset.hear(client, event.get("text") or event.get("bytes") or "")
     finally:
-        hub.leave(client)
+        headset.part_with(client)

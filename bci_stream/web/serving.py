@@ -4,19 +4,19 @@ import asyncio
 import gc
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import uvicorn
 
-from bci_stream.live.acquisition import Acquisition
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.app import build_app
-from bci_stream.web.hub import MAX_MESSAGE_BYTES
 from bci_stream.web.listener import BACKLOG
 from bci_stream.web.wire import WireProtocol
 
+MAX_MESSAGE_BYTES = 4096  # from a client
 PING_S = 20.0  # a client that leaves a ping unanswered for as long again is dropped
 
 
@@ -39,24 +39,24 @@ class _Server(uvicorn.Server):
 class Running:
     """Lets the caller wait for a failure of the service's threads."""
 
-    def __init__(self) -> None:
-        self._failed = threading.Event()
+    def __init__(self, service: Service) -> None:
+        self._service = service
         self._error: Exception | None = None
 
     def fail(self, error: Exception) -> None:
         self._error = self._error or error
-        self._failed.set()
 
     def check(self, wait_s: float = 0.0) -> None:
-        if self._failed.wait(wait_s) and self._error is not None:
+        time.sleep(wait_s)
+        if self._error is not None:
             raise self._error
+        self._service.check()
 
 
 @contextmanager
 def serving(service: Service, listener: socket.socket, access: Access | None = None) -> Iterator[Running]:
     """Serve from background threads for the length of the block."""
-    running = Running()
-    acquisition = Acquisition(service, running.fail)
+    running = Running(service)
     config = uvicorn.Config(
         build_app(service, access or Access()),
         ws=WireProtocol,
@@ -83,28 +83,27 @@ def serving(service: Service, listener: socket.socket, access: Access | None = N
             server.ready.set()
 
     thread = threading.Thread(target=run_server, name="http", daemon=True)
-    service.tell(lambda observer: observer.message(service.hello))
-    acquisition.start()
-    thread.start()
     try:
-        server.ready.wait()
-        running.check()
-        yield running
+        with service:
+            thread.start()
+            try:
+                server.ready.wait()
+                running.check()
+                yield running
+            finally:
+                server.should_exit = True
+                with suppress(RuntimeError):  # the loop has already ended
+                    server.stop()
     finally:
-        acquisition.stop()
-        server.should_exit = True
-        with suppress(RuntimeError):  # the loop has already ended
-            server.stop()
-        acquisition.join()
-        service.tell(lambda observer: observer.closed())
-        thread.join(0.5)
+        if thread.is_alive():
+            thread.join(0.5)
 
 
 def serve(
     service: Service,
     listener: socket.socket,
     access: Access | None = None,
-    on_ready: Callable[[], None] | None = None,
+    on_ready: Callable[[], object] | None = None,
 ) -> None:
     """Serve until Ctrl-C."""
     with suppress(KeyboardInterrupt), serving(service, listener, access) as running:
@@ -112,4 +111,4 @@ def serve(
         if on_ready is not None:
             on_ready()
         while True:
-            running.check(1.0)  # Windows delivers Ctrl-C only between waits
+            running.check(0.5)

@@ -51,11 +51,11 @@ class Wire:
         self._kept: dict[str, bytes] = {}
         self._retrying = False
 
-    def write(self, frame: bytes, state: str | None = None) -> int:
-        """Send or queue whole frames, and count those dropped to make room.
+    def send(self, text: bytes, state: str | None = None) -> int:
+        return self.write(text_frame(text), state)
 
-        A frame that carries a `state` is dropped only for a later one that carries the same.
-        """
+    def write(self, frame: bytes, state: str | None = None) -> int:
+        """Send or queue whole frames, and count those dropped to make room."""
         with self._lock:
             if self._socket is None:
                 return 0

@@ -17,7 +17,9 @@ from websockets.sync.client import connect
 from bci_stream.decoding.model import make_model
 from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.live.service import Service, Settings
+from bci_stream.live import headset as live
+from bci_stream.live.service import Service
+from bci_stream.live.settings import Settings
 from bci_stream.recordings.simulator import SimulatedPerson
 from bci_stream.web.listener import listen, url_of
 from bci_stream.web.serving import serving
@@ -130,13 +132,13 @@ class Rig(ExitStack):
         super().__init__()
         self.name = unique()
 
-    def serve(self, access=None, observers=(), profile=BALERT, model=None, **settings):
-        settings = Settings(**{"stream": self.name, "markers": f"{self.name}-Markers", **settings})
-        self.service = Service(profile, model or choose_model(profile, None, None), settings)
-        self.service.observers.extend(observers)
+    def serve(self, access=None, outputs=(), profile=BALERT, model=None, **settings):
+        settings = {"stream": self.name, "markers": f"{self.name}-Markers", **settings}
+        model = model or choose_model(profile, None, None)
+        self.served = live.Headset(Settings(profile, model, **settings), lambda _: outputs)
         listener = self.enter_context(listen("127.0.0.1", 0))
         self.url = url_of(listener)
-        self.running = self.enter_context(serving(self.service, listener, access))
+        self.running = self.enter_context(serving(Service([self.served]), listener, access))
         return self
 
     def run(self, *arguments):

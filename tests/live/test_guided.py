@@ -15,8 +15,11 @@ from tests.live.rig import until
 
 class Sitting(Bench):
     def __init__(self, folder, task="left-right"):
-        super().__init__(task)
-        self.guide = guided.GuidedCalibration(self.service, folder)
+        def outputs(headset):
+            self.guide = guided.GuidedCalibration(headset, folder)
+            return [self.guide]
+
+        super().__init__(outputs, task)
         self.habits = {}  # what the person does in place of a cue
         self.connect()
         self.run(4)
@@ -31,7 +34,7 @@ class Sitting(Bench):
             self.run(STEP_S)
 
     def outcome(self):
-        until(lambda: self.guide.state.state != "fitting")
+        until(lambda: self.settle() or self.guide.state.state != "fitting")
         return self.guide.state
 
     def refusal(self):
@@ -58,8 +61,8 @@ def test_a_calibration_is_saved_with_its_cues_on_the_signal_s_clock_and_goes_liv
     state = sitting.outcome()
     assert state.state == "done", state.detail
     assert state.result.after > max(state.result.before, state.result.chance[1])
-    assert sitting.service.model.info.calibrated
-    assert sitting.service.model.content == Path(state.result.model).read_bytes()
+    assert sitting.headset.model.info.calibrated
+    assert sitting.headset.model.content == Path(state.result.model).read_bytes()
 
     (run,) = load_runs([Path(state.recording)], task, sitting.profile)
     cues = [marker for marker in sitting.client.of("marker") if marker["label"] != "end"]
@@ -79,9 +82,9 @@ def test_cues_wait_for_a_closed_page_and_for_a_lost_stream(tmp_path):
     sitting = Sitting(tmp_path)
     sitting.ask("start", trials_per_class=8)
     sitting.follow_cues(up_to=lambda state: state.trials_done == 3 and state.cue)
-    sitting.service.hub.leave(sitting.client)
+    sitting.client.leave()
     sitting.run(20)
-    sitting.client = Listener(sitting.service.hub)
+    sitting.client = Listener(sitting)
     greeting = sitting.client.of("calibration")[0]
     assert (greeting["state"], greeting["trials_done"], greeting["cue"]) == ("paused", 3, None)
     sitting.ask("finish")
@@ -90,7 +93,8 @@ def test_cues_wait_for_a_closed_page_and_for_a_lost_stream(tmp_path):
     sitting.ask("resume")
     sitting.follow_cues(up_to=lambda state: state.trials_done == 6 and state.cue)
     sitting.run(1)
-    sitting.service.set_status(state="lost")
+    sitting.headset.announce({**sitting.headset.status, "state": "lost"})
+    sitting.settle()
     assert (sitting.guide.state.trials_done, sitting.guide.state.cue) == (6, None)
     sitting.now_s += 30
     sitting.connect()
@@ -102,11 +106,11 @@ def test_cues_wait_for_a_closed_page_and_for_a_lost_stream(tmp_path):
 
 def test_a_signal_that_cannot_be_used_fails_with_the_cause_and_changes_nothing(tmp_path):
     sitting = Sitting(tmp_path)
-    model = sitting.service.model
+    model = sitting.headset.model
     sitting.ask("start", trials_per_class=5)
     sitting.run(75, spoil=lambda samples: 0 * samples)
     state = sitting.outcome()
-    assert (state.state, sitting.service.model) == ("failed", model)
+    assert (state.state, sitting.headset.model) == ("failed", model)
     assert "trials" in state.detail
     assert list(tmp_path.iterdir()) == [Path(state.recording)]
 

@@ -18,6 +18,10 @@ from tests.live.bench import Bench
 from tests.live.rig import until
 
 
+def recording_bench(path):
+    return Bench(lambda headset: [recording.Recorder(path, headset.announce)])
+
+
 def streams_in(path):
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     return {stream["info"]["type"][0]: stream for stream in streams}
@@ -101,35 +105,46 @@ def test_a_full_disk_is_reported_while_decoding_goes_on_and_nothing_is_lost(reco
 
     process.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
     receive(client, "recording", state="recording")
-    service.stop()
+    assert service.stop() == 0
     assert "Cannot write" in service.printed("stderr")
     assert streams_in(path)["EEG"]["time_stamps"][newest["sample"] - 1] == newest["t"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits a running process's file size, as only Linux can")
+def test_a_recording_that_was_cut_short_makes_the_exit_code_say_so(recorded):
+    path, service, client = recorded
+    receive(client, "prediction")
+    limit = (path.stat().st_size + 20_000, psutil.RLIM_INFINITY)
+    psutil.Process(service.process.pid).rlimit(psutil.RLIMIT_FSIZE, limit)
+    receive(client, "recording", state="blocked")
+    assert service.stop() == 2
+    assert "Error: The recording was cut short" in service.printed("stderr")
+    assert len(read_recording(path).samples_uv) > 256
 
 
 def test_a_disk_that_hangs_holds_nothing_up(tmp_path, monkeypatch):
     writing, released = threading.Event(), threading.Event()
     monkeypatch.setattr(XdfWriter, "flush", lambda _: writing.set() or released.wait())
     monkeypatch.setattr(recording, "MOST_QUEUED", 50)
-    bench = Bench()
-    recorder = recording.start_recording(bench.service, tmp_path / "a.xdf")
+    bench = recording_bench(tmp_path / "a.xdf")
     assert writing.wait(PATIENCE_S)
+    monkeypatch.setattr(recording, "CLOSE_WITHIN_S", 0)
     bench.connect()
     bench.run(10)
     assert len(bench.client.of("prediction")) > 70
     assert "the disk does not answer" in bench.client.of("recording")[-1]["detail"]
+    assert "cut short" in bench.close()[0]
     released.set()
-    recorder.finish()
 
 
 def test_a_stream_that_returns_in_another_order_carries_on_after_a_gap(tmp_path):
-    bench = Bench()
-    recorder = recording.start_recording(bench.service, tmp_path / "a.xdf")
+    bench = recording_bench(tmp_path / "a.xdf")
     bench.connect()
     sent = [bench.run(3)]
     bench.now_s += 5
     bench.connect(bench.profile.channels[::-1])
     sent.append(bench.run(3))
-    recorder.finish()
+    assert bench.close() == []
 
     read = read_recording(tmp_path / "a.xdf")
     np.testing.assert_array_equal(read.samples_uv, np.vstack(sent))
@@ -139,14 +154,13 @@ def test_a_stream_that_returns_in_another_order_carries_on_after_a_gap(tmp_path)
 
 @pytest.mark.parametrize("command", [("calibrate",), ("train", "--recipe", "csp-lda")])
 def test_models_are_made_from_a_recording(command, tmp_path, cli):
-    bench = Bench()
-    recorder = recording.start_recording(bench.service, tmp_path / "a.xdf")
+    bench = recording_bench(tmp_path / "a.xdf")
     bench.connect()
     for cue in ["rest", "left", "rest", "right"] * 6:
         bench.person.imagining = cue
-        bench.service.publish_marker(cue, bench.now_s)
+        bench.headset.mark(cue, bench.now_s)
         bench.run(2 if cue == "rest" else 4)
-    recorder.finish()
+    assert bench.close() == []
     out = tmp_path / "a.onnx"
     outcome = cli(*command, tmp_path / "a.xdf", "--device", "balert", "--task", "left-right", "--out", out)
     assert outcome.returncode == 0, outcome.stderr
@@ -154,7 +168,7 @@ def test_models_are_made_from_a_recording(command, tmp_path, cli):
 
 
 def test_a_recording_of_nothing_leaves_no_file(tmp_path):
-    recording.start_recording(Bench().service, tmp_path / "a.xdf").finish()
+    recording_bench(tmp_path / "a.xdf").close()
     assert not list(tmp_path.iterdir())
 
 

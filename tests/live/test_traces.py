@@ -2,17 +2,20 @@ import numpy as np
 import pytest
 
 from bci_stream.live.outputs.traces import TraceFeed
-from bci_stream.web.page_schemas import Traces
+from bci_stream.live.page_schemas import Traces
 from tests.live.bench import Bench, Listener
+
+
+def traced():
+    return Bench(lambda headset: [TraceFeed(headset.hub, headset.settings.profile.channels)])
 
 
 @pytest.mark.parametrize(("rate_hz", "step"), [(256, 1), (600, 3), (1000, 4)])
 def test_traces_go_only_to_those_who_ask_and_only_until_they_stop(rate_hz, step):
-    bench = Bench()
-    TraceFeed(bench.service)
+    bench = traced()
     bench.connect(rate_hz=rate_hz)
     bench.run(2)
-    watcher = Listener(bench.service.hub)
+    watcher = Listener(bench)
     watcher.ask("subscribe", topics=["traces"])
     sent = bench.run(2)
     watcher.ask("subscribe", topics=[])
@@ -27,8 +30,7 @@ def test_traces_go_only_to_those_who_ask_and_only_until_they_stop(rate_hz, step)
 
 
 def test_what_is_not_a_number_is_sent_as_null():
-    bench = Bench()
-    TraceFeed(bench.service)
+    bench = traced()
     bench.client.ask("subscribe", topics=["traces"])
     bench.connect()
     bench.run(2, spoil=lambda samples: samples + np.float32([np.nan, np.inf, *[0] * 7]))

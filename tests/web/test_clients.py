@@ -4,7 +4,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from bci_stream.web import app, wire
-from bci_stream.web.hub import MAX_MESSAGE_BYTES
+from bci_stream.web.serving import MAX_MESSAGE_BYTES
 from tests.live.rig import Rig, until
 
 
@@ -27,15 +27,15 @@ def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody
     until(lambda: rig.metric("clients") == 2)
     count = 3000
     for number in range(count):
-        rig.service.hub.publish({"type": "filler", "number": number, "padding": "x" * 5000})
+        rig.served.hub.publish({"type": "filler", "number": number, "padding": "x" * 5000})
         if number == count - 500:
-            rig.service.set_status(note="kept")
+            rig.served.announce({"type": "note", "text": "kept"})
         assert reading.next("filler")["number"] == number
     stalled.next("filler", number=count - 1)
     numbers = [message["number"] for message in stalled.all("filler")]
     assert numbers == sorted(set(numbers))
     assert 0 < count - len(numbers) <= rig.metric("dropped_messages_total")
-    assert stalled.all("status")[-1]["note"] == "kept"
+    assert stalled.all("note")[-1]["text"] == "kept"
 
 
 def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
@@ -43,7 +43,7 @@ def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
     client = rig.client(max_queue=1)
     until(lambda: rig.metric("clients") == 1)
     for number in range(3000):
-        rig.service.hub.publish({"type": "filler", "number": number, "padding": "x" * 500})
+        rig.served.hub.publish({"type": "filler", "number": number, "padding": "x" * 500})
     assert [client.next("filler")["number"] for _ in range(3000)] == list(range(3000))
 
 
@@ -52,7 +52,7 @@ def test_a_client_that_vanishes_is_forgotten(rig):
     gone, staying = rig.client(), rig.client()
     until(lambda: rig.metric("clients") == 2)
     gone.socket.close_socket()
-    rig.service.publish_marker("still here")
+    rig.served.mark("still here", 1.0)
     staying.next("marker", label="still here")
     until(lambda: rig.metric("clients") == 1)
 
@@ -81,7 +81,7 @@ def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     client.socket.send("x" * (MAX_MESSAGE_BYTES + 1))
     with pytest.raises(ConnectionClosed, match="1009"):
         client.next("error")
-    rig.service.publish_marker("fine")
+    rig.served.mark("fine", 1.0)
     other.next("marker")
 
 
@@ -90,23 +90,22 @@ def test_messages_of_any_length_and_any_text_arrive_whole(rig):
     client.next("status")
     lengths = [*range(80, 100), *range(65_490, 65_510)]  # around the two points where the header grows
     for label in [*("x" * length for length in lengths), "µ\u2028\x00", "\udce9"]:
-        rig.service.publish_marker(label, 1.0)
+        rig.served.mark(label, 1.0)
         assert client.next("marker")["label"] == label
 
 
 def test_topics_go_only_to_those_who_ask(rig):
-    hub = rig.service.hub
-    hub.topics.add("extra")
+    hub = rig.served.hub
     asking, other = rig.client(), rig.client()
     other.next("hello")
-    assert not hub.wanted("extra")
-    asking.send({"type": "subscribe", "topics": ["extra"]})
-    until(lambda: hub.wanted("extra"))
-    hub.publish({"type": "extra"}, "extra")
-    rig.service.publish_marker("end")
+    assert not hub.wanted("traces")
+    asking.send({"type": "subscribe", "topics": ["traces"]})
+    until(lambda: hub.wanted("traces"))
+    hub.publish({"type": "traces"}, "traces")
+    rig.served.mark("end", 1.0)
     for client in (asking, other):
         client.next("marker")
-    assert (len(asking.all("extra")), len(other.all("extra"))) == (1, 0)
+    assert (len(asking.all("traces")), len(other.all("traces"))) == (1, 0)
 
 
 def test_openapi_describes_the_routes_and_the_messages(rig):

@@ -1,31 +1,51 @@
-"""Telling the terminal what the service is doing."""
+"""Telling the terminal what a headset is doing."""
 
 import sys
 import time
 from contextlib import suppress
 
-from bci_stream.live.outputs.observer import Observer
-from bci_stream.web.hub import Message
+from bci_stream.decoding.messages import Message
+from bci_stream.live.outputs.output import Output
 
 
-class Console(Observer):
-    def __init__(self) -> None:
-        self._last_line = ""
+class Console(Output):
+    follows = ("hello", "status", "recording", "calibration")
+
+    def __init__(self, headset_id: str | None = None) -> None:
+        """With several headsets, each line starts with the id."""
+        self._prefix = f"[{headset_id}] " if headset_id else ""
+        self._last_status = ""
         self._warned: set[str] = set()
 
     def message(self, message: Message) -> None:
         if message["type"] == "hello":
-            for warning in message.get("warnings", ()):
-                if warning not in self._warned:
-                    self._warned.add(warning)
-                    _print(f"Warning: {warning}")
+            self._warn_once(message["warnings"])
         elif message["type"] == "status":
-            line = f"{message['state']}: {message['detail']}"
-            if line != self._last_line:
-                self._last_line = line
-                _print(f"{time.strftime('%H:%M:%S')} {line}")
+            self._print_status(message)
+            self._warn_once(message["warnings"])
+        elif message["type"] == "recording":
+            self._print(message["detail"])
+        elif message["state"] == "done":
+            self._print(f"Calibration saved as {message['result']['model']}, with its recording beside it.")
 
+    def fell_behind(self) -> None:
+        self._print("Some lines were left out while the terminal was paused.")
 
-def _print(line: str) -> None:
-    with suppress(OSError):  # a closed terminal is no reason to stop decoding
-        print("".join(each if each.isprintable() else " " for each in line), file=sys.stderr, flush=True)
+    def _print_status(self, status: Message) -> None:
+        line = f"{status['state']}: {status['detail']}"
+        for warning in status["warnings"]:  # these get a line of their own
+            line = line.replace(f" {warning}", "")
+        if line.removesuffix(".") != self._last_status:
+            self._last_status = line.removesuffix(".")
+            self._print(f"{time.strftime('%H:%M:%S')} {line}")
+
+    def _warn_once(self, warnings: list[str]) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self._print(f"Warning: {warning}")
+
+    def _print(self, line: str) -> None:
+        text = "".join(each if each.isprintable() else " " for each in self._prefix + line)
+        with suppress(OSError):  # the terminal may be closed, or the log on a full disk
+            print(text + "\n", end="", file=sys.stderr, flush=True)  # in one write, so lines never mix

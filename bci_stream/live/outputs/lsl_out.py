@@ -1,11 +1,13 @@
 """Publishing probabilities and commands as LSL streams."""
 
-from bci_stream.live.outputs.observer import Observer
+from bci_stream.decoding.messages import Message
+from bci_stream.live.outputs.output import Output
 from bci_stream.lsl.outlets import Outlet
-from bci_stream.web.hub import Message
 
 
-class LslOut(Observer):
+class LslOut(Output):
+    follows = ("hello", "prediction", "command")
+
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
         self._classes: list[str] = []
@@ -25,6 +27,6 @@ class LslOut(Observer):
         elif message["type"] == "command":
             self._commands.push_sample([message["label"]], message["t"])
 
-    def closed(self) -> None:
+    def close(self) -> None:
         self._probabilities = None
         self._commands.close()

@@ -1,21 +1,19 @@
-"""Recording to XDF on a thread of its own, so that the disk never delays decoding."""
+"""Recording to XDF. The disk has a thread of its own, so that a write that hangs can still be reported."""
 
-import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
-from bci_stream.live.outputs.observer import Observer
+from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.recording_file import RecordingFile
-from bci_stream.live.service import Service
+from bci_stream.live.page_schemas import RecordingState
 from bci_stream.lsl.fitting import Connection
-from bci_stream.web.page_schemas import RecordingState
 
 FLUSH_EVERY_S = 0.25
 MOST_UNWRITTEN_BYTES = 32_000_000
@@ -23,18 +21,26 @@ MOST_QUEUED = 30_000  # chunks and messages, while one write hangs
 CLOSE_WITHIN_S = 1.0
 
 
-class Recorder(Observer):
-    """Calls `report` whenever `state` changes."""
+class Recorder(Output):
+    """Gives `report` a `recording` message at the start, and whenever `state` changes."""
 
-    def __init__(self, path: Path, report: Callable[[RecordingState], None]) -> None:
+    follows = ("prediction", "command", "marker")
+
+    def __init__(self, path: Path, report: Callable[[Message], None]) -> None:
+        if path.suffix.lower() != ".xdf":
+            raise InputError(f"Recordings are written as XDF, but {path} does not end in .xdf. Rename it.")
         self.path = path
         self.state = RecordingState(state="recording", file=str(path), detail=f"Recording to {path}")
         self._file = RecordingFile(path)
         self._report = report
         self._queue: deque[Callable[[], None]] = deque()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
+        report(self.state.model_dump())
+
+    def wants_samples(self) -> bool:
+        return self.state.state != "stopped"
 
     def connected(self, connection: Connection) -> None:
         self._later(partial(self._file.connected, connection))
@@ -45,11 +51,18 @@ class Recorder(Observer):
     def gap(self) -> None:
         self._later(self._file.gap)
 
-    def message(self, message: Mapping[str, Any]) -> None:
+    def message(self, message: Message) -> None:
         self._later(partial(self._file.message, message))
 
-    def closed(self) -> None:
+    def fell_behind(self) -> None:
+        self._give_up("the signal came faster than it could be written")
+
+    def close(self) -> None:
         self.finish(within_s=CLOSE_WITHIN_S)
+        if self._thread.is_alive():
+            self._give_up("the disk does not answer")
+        if self.state.state == "stopped":
+            raise InputError(f"The recording was cut short. {self.state.detail}")
 
     def finish(self, within_s: float | None = None) -> None:
         self._closing.set()
@@ -61,6 +74,12 @@ class Recorder(Observer):
         if not self._closing.is_set():
             self._queue.append(step)
 
+    def _run(self) -> None:
+        try:
+            self._keep_writing()
+        except Exception as error:  # whatever ends this thread ends the recording, and must be told
+            self._give_up(getattr(error, "strerror", None) or str(error))
+
     def _keep_writing(self) -> None:
         while not self._closing.wait(FLUSH_EVERY_S):
             try:
@@ -70,12 +89,9 @@ class Recorder(Observer):
             else:
                 if self.state.state == "blocked":
                     self._change("recording", f"Recording to {self.path} again. Nothing was lost.")
-        try:
-            self._write(self._file.writer.close)
-            if not self._file.has_signal:
-                self.path.unlink()  # or it would stand in the way of the next try
-        except OSError as error:
-            self._give_up(str(error.strerror))
+        self._write(self._file.writer.close)
+        if not self._file.has_signal:
+            self.path.unlink()  # or it would stand in the way of the next try
 
     def _write(self, then: Callable[[], None]) -> None:
         for _ in range(len(self._queue)):
@@ -99,20 +115,4 @@ class Recorder(Observer):
 
     def _change(self, state: Literal["recording", "blocked", "stopped"], detail: str) -> None:
         self.state = RecordingState(state=state, file=str(self.path), detail=detail)
-        self._report(self.state)
-
-
-def start_recording(service: Service, path: Path) -> Recorder:
-    """Keep all that `service` receives and decides, and tell the terminal and the clients how that goes."""
-    if path.suffix.lower() != ".xdf":
-        raise InputError(f"Recordings are written as XDF, but {path} does not end in .xdf. Rename it.")
-
-    def report(state: RecordingState) -> None:
-        service.hub.announce(state.model_dump())
-        with suppress(OSError):  # the log may be on the same full disk
-            print(state.detail, file=sys.stderr)
-
-    recorder = Recorder(path, report)
-    report(recorder.state)
-    service.observers.append(recorder)
-    return recorder
+        self._report(self.state.model_dump())

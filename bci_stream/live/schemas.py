@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from bci_stream.web.page_schemas import PAGE_MESSAGES
+from bci_stream.live.page_schemas import PAGE_MESSAGES
 
 State: TypeAlias = Literal["waiting", "warming", "live", "stalled", "lost"]
 
@@ -40,6 +40,8 @@ class Status(Schema):
     )
     bridged: list[str] = Field([], description="Dead electrodes that are estimated from their neighbours.")
     warnings: list[str] = Field([], description="What was assumed or is amiss. Also part of `detail`.")
+    burst_s: float = Field(0, description="For a stream that comes in slow bursts, the time between them.")
+    fault: str | None = Field(None, description="An output that failed and was stopped.")
 
 
 class Prediction(Schema):

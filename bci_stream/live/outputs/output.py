@@ -1,0 +1,46 @@
+"""The interface of everything that follows a headset, besides its clients."""
+
+from collections.abc import Collection
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.messages import Message
+from bci_stream.live.hub import Client
+from bci_stream.lsl.fitting import Connection
+
+
+class Output:
+    """Override what you need. Each output is called on a thread of its own, in order, and may block.
+
+    One that falls far behind loses its oldest calls. One that raises is stopped, and `status.fault` says so.
+    """
+
+    follows: Collection[str] = ()  # the types of message that it is given
+    answers: Collection[str] = ()  # the types of request from clients that it is given
+
+    def wants_samples(self) -> bool:
+        """Asked for every chunk, on the decoding thread: it must only look at a field."""
+        return False
+
+    def connected(self, connection: Connection) -> None:
+        """A stream has been opened, and the decoder starts afresh."""
+
+    def samples(self, samples: Floats, times_s: Floats) -> None:
+        """What the decoder was given: (n, all columns), EEG in µV, and (n,) times on this machine's clock."""
+
+    def gap(self) -> None:
+        """The stream lost samples before the ones that come next."""
+
+    def message(self, message: Message) -> None:
+        """A message that the clients were sent. Predictions follow the samples that they came from."""
+
+    def request(self, client: Client, request: Message) -> None:
+        """An InputError, or pydantic's ValidationError, goes back to the client as an `error`."""
+
+    def left(self, client: Client) -> None:
+        """A client has gone. Only outputs that answer requests are told."""
+
+    def fell_behind(self) -> None:
+        """Calls were dropped before the next one."""
+
+    def close(self) -> None:
+        """The last call, made even after a failure. An InputError from it is the service's exit message."""

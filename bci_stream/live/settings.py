@@ -1,0 +1,23 @@
+"""What a headset is started with."""
+
+from dataclasses import dataclass
+
+from bci_stream.decoding.model import Model
+from bci_stream.devices.profile import Profile
+
+
+@dataclass(frozen=True)
+class Settings:
+    profile: Profile
+    model: Model
+    stream: str | None = None  # name or source id
+    markers: str | None = None
+    channel_names: tuple[str, ...] | None = None
+    units: float | None = None  # microvolts in one of the stream's units
+    hop_s: float = 0.1
+    caution: float = 0.5
+    alone: bool = True  # False where the service has other headsets, which this one must never stop
+
+    @property
+    def id(self) -> str:
+        return self.stream or "default"

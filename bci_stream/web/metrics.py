@@ -1,0 +1,52 @@
+"""What /metrics reports."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from bci_stream.files import printable
+from bci_stream.live.headset import Headset
+
+
+class Report(Collector):
+    """With several headsets every series has the label `headset`. A lone headset's have none."""
+
+    def __init__(self, headsets: Sequence[Headset]) -> None:
+        self._headsets = headsets
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterable[Metric]:
+        merged: dict[str, Metric] = {}
+        for headset in self._headsets:
+            label = {"headset": printable(headset.id)} if len(self._headsets) > 1 else {}
+            for family in _families(headset):
+                samples = [sample._replace(labels=sample.labels | label) for sample in family.samples]
+                family.samples = []
+                merged.setdefault(family.name, family).samples += samples
+        return merged.values()
+
+
+def _families(headset: Headset) -> Iterator[Metric]:
+    counts = headset.metrics
+    for name, text, value in (
+        ("samples", "Samples received.", counts.samples),
+        ("gaps", "Breaks in the signal that restarted the window.", counts.gaps),
+        ("windows", "Windows decoded.", counts.windows),
+        ("poor_windows", "Windows of poor signal.", counts.poor_windows),
+        ("stale_windows", "Windows decoded too late to be sent.", counts.stale_windows),
+        ("commands", "Commands sent.", counts.commands),
+        ("connections", "Times that a stream was opened.", counts.connections),
+        ("dropped_messages", "Messages dropped for slow clients.", headset.hub.dropped),
+        ("dropped_output", "Chunks and messages dropped for blocked outputs.", headset.outputs.dropped),
+    ):
+        yield CounterMetricFamily(f"bci_stream_{name}", text, value)
+    yield GaugeMetricFamily("bci_stream_clients", "WebSocket clients connected.", len(headset.hub.clients))
+    yield GaugeMetricFamily("bci_stream_live", "1 while the state is live.", int(headset.state == "live"))
+    yield from counts.latency.collect()
