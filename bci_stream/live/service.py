@@ -82,7 +82,7 @@ class Service:
 
     def _keep_searching(self) -> None:
         try:
-            directory = Directory(self.headsets[0].settings.stream if len(self.headsets) == 1 else None)
+            directory = Directory(*(headset.settings.stream for headset in self.headsets))
             while not self._stopping.is_set():
                 self._share_out(directory.search())
                 for _ in range(_PAUSE_STEPS):
