@@ -2,8 +2,11 @@
 #   docker build -f docker/serve.Dockerfile -t bci-stream .
 FROM python:3.12-slim
 
-ENV PYTHONUNBUFFERED=1
+# The second also covers a program of your own that imports ONNX Runtime before bci_stream.
+ENV PYTHONUNBUFFERED=1 ORT_DISABLE_TELEMETRY=1
 RUN --mount=type=bind,target=/source pip install --no-cache-dir /source
+# Fail here, not at the first run, on a processor that has no liblsl.
+RUN python -c "from bci_stream.lsl.library import lsl; lsl()"
 
 RUN useradd --create-home --uid 1000 bci
 USER bci
