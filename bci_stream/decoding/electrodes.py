@@ -1,10 +1,14 @@
 """Keeps track of which electrodes can be trusted."""
 
+import logging
+
 import numpy as np
 
 from bci_stream.arrays import Bools, Floats, Ints
-from bci_stream.decoding.quality import GOOD, MISSING, STATES, NoiseMeter, find_faults
+from bci_stream.decoding.quality import GOOD, MISSING, STATES, NoiseMeter, find_faults, looks_like_volts
 from bci_stream.dsp.ring import Ring
+
+log = logging.getLogger(__name__)
 
 
 class Electrodes:
@@ -24,6 +28,7 @@ class Electrodes:
         self.quality = dict.fromkeys(channels, STATES[GOOD])
         self.dead: tuple[str, ...] = ()
         self.decodable = True
+        self._warned_of_volts = False
 
     def watch(self, samples_uv: Floats, missing: Bools | None, now: int) -> None:
         self._raw.write(samples_uv)
@@ -46,11 +51,21 @@ class Electrodes:
             self._faults[faulty] = faults[faulty]
             self._dead_until[faulty] = now + self._window_samples
             self._update(now)
+        if noise and not self.decodable:
+            self._warn_once_if_volts()
         return faulty
 
     def restart(self) -> None:
         self._dead_until[:] = 0
         self._update(0)
+
+    def _warn_once_if_volts(self) -> None:
+        if not self._warned_of_volts and looks_like_volts(self._raw.newest(self._second)):
+            self._warned_of_volts = True
+            log.warning(
+                "The samples seem to be in volts, so the channels read as flat and no label is given. "
+                'Multiply them by 1e6; from MNE, use raw.get_data(units="uV").T.'
+            )
 
     def _update(self, now: int) -> None:
         is_dead = self._dead_until > now

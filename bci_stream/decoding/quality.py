@@ -19,6 +19,7 @@ MUSCLE_UV = 15.0
 SWAMPED_UV = 150.0  # root mean square above 7 Hz, if also `SWAMPED_RATIO` times the typical channel's
 SWAMPED_RATIO = 8.0
 NOISE_RELEASE = 0.7  # a noisy channel is good again below this share of the limit
+EEG_IN_VOLTS = (1e-7, 1e-3)  # standard deviations of 0.1 to 1,000 µV
 
 
 def find_faults(block_uv: Floats) -> Ints:
@@ -34,6 +35,14 @@ def find_faults(block_uv: Floats) -> Ints:
     states[(flat & (np.abs(highest) > RAIL_UV)) | (pinned & (swing > CLIPPED_UV))] = SATURATED
     states[~present] = MISSING
     return states
+
+
+def looks_like_volts(recent: Floats) -> bool:
+    """Whether (samples, channels) vary as EEG would if its unit were volts, with offsets under one volt."""
+    recent = np.where(usable(recent), recent, 0)
+    return bool(
+        EEG_IN_VOLTS[0] < np.median(recent.std(axis=0)) < EEG_IN_VOLTS[1] and np.abs(recent).max() < 1
+    )
 
 
 class NoiseMeter:

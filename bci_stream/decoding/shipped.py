@@ -31,10 +31,11 @@ def load_model(path_or_name: str | Path) -> Model:
     return _load_shipped(name)
 
 
-def choose_model(profile: Profile, task: str | None, model: str | None) -> Model:
+def choose_model(profile: Profile, task: str | None, model: str | Path | Model | None) -> Model:
     """What `--device`, `--task` and `--model` ask for."""
     task = task.strip().casefold() if task else None
-    chosen = _default_model(profile, task or DEFAULT_TASK) if model is None else load_model(model)
+    model = _default_model(profile, task or DEFAULT_TASK) if model is None else model
+    chosen = model if isinstance(model, Model) else load_model(model)
     if task is not None and chosen.info.task.casefold() != task:
         raise InputError(
             f"{chosen.name} decodes {chosen.info.task}, not {task}. "
