@@ -2,27 +2,39 @@
 
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 from typer import Option
 
 from bci_stream.cli import options
 
+DEFAULT_LSL_NAME = "bci-stream"
+
+
+def _same_as(shared_option: Any) -> Any:
+    """The name and help of an option that other commands take only once."""
+    return get_args(shared_option)[1]
+
 
 def command(
-    device: options.Device,
-    task: options.Task = None,
-    model: options.ModelName = None,
+    device: Annotated[list[str], _same_as(options.Device)],
+    task: Annotated[list[str] | None, _same_as(options.Task)] = None,
+    model: Annotated[list[str] | None, _same_as(options.ModelName)] = None,
     stream: Annotated[
-        str | None, Option(help="The LSL stream's name or source id.", show_default="the one that fits")
+        list[str] | None,
+        Option(
+            help="The LSL stream's name or source id. Repeat it for several headsets.",
+            show_default="the one that fits",
+        ),
     ] = None,
     markers: Annotated[
-        str | None, Option(help="Pass on only this marker stream.", show_default="all")
+        list[str] | None, Option(help="Pass on only this marker stream.", show_default="all")
     ] = None,
-    channel_names: options.Channels = None,
+    channel_names: Annotated[list[str] | None, _same_as(options.Channels)] = None,
     units: Annotated[
-        str | None, Option(help="V, mV, uV, nV, or microvolts a count.", show_default="the stream's")
+        list[str] | None, Option(help="V, mV, uV, nV, or microvolts a count.", show_default="the stream's")
     ] = None,
     hop: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,
@@ -35,22 +47,32 @@ def command(
         list[str] | None, Option(help="Let in pages from this site, such as https://lab.example.org.")
     ] = None,
     record: Annotated[
-        Path | None, Option(help="Keep samples, markers and predictions in this new XDF file.")
+        list[Path] | None, Option(help="Keep samples, markers and predictions in this new XDF file.")
     ] = None,
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
     lsl_out: Annotated[
         bool, Option("--lsl-out", help="Also publish probabilities and commands as LSL streams.")
     ] = False,
+    lsl_name: Annotated[
+        list[str] | None,
+        Option(help="Publish them as NAME-Probabilities and NAME-Commands.", show_default=DEFAULT_LSL_NAME),
+    ] = None,
 ) -> None:
-    """Decode a headset's LSL stream live, and serve the predictions over a WebSocket."""
+    """Decode headsets' LSL streams live, and serve the predictions over a WebSocket.
+
+    With several headsets, give --device, --task, --model, --markers, --channel-names, --units, --record and
+    --lsl-name once for all, or once for each in the order of --stream, with - for the default.
+    """
+    from bci_stream.cli.lineup import Lineup
     from bci_stream.web.access import Access
     from bci_stream.web.listener import listen, url_of
 
-    access = Access(host, token, tuple(allow_origin or ()))
+    access, lineup = Access(host, token, tuple(allow_origin or ())), Lineup(stream)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
+        from bci_stream.decoding.model import Model
         from bci_stream.decoding.shipped import choose_model
         from bci_stream.devices.channels import split_names
-        from bci_stream.devices.profile import load_profile
+        from bci_stream.devices.profile import Profile, load_profile
         from bci_stream.live.headset import Headset
         from bci_stream.live.service import Service
         from bci_stream.live.settings import Settings
@@ -60,22 +82,44 @@ def command(
         from bci_stream.lsl.units import parse_units
         from bci_stream.web.serving import serve
 
+        @cache  # headsets that use the same model share one ONNX session
+        def load_shared(device: str, task: str | None, model: str | None) -> tuple[Profile, Model]:
+            profile = load_profile(device)
+            return profile, choose_model(profile, task, model)
+
+        def settings_of(place: int) -> Settings:
+            names = lineup.each("--channel-names", channel_names)[place]
+            unit = lineup.each("--units", units)[place]
+            profile, chosen = load_shared(
+                lineup.each("--device", device)[place] or device[place],  # it has no default
+                lineup.each("--task", task)[place],
+                lineup.each("--model", model)[place],
+            )
+            return Settings(
+                profile,
+                chosen,
+                stream=lineup.streams[place],
+                markers=lineup.each("--markers", markers)[place],
+                channel_names=split_names(names) if names else None,
+                units=None if unit is None else parse_units(unit),
+                hop_s=hop,
+                caution=caution,
+                alone=lineup.count == 1,
+            )
+
+        def wiring_of(place: int) -> Wiring:
+            return Wiring(
+                calibrations,
+                calibration_prefix=lineup.tags()[place],
+                record=lineup.recordings(record)[place],
+                lsl_name=lineup.lsl_names(lsl_name, DEFAULT_LSL_NAME)[place] if lsl_out or lsl_name else None,
+            )
+
         lsl()  # before a recording is begun, which would stand in the way of the next try
-        profile = load_profile(device)
-        settings = Settings(
-            profile,
-            choose_model(profile, task, model),
-            stream=stream,
-            markers=markers,
-            channel_names=split_names(channel_names) if channel_names else None,
-            units=None if units is None else parse_units(units),
-            hop_s=hop,
-            caution=caution,
-        )
-        wiring = Wiring(calibrations, record=record, lsl_name="bci-stream" if lsl_out else None)
+        plans = [(settings_of(place), wiring_of(place)) for place in range(lineup.count)]
         url = url_of(listener)
         page = f"{url}?token=TOKEN" if token else url
-        ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops."
+        ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops.\n"
         with stderr_that_never_blocks():
-            service = Service([Headset(settings, wiring.outputs)])
-            serve(service, listener, access, lambda: sys.stderr.write(f"{ready}\n"))
+            service = Service(Headset(settings, wiring.outputs) for settings, wiring in plans)
+            serve(service, listener, access, lambda: sys.stderr.write(ready))

@@ -26,8 +26,8 @@ class SimulatedWearer(Output):
     follows = ("calibration",)
     answers = ("imagine",)
 
-    def __init__(self, headset: Headset, person: SimulatedPerson) -> None:
-        self._headset, self.person = headset, person
+    def __init__(self, headset: Headset, person: SimulatedPerson, first_class: int = 0) -> None:
+        self._headset, self.person, self._first_class = headset, person, first_class
         self._asked: tuple[Client, str] | None = None
         self._cue: str | None = None
         self._routine_from_s = local_clock() + REST_FIRST_S
@@ -62,7 +62,7 @@ class SimulatedWearer(Output):
         if cue := self._cue:
             return cue
         step = (local_clock() - self._routine_from_s) / ROUTINE_STEP_S
-        return "rest" if step < 0 else classes[int(step) % len(classes)]
+        return "rest" if step < 0 else classes[(int(step) + self._first_class) % len(classes)]
 
     def _send(self) -> None:
         rate_hz, start_s = self.person.rate_hz, local_clock()

@@ -1,8 +1,10 @@
 """Calibrates in a process of its own: a thread would compete with decoding for the interpreter."""
 
+import os
 import pickle
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from bci_stream.decoding.model import Model
@@ -10,26 +12,35 @@ from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.live.page_schemas import CalibrationResult
 
+_STOPPED = "The calibration was stopped."
+# A class that calibrates together finishes together, and must leave a core for decoding.
+_TURNS = threading.Semaphore(min(4, max(1, (os.cpu_count() or 1) - 1)))
+
 
 class Fit:
     """Calibrates `model` on `recording`, and saves the outcome as `out`."""
 
     def __init__(self, model: Model, profile: Profile, recording: Path, out: Path) -> None:
         self._job = pickle.dumps((model, profile, recording, out))
-        pipe = subprocess.PIPE
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__], stdin=pipe, stdout=pipe, stderr=pipe
-        )
+        self._process: subprocess.Popen[bytes] | None = None
+        self._stopped = False
 
     def result(self) -> CalibrationResult:
-        output, problems = self._process.communicate(self._job)
+        with _TURNS:
+            if self._stopped:
+                raise InputError(_STOPPED)
+            pipe, command = subprocess.PIPE, [sys.executable, "-m", __name__]
+            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+            output, problems = self._process.communicate(self._job)
         if self._process.returncode:
-            lines = problems.decode(errors="replace").strip().splitlines() or ["The calibration was stopped."]
+            lines = problems.decode(errors="replace").strip().splitlines() or [_STOPPED]
             raise InputError(" ".join(lines) if self._process.returncode == 2 else lines[-1])
         return CalibrationResult.model_validate_json(output)
 
     def stop(self) -> None:
-        self._process.kill()
+        self._stopped = True
+        if self._process is not None:
+            self._process.kill()
 
 
 def _calibrate(model: Model, profile: Profile, recording: Path, out: Path) -> CalibrationResult:

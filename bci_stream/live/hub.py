@@ -29,7 +29,7 @@ class Client:
         self.topics: frozenset[str] = frozenset()
 
     def send(self, message: Message) -> None:
-        self.line.send(_serialise(message))
+        self.line.send(serialise(message))
 
 
 class Hub:
@@ -80,18 +80,18 @@ class Hub:
 
     def _greet(self, client: Client, topic: str | None) -> None:
         for message in self.announced(topic):
-            client.line.send(_serialise(message), message["type"])
+            client.line.send(serialise(message), message["type"])
 
     def _send(self, message: Message, topic: str | None, state: str | None) -> None:
         self.latest[message["type"]] = message
         if self.clients:
-            text = _serialise(message)
+            text = serialise(message)
             for client in self.clients:
                 if topic is None or topic in client.topics:
                     self.dropped += client.line.send(text, state)
 
 
-def _serialise(message: Message) -> bytes:
+def serialise(message: Message) -> bytes:
     try:
         return to_json(message, inf_nan_mode="null")
     except PydanticSerializationError:  # a file's name need not be valid Unicode

@@ -10,10 +10,10 @@ from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
 from bci_stream.live.headset import Headset
 from bci_stream.lsl.discovery import Directory, StreamDescription
+from bci_stream.lsl.markers import COMPANION_SUFFIX
 
 log = logging.getLogger(__name__)
 
-MAX_HEADSETS = 64
 SEARCH_PAUSE_S = 1.0  # while samples flow, searches are only for new marker streams
 _PAUSE_STEPS = 4
 STOP_WITHIN_S = 0.7
@@ -35,6 +35,7 @@ class Service:
         except BaseException:
             self._close_outputs()  # or an empty recording would stand in the way of the next try
             raise
+        self._eeg_names = {headset.id: headset.id for headset in self.headsets}  # an id may be a source id
 
     def __enter__(self) -> Self:
         self._within(CLOSE_WITHIN_S, lambda headset, left_s: headset.outputs.wait(left_s))
@@ -92,14 +93,21 @@ class Service:
             self._failure = error
 
     def _share_out(self, streams: Sequence[StreamDescription]) -> None:
-        """A stream that one --stream names and another gives the source id of goes to the second only."""
-        ids = {headset.id for headset in self.headsets}
-        named_twice = [each for each in streams if len({each.name, each.source_id} & ids) == 2]
-        for stream in named_twice:
-            self._refuse_named_twice(stream)
+        """Give each headset the streams in reach, less those that belong to another."""
+        for stream in streams:
+            if stream.source_id in self._eeg_names:
+                self._eeg_names[stream.source_id] = stream.name
+                if stream.name != stream.source_id and stream.name in self._eeg_names:
+                    self._refuse_named_twice(stream)
+        companions = {name + COMPANION_SUFFIX for name in self._eeg_names.values()}
         for headset in self.headsets:
-            withheld = {each.uid for each in named_twice if each.name == headset.id}
-            headset.see([each for each in streams if each.uid not in withheld] if withheld else streams)
+            # Another's marker stream stays theirs even while their EEG is away.
+            foreign = companions - {self._eeg_names[headset.id] + COMPANION_SUFFIX, headset.id}
+            foreign.discard(headset.settings.markers or "")
+            others = self._eeg_names.keys() - {headset.id}
+            headset.see(
+                [each for each in streams if each.name not in foreign and each.source_id not in others]
+            )
 
     def _refuse_named_twice(self, stream: StreamDescription) -> None:
         refusal = (

@@ -12,12 +12,14 @@ from starlette.types import Receive, Scope, Send
 
 from bci_stream.decoding.messages import PROTOCOL
 from bci_stream.errors import InputError
-from bci_stream.live.hub import Client
+from bci_stream.live.hub import Client, serialise
 from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.guard import Guard
+from bci_stream.web.lines import line_to
 from bci_stream.web.metrics import Report
+from bci_stream.web.overview import HeadsetSummary, summarise
 
 MAX_CLIENTS = 1000  # of all headsets together
 
@@ -52,11 +54,20 @@ def build_app(service: Service, access: Access) -> FastAPI:
         """200 while the process serves."""
         return JSONResponse({"ok": True})
 
-    @app.get("/readyz", responses={503: {"description": "Not live"}})
-    async def readyz() -> Response:
-        """200 only while the state is `live`."""
-        state = service.headsets[0].state
-        return JSONResponse({"state": state}, 200 if state == "live" else 503)
+    @app.get("/readyz", responses={503: {"description": "Not live"}, 404: {"description": "No such headset"}})
+    async def readyz(headset: str | None = None) -> Response:
+        """200 only while this headset is `live`, or while any is if none is named."""
+        states = [each.state for each in service.headsets if headset in (None, each.id)]
+        if not states:  # this route needs no token, so it does not list the ids
+            return PlainTextResponse("There is no such headset. /headsets lists them.\n", 404)
+        live = "live" in states
+        return JSONResponse({"state": "live" if live else states[0]}, 200 if live else 503)
+
+    @app.get("/headsets", response_model=list[HeadsetSummary])
+    async def headsets() -> Response:
+        """Every headset, in the order of `--stream`."""
+        summaries = b",".join(serialise(summarise(headset)) for headset in service.headsets)
+        return Response(b"[" + summaries + b"]", media_type="application/json")
 
     @app.get("/metrics", response_class=PlainTextResponse)
     async def metrics() -> Response:
@@ -90,10 +101,11 @@ async def _attend(websocket: WebSocket, service: Service) -> None:
     if sum(len(each.hub.clients) for each in service.headsets) >= MAX_CLIENTS:
         await websocket.close(_TRY_AGAIN_LATER, f"The limit of {MAX_CLIENTS} clients is reached.")
         return
-    client = Client(websocket.state.wire)
-    try:
-        headset.hub.join(client)
-        while (event := await websocket.receive())["type"] == "websocket.receive":
-            headset.hear(client, event.get("text") or event.get("bytes") or "")
-    finally:
-        headset.part_with(client)
+    with line_to(websocket) as line:
+        client = Client(line)
+        try:
+            headset.hub.join(client)
+            while (event := await websocket.receive())["type"] == "websocket.receive":
+                headset.hear(client, event.get("text") or event.get("bytes") or "")
+        finally:
+            headset.part_with(client)

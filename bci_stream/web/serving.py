@@ -10,11 +10,13 @@ from contextlib import contextmanager, suppress
 
 import uvicorn
 
+from bci_stream.errors import InputError
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.app import build_app
+from bci_stream.web.lines import websocket_protocol
 from bci_stream.web.listener import BACKLOG
-from bci_stream.web.wire import WireProtocol
+from bci_stream.web.proactor import survive_resets
 
 MAX_MESSAGE_BYTES = 4096  # from a client
 PING_S = 20.0  # a client that leaves a ping unanswered for as long again is dropped
@@ -25,13 +27,15 @@ class _Server(uvicorn.Server):
 
     def __init__(self, config: uvicorn.Config) -> None:
         super().__init__(config)
-        self.ready = threading.Event()
         self.stop: Callable[[], object] = lambda: None
+
+    async def serve(self, sockets: list[socket.socket] | None = None) -> None:
+        survive_resets(asyncio.get_running_loop())
+        await super().serve(sockets)
 
     async def main_loop(self) -> None:
         stopping, loop = asyncio.Event(), asyncio.get_running_loop()
         self.stop = lambda: loop.call_soon_threadsafe(stopping.set)
-        self.ready.set()
         if not self.should_exit:
             await stopping.wait()
 
@@ -39,8 +43,8 @@ class _Server(uvicorn.Server):
 class Running:
     """Lets the caller wait for a failure of the service's threads."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, listener: socket.socket) -> None:
+        self._service, self._listener = service, listener
         self._error: Exception | None = None
 
     def fail(self, error: Exception) -> None:
@@ -50,16 +54,18 @@ class Running:
         time.sleep(wait_s)
         if self._error is not None:
             raise self._error
+        if self._listener.fileno() == -1:
+            raise InputError("The system closed the port, so no client can connect. Start the service again.")
         self._service.check()
 
 
 @contextmanager
 def serving(service: Service, listener: socket.socket, access: Access | None = None) -> Iterator[Running]:
     """Serve from background threads for the length of the block."""
-    running = Running(service)
+    running = Running(service, listener)
     config = uvicorn.Config(
         build_app(service, access or Access()),
-        ws=WireProtocol,
+        ws=websocket_protocol(),
         ws_max_size=MAX_MESSAGE_BYTES,
         ws_per_message_deflate=False,
         ws_ping_interval=PING_S,
@@ -79,15 +85,14 @@ def serving(service: Service, listener: socket.socket, access: Access | None = N
             server.run([listener])
         except Exception as error:
             running.fail(error)
-        finally:
-            server.ready.set()
 
     thread = threading.Thread(target=run_server, name="http", daemon=True)
     try:
         with service:
             thread.start()
             try:
-                server.ready.wait()
+                while thread.is_alive() and not server.started:
+                    time.sleep(0.002)
                 running.check()
                 yield running
             finally:

@@ -3,22 +3,20 @@
 Handing a prediction to the event loop costs a thread wake-up, and then a task switch and a framing for each
 client. Instead, a frame is built once and written to every socket where it was made. uvicorn still reads,
 shakes hands, pings and closes; its writes come through here too, so that frames never interleave.
+
+This leans on uvicorn's internals, so only lines.py imports it, and falls back to the public way.
 """
 
 import asyncio
 import socket
 import threading
-from collections import deque
 from struct import pack
-from time import monotonic
 from typing import Any, cast
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
-QUEUE_FRAMES = 64
-# A recording sent at full speed outruns even a good client, so more may wait for a moment.
-BURST_FRAMES = 8192
-BURST_S = 2.0
+from bci_stream.web.backlog import Backlog
+
 SOCKET_BUFFER_BYTES = 32_768  # small, or the system would keep minutes of old messages for a slow client
 _RETRY_S = 0.05
 _TEXT = 0x81
@@ -47,8 +45,7 @@ class Wire:
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER_BYTES)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._unsent = b""  # the rest of the frame in progress; empty when nothing is waiting
-        self._queue: deque[tuple[bytes, str | None, float]] = deque()
-        self._kept: dict[str, bytes] = {}
+        self._backlog = Backlog()
         self._retrying = False
 
     def send(self, text: bytes, state: str | None = None) -> int:
@@ -62,16 +59,7 @@ class Wire:
             if not self._unsent:
                 self._send(frame)
                 return 0
-            queue, now_s, dropped = self._queue, monotonic(), 0
-            queue.append((frame, state, now_s))
-            while len(queue) > (BURST_FRAMES if now_s - queue[0][2] < BURST_S else QUEUE_FRAMES):
-                oldest, oldest_state, _ = queue.popleft()
-                if oldest_state is None:
-                    dropped += 1
-                else:
-                    dropped += self._kept.pop(oldest_state, None) is not None
-                    self._kept[oldest_state] = oldest
-            return dropped
+            return self._backlog.add(frame, state)
 
     def release(self) -> None:
         """Hand the socket back to the transport, which is about to close it."""
@@ -105,18 +93,22 @@ class Wire:
             if self._socket is None:
                 return
             self._send(self._unsent)
-            while not self._unsent and (self._kept or self._queue):
-                self._send(self._kept.pop(next(iter(self._kept))) if self._kept else self._queue.popleft()[0])
+            while not self._unsent and self._backlog:
+                self._send(self._backlog.pop())
 
 
 class WireProtocol(WebSocketsSansIOProtocol):
     """Gives the route its connection's Wire, as `websocket.state.wire`."""
 
+    _wire: Wire | None = None
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._wire = Wire(cast(asyncio.Transport, transport))
-        self.app_state = {**self.app_state, "wire": self._wire}
-        super().connection_made(cast(asyncio.Transport, self._wire))
+        if hasattr(self, "app_state"):
+            self._wire = Wire(cast(asyncio.Transport, transport))
+            self.app_state = {**self.app_state, "wire": self._wire}
+        super().connection_made(cast(asyncio.Transport, self._wire or transport))
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._wire.release()
+        if self._wire is not None:
+            self._wire.release()
         super().connection_lost(exc)

@@ -54,8 +54,9 @@ class Program:
     def printed(self, where):
         return (self.folder / where).read_text(errors="replace")
 
-    def client(self):
-        return connect(f"ws://127.0.0.1:{self.port}/ws", proxy=None, max_queue=None, open_timeout=PATIENCE_S)
+    def client(self, headset=None):
+        address = f"ws://127.0.0.1:{self.port}/ws" + (f"?headset={headset}" if headset else "")
+        return connect(address, proxy=None, max_queue=None, open_timeout=PATIENCE_S)
 
     def stop(self):
         self.process.terminate()

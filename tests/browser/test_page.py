@@ -31,6 +31,33 @@ def inked_share(page, canvas):
     )
 
 
+def test_the_overview_shows_every_headset_and_opens_each_view_for_one(tabs, tmp_path, console_errors):
+    with Headset("balert") as first, Headset("emotiv", MARKUP + " & #") as second:
+        arguments = ("--device", "emotiv", "--stream", second.name, "--markers", "-")
+        with first.service(tmp_path, *arguments) as service:
+            page = tabs(service.url)
+            expect(page.locator("#headset-count")).to_have_text("2 of 2 live")
+            cards = page.locator("#headset-cards article")
+            expect(cards.locator("h2")).to_have_text([first.name, second.name])
+            expect(cards.first.locator(".shares")).to_contain_text("%")
+            first.stop()
+            expect(cards.first.locator(".pill")).to_have_text("Lost")
+            expect(cards.first.locator(".shares")).not_to_contain_text("%")
+
+            cards.last.get_by_text("Signal", exact=True).click()
+            expect(page.locator("#electrode-count")).to_contain_text("of 14 good")
+            expect(page.locator("#headset")).to_have_value(second.name)
+            page.select_option("#headset", first.name)
+            expect(page.locator("#state")).to_have_text("Lost")
+
+            page.goto(f"{service.url}?headset=nobody#feedback")
+            expect(page.locator("#unknown-headset")).to_contain_text("nobody")
+            expect(cards).to_have_count(2)
+            page.close()
+    assert all("404" in error for error in console_errors)
+    console_errors.clear()
+
+
 def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tabs, tmp_path):
     with demo(tmp_path) as service:
         page = tabs(service.url)

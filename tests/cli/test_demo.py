@@ -4,6 +4,7 @@ import socket
 import sys
 from pathlib import Path
 
+import httpx
 import numpy as np
 import pytest
 
@@ -41,6 +42,19 @@ def test_the_demo_takes_a_task_and_follows_keys_and_calibration_cues(tmp_path):
             pass
         assert message == {"type": "simulation", "imagining": "active"}
     assert [path.name[:10] for path in (tmp_path / "calibrations").iterdir()] == ["simulated-"]
+
+
+def test_the_demo_simulates_several_people_who_are_steered_apart(tmp_path):
+    with Program(tmp_path, "demo", "--no-browser", "--device", "balert", "--headsets", 2) as demo:
+        ids = [each["id"] for each in httpx.get(f"{demo.url}headsets", trust_env=False).json()]
+        with demo.client(ids[0]) as first, demo.client(ids[1]) as second:
+            first.send('{"type": "imagine", "label": "right"}')
+            second.send('{"type": "imagine", "label": "left"}')
+            for line in (
+                "[simulated-1]  imagined right   decoded",
+                "[simulated-2]  imagined left    decoded",
+            ):
+                until(lambda line=line: line in demo.printed("stdout"))
 
 
 def test_the_demo_sets_its_own_lsl_configuration(tmp_path):

@@ -141,9 +141,10 @@ class Rig(ExitStack):
         self.running = self.enter_context(serving(Service([self.served]), listener, access))
         return self
 
-    def run(self, *arguments):
+    def run(self, *arguments, streams=None):
         """The service as a process of its own."""
-        process = self.enter_context(started("run", "--stream", self.name, "--port", 0, *arguments))
+        named = [word for name in streams or [self.name] for word in ("--stream", name)]
+        process = self.enter_context(started("run", *named, "--port", 0, *arguments))
         process.said = []
         for line in process.stderr:
             process.said.append(line)
@@ -171,7 +172,8 @@ class Rig(ExitStack):
     def get(self, path, method="GET", **options):
         return httpx.request(method, self.url + path, trust_env=False, timeout=PATIENCE_S, **options)
 
-    def metric(self, name):
+    def metric(self, name, headset=None):
+        name += f'{{headset="{headset}"}}' if headset else ""
         lines = self.get("metrics").text.splitlines()
         return next(float(line.split()[1]) for line in lines if line.startswith(f"bci_stream_{name} "))
 

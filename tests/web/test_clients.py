@@ -3,7 +3,7 @@ import sys
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from bci_stream.web import app, wire
+from bci_stream.web import app, backlog
 from bci_stream.web.serving import MAX_MESSAGE_BYTES
 from tests.live.rig import Rig, until
 
@@ -12,17 +12,19 @@ from tests.live.rig import Rig, until
 def rig(request, monkeypatch):
     if getattr(request, "param", None) == "asyncio":
         monkeypatch.setitem(sys.modules, "uvloop", None)  # as on Windows
+    if getattr(request, "param", None) == "public":
+        monkeypatch.setitem(sys.modules, "bci_stream.web.wire", None)  # as where uvicorn has changed inside
     with Rig() as rig:
         yield rig.serve()
 
 
-on_either_loop = pytest.mark.parametrize("rig", ["default", "asyncio"], indirect=True)
+on_every_path = pytest.mark.parametrize("rig", ["default", "asyncio", "public"], indirect=True)
 
 
-@on_either_loop
-@pytest.mark.parametrize("limit", [("BURST_S", 0), ("BURST_FRAMES", 100)], ids=["age", "count"])
+@on_every_path
+@pytest.mark.parametrize("limit", [("BURST_S", 0), ("BURST_MESSAGES", 100)], ids=["age", "count"])
 def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody(rig, monkeypatch, limit):
-    monkeypatch.setattr(wire, *limit)
+    monkeypatch.setattr(backlog, *limit)
     stalled, reading = rig.client(max_queue=1), rig.client()
     until(lambda: rig.metric("clients") == 2)
     count = 3000
@@ -39,7 +41,7 @@ def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody
 
 
 def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
-    monkeypatch.setattr(wire, "BURST_S", 60)
+    monkeypatch.setattr(backlog, "BURST_S", 60)
     client = rig.client(max_queue=1)
     until(lambda: rig.metric("clients") == 1)
     for number in range(3000):
@@ -47,7 +49,7 @@ def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
     assert [client.next("filler")["number"] for _ in range(3000)] == list(range(3000))
 
 
-@on_either_loop
+@on_every_path
 def test_a_client_that_vanishes_is_forgotten(rig):
     gone, staying = rig.client(), rig.client()
     until(lambda: rig.metric("clients") == 2)
@@ -57,6 +59,13 @@ def test_a_client_that_vanishes_is_forgotten(rig):
     until(lambda: rig.metric("clients") == 1)
 
 
+@pytest.mark.parametrize(("rig", "line"), [("default", "Wire"), ("public", "QueuedLine")], indirect=["rig"])
+def test_the_fast_line_is_used_unless_uvicorn_has_changed(rig, line):
+    rig.client().next("status")
+    (client,) = until(lambda: rig.served.hub.clients)
+    assert type(client.line).__name__ == line
+
+
 def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
     monkeypatch.setattr(app, "MAX_CLIENTS", 1)
     rig.client().next("hello")
@@ -64,7 +73,7 @@ def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
         rig.client().next()
 
 
-@on_either_loop
+@on_every_path
 def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     client, other = rig.client(), rig.client()
     client.send({"type": "from a later version"})
@@ -85,6 +94,7 @@ def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     other.next("marker")
 
 
+@on_every_path
 def test_messages_of_any_length_and_any_text_arrive_whole(rig):
     client = rig.client()
     client.next("status")

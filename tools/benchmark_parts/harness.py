@@ -33,6 +33,7 @@ os.environ["LSLAPICFG"] = str(HERE.parents[1] / "tests" / "lsl_api.cfg")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 OURS = "bci-stream"
+PUBLIC = "bci-stream without wire.py"
 CLI = (sys.executable, "-m", "bci_stream")
 PROFILE = load_profile("bci2000")
 RATE_HZ, CHUNK, HOP_S = 160, 16, 0.1
@@ -66,7 +67,7 @@ class Contestant:
             self.port = probe.getsockname()[1]
         self.kind, self.url = kind, f"ws://127.0.0.1:{self.port}/ws"
         command = [
-            *CLI,
+            *((sys.executable, HERE / "public_uvicorn.py") if kind == PUBLIC else CLI),
             "run",
             "--device",
             PROFILE.name,
@@ -77,7 +78,7 @@ class Contestant:
             "--port",
             self.port,
         ]
-        if kind != OURS:
+        if kind not in (OURS, PUBLIC):
             command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, rivals_job()[0]]
         self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115
         started_s = time.perf_counter()

@@ -12,8 +12,8 @@ export function poles() {
   return [moving, classes()].find((names) => names.length === 2) ?? null;
 }
 
-export function colourOf(name) {
-  const index = classes().filter((other) => other !== "rest").indexOf(name);
+export function colourOf(name, among = classes()) {
+  const index = among.filter((other) => other !== "rest").indexOf(name);
   return index < 0 ? "var(--class-rest)" : `var(--class-${index % 4})`;
 }
 

@@ -3,7 +3,7 @@
 import { capitalised } from "./dom.js";
 import { emit, latest, on, reconnect } from "./link.js";
 
-const SILENCE_S = 2;
+const SILENCE_S = 2.5; // more than the two seconds between the slowest bursts that a headset sends
 const GIVE_UP_S = 10;
 
 // [tone, badge, title, what to do]
@@ -40,8 +40,13 @@ function describe() {
     const faulty = Object.values(status.channels ?? {}).some((quality) => quality !== "good");
     name = silent ? "silent" : poor ? "poor" : faulty ? "faulty" : "live";
   }
+  const words = wordsFor(name);
+  return { name, ...words, detail: capitalised(status?.detail ?? ""), usable: words.tone === "good" };
+}
+
+export function wordsFor(name) {
   const [tone, badge, title, next] = WORDS[name] ?? ["bad", name, capitalised(name), ""];
-  return { name, tone, badge, title, next, detail: capitalised(status?.detail ?? ""), usable: tone === "good" };
+  return { tone, badge, title, next };
 }
 
 function update() {
@@ -64,7 +69,8 @@ on("status prediction", (message) => {
   silent = false;
   clearTimeout(watchdog);
   if (latest.get("status")?.state === "live") {
-    watchdog = setTimeout(noticeSilence, 1000 * (SILENCE_S + latest.get("hello").hop_s));
+    const betweenS = latest.get("hello").hop_s + (latest.get("status").burst_s ?? 0);
+    watchdog = setTimeout(noticeSilence, 1000 * (SILENCE_S + betweenS));
   }
   update();
 });

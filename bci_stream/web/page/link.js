@@ -7,6 +7,9 @@ let socket;
 /** The newest message of each type since connecting. */
 export const latest = new Map();
 
+/** The headset that the page's address names, or null for the first. */
+export const chosenId = new URLSearchParams(location.search).get("headset");
+
 export const isOpen = () => socket?.readyState === WebSocket.OPEN;
 
 export function on(types, listener) {
@@ -24,6 +27,7 @@ export function send(message) {
 export function connect() {
   const address = new URL("ws", location.href);
   address.protocol = location.protocol === "https:" ? "wss:" : "ws:";
+  if (chosenId !== null) address.searchParams.set("headset", chosenId);
   socket = new WebSocket(address); // a token travels in the cookie that came with the page
   socket.onopen = () => emit({ type: "open" });
   socket.onmessage = ({ data }) => {

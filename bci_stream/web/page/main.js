@@ -1,4 +1,4 @@
-// The frame around the three views.
+// The frame around the views.
 
 import "./calibrate.js";
 import "./feedback.js";
@@ -8,21 +8,28 @@ import "./simulation.js";
 import "./traces.js";
 import { condition } from "./condition.js";
 import { $, onKey, setText } from "./dom.js";
-import { connect, emit, latest, on } from "./link.js";
+import { hasOverview } from "./headsets.js";
+import { chosenId, connect, emit, latest, on } from "./link.js";
 
-const VIEWS = ["signal", "feedback", "calibrate"];
+const VIEWS = ["headsets", "signal", "feedback", "calibrate"];
 
 function showView() {
-  const chosen = VIEWS.find((view) => location.hash === `#${view}`) ?? VIEWS[0];
+  const offered = hasOverview ? VIEWS : VIEWS.slice(1);
+  const first = hasOverview && chosenId === null ? "headsets" : "signal";
+  const chosen = offered.find((view) => location.hash === `#${view}`) ?? first;
+  document.querySelector('nav a[href="#headsets"]').hidden = !hasOverview;
+  $("headset").hidden = !hasOverview;
+  document.body.dataset.view = chosen;
   for (const view of VIEWS) {
     $(`${view}-view`).hidden = view !== chosen;
     document.querySelector(`nav a[href="#${view}"]`).ariaCurrent = view === chosen ? "page" : null;
   }
   emit({ type: "view" });
 }
+on("headsets", showView);
 addEventListener("hashchange", showView);
 document.addEventListener("visibilitychange", showView);
-VIEWS.forEach((view, index) => onKey(String(index + 1), () => (location.hash = view)));
+VIEWS.forEach((view, index) => onKey(String(index), () => (location.hash = view)));
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 function applyTheme() {

@@ -1,6 +1,6 @@
 // In the demo, the arrow keys tell the simulated person what to imagine.
 
-import { $, isTyping, setText } from "./dom.js";
+import { $, isShown, isTyping, setText } from "./dom.js";
 import { game } from "./game.js";
 import { latest, on, send } from "./link.js";
 
@@ -28,7 +28,7 @@ function release(key) {
 }
 
 addEventListener("keydown", (event) => {
-  if (!KEYS.has(event.key) || isTyping(event) || !latest.has("simulation")) return;
+  if (!KEYS.has(event.key) || isTyping(event) || !latest.has("simulation") || isShown("headsets")) return;
   event.preventDefault();
   press(event.key);
 });

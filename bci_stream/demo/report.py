@@ -13,8 +13,8 @@ BAR_WIDTH = 20
 class DemoReport(Output):
     follows = ("prediction", "command")
 
-    def __init__(self, person: SimulatedPerson) -> None:
-        self._person = person
+    def __init__(self, person: SimulatedPerson, title: str) -> None:
+        self._person, self._title = person, title
         self._prediction: Mapping[str, Any] | None = None
         self._commands: deque[str] = deque(maxlen=8)
 
@@ -30,7 +30,7 @@ class DemoReport(Output):
         if prediction is None:
             return None
         commands = [self._commands.popleft() for _ in range(len(self._commands))]
-        line = f"[simulated]  imagined {self._person.imagining:<6}  decoded "
+        line = f"[{self._title}]  imagined {self._person.imagining:<6}  decoded "
         if (label := prediction["label"]) is None:
             return line + "nothing: poor signal"
         probability = prediction["probabilities"][label]
