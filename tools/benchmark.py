@@ -25,6 +25,7 @@ from benchmark_parts.harness import (
     Contestant,
     Result,
     race,
+    race_group,
     signal_uv,
     unique_name,
 )
@@ -99,6 +100,18 @@ def clients(quick: bool) -> Iterator[Row]:
     yield Row("500 clients and a stalled one", "the same", text, met and stalled.dropped > 0)
 
 
+def headsets(quick: bool) -> Iterator[Row]:
+    result = race_group(32, 5 if quick else 30)
+    count = len(result.latencies_ms)
+    yield Row(
+        "32 headsets of 64 channels",
+        "every prediction, 99% within one hop, on half a core",
+        f"{count} of {result.expected}; median {result.ms(50):.1f} ms, 99% within {result.ms(99):.0f} ms; "
+        f"{result.cpu_percent:.0f}% of a core; {result.memory_mb:.0f} MB",
+        count == result.expected and result.ms(99) <= 1000 * HOP_S and result.cpu_percent <= 50,
+    )
+
+
 def wire(quick: bool) -> Iterator[Row]:
     """Whether web/wire.py still earns its place beside uvicorn's public interface."""
     results = {OURS: Result(), PUBLIC: Result()}
@@ -166,7 +179,7 @@ def start(quick: bool) -> Iterator[Row]:
         yield Row(name, "no later than the script", text, ours_s <= script_s)
 
 
-PARTS = {part.__name__: part for part in (latency, idle, clients, wire, fast, predict, start)}
+PARTS = {part.__name__: part for part in (latency, idle, clients, headsets, wire, fast, predict, start)}
 
 
 def processor() -> str:

@@ -1,4 +1,4 @@
-"""WebSocket clients: `python client.py PORT...`, one for each port given.
+"""WebSocket clients: `python client.py PORT/PATH...`, one for each address given.
 
 Prints "ready", listens until its input closes, then prints each client's [sample, arrival time] pairs.
 Bytes are timed as they are read and parsed in the next lull, so that 500 clients in one process measure
@@ -22,10 +22,11 @@ LULL_S = 0.003
 
 
 class Client:
-    def __init__(self, port: int) -> None:
+    def __init__(self, address: str) -> None:
+        port = int(address.partition("/")[0])
         self.heard: list[tuple[int, float]] = []
         self.socket = socket.create_connection(("127.0.0.1", port))
-        self._protocol = ClientProtocol(parse_uri(f"ws://127.0.0.1:{port}/ws"))
+        self._protocol = ClientProtocol(parse_uri(f"ws://127.0.0.1:{address}"))
         self._protocol.send_request(self._protocol.connect())
         self.socket.sendall(b"".join(self._protocol.data_to_send()))
         self.parse(self.socket.recv(65536), 0.0)
@@ -41,8 +42,8 @@ class Client:
             self.socket.sendall(answer)
 
 
-def main(ports: list[int]) -> None:
-    clients, selector = [Client(port) for port in ports], selectors.DefaultSelector()
+def main(addresses: list[str]) -> None:
+    clients, selector = [Client(address) for address in addresses], selectors.DefaultSelector()
     for client in clients:
         selector.register(client.socket, selectors.EVENT_READ, client)
     waiting = threading.Thread(target=sys.stdin.read)
@@ -67,4 +68,4 @@ def main(ports: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main([int(port) for port in sys.argv[1:]])
+    main(sys.argv[1:])

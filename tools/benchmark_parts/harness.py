@@ -62,7 +62,9 @@ def rivals_job() -> tuple[str, object]:
 class Contestant:
     """A server process, from its start until it has answered a WebSocket."""
 
-    def __init__(self, kind: str, stream: str, hop_s: float = HOP_S) -> None:
+    def __init__(
+        self, kind: str, stream: str, hop_s: float = HOP_S, more_streams: Sequence[str] = ()
+    ) -> None:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         self.kind, self.url = kind, f"ws://127.0.0.1:{self.port}/ws"
@@ -73,6 +75,7 @@ class Contestant:
             PROFILE.name,
             "--stream",
             stream,
+            *(word for name in more_streams for word in ("--stream", name)),
             "--hop",
             hop_s,
             "--port",
@@ -175,10 +178,8 @@ def race(
                 raise SystemExit(f"{kind} did not connect to its stream.")
             while kind == "mne-lsl" and contestant.process.stdout.readline() not in ("ready\n", ""):
                 pass
-        ports = [str(contestant.port) for contestant in contestants for _ in range(clients)]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        listener = stack.enter_context(psutil.Popen([sys.executable, HERE / "client.py", *ports], **pipes))
-        listener.stdout.readline()
+        addresses = [f"{contestant.port}/ws" for contestant in contestants for _ in range(clients)]
+        listener = stack.enter_context(_clients(addresses))
         if stall:
             stack.enter_context(stalled_client(contestants[0]))
         first = round(WARM_UP_S * rate_hz / chunk)
@@ -187,9 +188,45 @@ def race(
         if stall:
             results[0].dropped = contestants[0].metric("dropped_messages_total")
         logs = json.loads(listener.communicate()[0])
+    return _with_latencies(results, logs, pushed_s, chunk, first, round(seconds / hop_s))
+
+
+def race_group(count: int, seconds: float) -> Result:
+    """One service with `count` headsets, each with a client of its own."""
+    with ExitStack() as stack:
+        names = [unique_name() for _ in range(count)]
+        outlets = [stack.enter_context(EegOutlet(name, PROFILE.channels, RATE_HZ)) for name in names]
+        service = Contestant(OURS, names[0], more_streams=names[1:])
+        stack.callback(service.close)
+        if not all(outlet.wait_for_consumer(PATIENCE_S) for outlet in outlets):
+            raise SystemExit("The service did not connect to every stream.")
+        listener = stack.enter_context(_clients([f"{service.port}/ws?headset={name}" for name in names]))
+        first = round(WARM_UP_S * RATE_HZ / CHUNK)
+        results, pushed_s = _feed([service] * count, outlets, CHUNK, first, round(seconds * RATE_HZ / CHUNK))
+        time.sleep(0.5)
+        logs = json.loads(listener.communicate()[0])
+    whole, *others = _with_latencies(results, logs, pushed_s, CHUNK, first, round(seconds / HOP_S))
+    for other in others:
+        whole.latencies_ms += other.latencies_ms
+        whole.expected += other.expected
+    return whole
+
+
+def _clients(addresses: Sequence[str]) -> psutil.Popen:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    listener = psutil.Popen([sys.executable, HERE / "client.py", *addresses], **pipes)
+    listener.stdout.readline()
+    return listener
+
+
+def _with_latencies(
+    results: list[Result], logs: list[list[tuple[int, float]]], pushed_s: list[list[float]], chunk: int,
+    first: int, expected_each: int,
+) -> list[Result]:  # fmt: skip
+    clients = len(logs) // len(results)
     for index, log in enumerate(logs):
         result, times_s = results[index // clients], pushed_s[index // clients]
-        result.expected += round(seconds / hop_s)
+        result.expected += expected_each
         chunks = (((sample - 1) // chunk, heard_s) for sample, heard_s in log)
         result.latencies_ms += [
             1000 * (heard_s - times_s[number]) for number, heard_s in chunks if number >= first

@@ -6,7 +6,7 @@ import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
 import { chosenId, emit, on } from "./link.js";
 
 const REFRESH_MS = 250;
-const COMMAND_SHOWN_S = 2;
+const COMMAND_SHOWN_S = 0.9;
 const CALIBRATION = { running: "Calibrating", paused: "Calibration paused", fitting: "Fitting a model",
   done: "Calibrated", failed: "Calibration failed" };
 
@@ -56,7 +56,7 @@ function layOut(headsets) {
 
 function newCard({ id, classes }) {
   const card = $("headset-card").content.firstElementChild.cloneNode(true);
-  card.querySelector("h2").textContent = card.querySelector("h2").title = id;
+  card.querySelector("h2").textContent = id;
   for (const link of card.querySelectorAll("a")) link.href = addressOf(id, link.dataset.view);
   card.querySelector(".shares").append(...classes.map((name) => {
     const row = element("div", "", element("b", "", capitalised(name)), element("i"), element("span"));
