@@ -50,18 +50,24 @@ def command(
         list[Path] | None, Option(help="Keep samples, markers and predictions in this new XDF file.")
     ] = None,
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
-    lsl_out: Annotated[
-        bool, Option("--lsl-out", help="Also publish probabilities and commands as LSL streams.")
-    ] = False,
+    lsl_out: Annotated[bool, Option("--lsl-out", help="Also publish the results as LSL streams.")] = False,
     lsl_name: Annotated[
         list[str] | None,
-        Option(help="Publish them as NAME-Probabilities and NAME-Commands.", show_default=DEFAULT_LSL_NAME),
+        Option(help="Publish them as NAME-Probabilities and so on.", show_default=DEFAULT_LSL_NAME),
+    ] = None,
+    osc: Annotated[
+        list[str] | None, Option(metavar="HOST:PORT", help="Also send the results as OSC messages.")
+    ] = None,
+    keys: Annotated[
+        list[str] | None,
+        Option(metavar="CLASS=KEY,...", help="Press a key for each command, as in left=a,right=d."),
     ] = None,
 ) -> None:
     """Decode headsets' LSL streams live, and serve the predictions over a WebSocket.
 
-    With several headsets, give --device, --task, --model, --markers, --channel-names, --units, --record and
-    --lsl-name once for all, or once for each in the order of --stream, with - for the default.
+    With several headsets, give --device, --task, --model, --markers, --channel-names, --units, --record,
+    --lsl-name, --osc and --keys once for all, or once for each in the order of --stream, with - for the
+    default.
     """
     from bci_stream.cli.lineup import Lineup
     from bci_stream.web.access import Access
@@ -74,6 +80,8 @@ def command(
         from bci_stream.devices.channels import split_names
         from bci_stream.devices.profile import Profile, load_profile
         from bci_stream.live.headset import Headset
+        from bci_stream.live.outputs.keys import parse_keys
+        from bci_stream.live.outputs.osc import find_receiver
         from bci_stream.live.service import Service
         from bci_stream.live.settings import Settings
         from bci_stream.live.terminal import stderr_that_never_blocks
@@ -108,11 +116,15 @@ def command(
             )
 
         def wiring_of(place: int) -> Wiring:
+            receiver = lineup.each("--osc", osc)[place]
+            pairs = ",".join(keys) if keys and lineup.count == 1 else lineup.each("--keys", keys)[place]
             return Wiring(
                 calibrations,
                 calibration_prefix=lineup.tags()[place],
                 record=lineup.recordings(record)[place],
                 lsl_name=lineup.lsl_names(lsl_name, DEFAULT_LSL_NAME)[place] if lsl_out or lsl_name else None,
+                osc=None if receiver is None else find_receiver(receiver),
+                keys=None if pairs is None else parse_keys(pairs),
             )
 
         lsl()  # before a recording is begun, which would stand in the way of the next try

@@ -82,4 +82,21 @@ class Simulation(_Schema):
     imagining: str
 
 
-PAGE_MESSAGES = (Electrodes, Traces, Calibrate, Calibration, RecordingState, Imagine, Simulation)
+class PauseKeys(_Schema):
+    """From a client: pauses or resumes `--keys`. No client can choose the keys."""
+
+    type: Literal["pause_keys"] = "pause_keys"
+    paused: bool
+
+
+class KeysState(_Schema):
+    """With `--keys`, at every change and on joining."""
+
+    type: Literal["keys"] = "keys"
+    paused: bool
+    keys: dict[str, str] = Field(description="The key for each class.")
+
+
+PAGE_MESSAGES = (
+    Electrodes, Traces, Calibrate, Calibration, RecordingState, Imagine, Simulation, PauseKeys, KeysState,
+)  # fmt: skip

@@ -1,4 +1,4 @@
-"""Publishing probabilities and commands as LSL streams."""
+"""Publishing probabilities, commands and decisions as LSL streams."""
 
 from bci_stream.decoding.messages import Message
 from bci_stream.live.outputs.output import Output
@@ -6,7 +6,7 @@ from bci_stream.lsl.outlets import Outlet
 
 
 class LslOut(Output):
-    follows = ("hello", "prediction", "command")
+    follows = ("hello", "prediction", "command", "decision")
 
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
@@ -14,6 +14,12 @@ class LslOut(Output):
         self._probabilities: Outlet | None = None
         # Not of the type Markers, or a service would hear its own decisions as the experiment's cues.
         self._commands = Outlet(f"{prefix}-Commands", "Commands", ["Command"], channel_format="string")
+        self._decisions = Outlet(
+            f"{prefix}-Decisions",
+            "Decisions",
+            ["Decision", "Probability", "CueTime"],
+            channel_format="string",
+        )
 
     def message(self, message: Message) -> None:
         if message["type"] == "hello" and message["classes"] != self._classes:
@@ -26,7 +32,12 @@ class LslOut(Output):
             self._probabilities.push_sample([*values, float(message["quality"] == "good")], message["t"])
         elif message["type"] == "command":
             self._commands.push_sample([message["label"]], message["t"])
+        elif message["type"] == "decision":
+            label = message["label"] or ""
+            probability = str(message["probabilities"][label]) if label else ""
+            self._decisions.push_sample([label, probability, str(message["cue_t"])], message["t"])
 
     def close(self) -> None:
         self._probabilities = None
         self._commands.close()
+        self._decisions.close()

@@ -3,6 +3,7 @@
 import "./calibrate.js";
 import "./feedback.js";
 import "./history.js";
+import "./keys.js";
 import "./signal.js";
 import "./simulation.js";
 import "./traces.js";
