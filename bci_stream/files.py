@@ -85,11 +85,16 @@ def printable(text: str, limit: int = 80) -> str:
     return plain if len(text) <= limit else f"{plain[: limit - 3]}..."
 
 
-def listing(names: Iterable[str], limit: int = 70) -> str:
-    """Names from a file, for a message."""
+def printable_lines(message: str) -> str:
+    """A whole message, which may name any file, made unable to steer a terminal."""
+    return "\n".join(printable(line, len(line)) for line in message.split("\n"))
+
+
+def listing(names: Iterable[str], limit: int = 70, width: int = 40) -> str:
+    """At most `limit` names from a file, each cut to `width`, for a message."""
     every = list(names)
     more = f" and {len(every) - limit} more" if len(every) > limit else ""
-    return ", ".join(printable(name, 40) for name in every[:limit]) + more if every else "none"
+    return ", ".join(printable(name, width) for name in every[:limit]) + more if every else "none"
 
 
 def check_writable(path: Path) -> None:

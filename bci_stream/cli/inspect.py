@@ -7,34 +7,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from bci_stream.cli.options import Channels, Json, Labels, OptionalDevice, Rate
+from bci_stream.cli.options import Json
+from bci_stream.cli.reading import with_reading_flags
 from bci_stream.errors import InputError
 from bci_stream.files import check_readable, printable
 
 if TYPE_CHECKING:
     from bci_stream.devices.profile import Profile
+    from bci_stream.recordings.options import ReadOptions
 
 _MOST_LABELS_SHOWN = 40
+_TIMELINE_START, _TIMELINE_END = 24, 4  # the cues shown, of a long recording
 
 
+@with_reading_flags
 def command(
     file: Annotated[Path, Argument(help="A recording, a manifest, a model file, or a shipped model's name.")],
-    device: OptionalDevice = None,
-    rate: Rate = None,
-    channel_names: Channels = None,
-    labels: Labels = None,
+    reading: "ReadOptions",
     as_json: Json = False,
 ) -> None:
     """Show what a recording or a model holds."""
-    from bci_stream.devices.profile import load_profile
-
-    profile = None if device is None else load_profile(device)
     if _is_model(file):
-        report, show = _describe_model(file, profile), _show_model
+        report, show = _describe_model(file, reading.profile), _show_model
     elif manifest := _describe_manifest(file):
         report, show = manifest, _show_manifest
     else:
-        report, show = _describe_recording(file, profile, rate, channel_names, labels), _show_recording
+        report, show = _describe_recording(file, reading), _show_recording
     if as_json:
         print(json.dumps(report))
     else:
@@ -64,32 +62,22 @@ def _fitting_devices(channels: list[str], profile: "Profile | None", of_model: b
     return list(dict.fromkeys(fitting))
 
 
-def _describe_recording(
-    file: Path,
-    profile: "Profile | None",
-    rate_hz: float | None,
-    channel_names: str | None,
-    labels: str | None,
-) -> dict[str, Any]:
-    from bci_stream.recordings.reader import read_recording
-    from bci_stream.recordings.runs import fingerprint, label_map
-    from bci_stream.recordings.summary import summarise
-    from bci_stream.recordings.tasks import plain_label
-    from bci_stream.recordings.trials import meaning
+def _describe_recording(file: Path, reading: "ReadOptions") -> dict[str, Any]:
+    from bci_stream.recordings.reader import read
+    from bci_stream.recordings.runs import fingerprint
+    from bci_stream.recordings.summary import summarise, summarise_cues
 
-    codes = label_map(file, profile, labels)
-    recording = read_recording(file, device=profile, rate_hz=rate_hz, channel_names=channel_names)
-    report = summarise(recording)
-    meanings = {label: meaning(label, codes) for label in report["events"]}
-    return report | {
-        "classes": {label: name for label, name in meanings.items() if name != plain_label(label)},
-        "devices": _fitting_devices(report["channels"], profile, of_model=False),
+    recording = read(file, reading)
+    return {
+        **summarise(recording),
+        **summarise_cues(recording, reading),
+        "devices": _fitting_devices(list(recording.channels), reading.profile, of_model=False),
         "fingerprint": fingerprint(recording),
     }
 
 
 def _describe_manifest(file: Path) -> dict[str, Any] | None:
-    from bci_stream.recordings.sources import read_manifest
+    from bci_stream.recordings.manifests import read_manifest
 
     if (sources := read_manifest(file)) is None:
         return None
@@ -114,16 +102,32 @@ def _show_recording(report: dict[str, Any]) -> None:
     _line("Rate", f"{report['rate']:g} Hz")
     _line("Length", f"{report['duration_s']:.1f} s, {report['samples']:,} samples, {report['gaps']} gaps")
     _line("Fits", ", ".join(report["devices"]) or "no built-in device: write a profile for it")
-    _line("Events", f"{sum(report['events'].values())}")
+    sources = ", ".join(f"{count} in {source}" for source, count in report["marker_sources"].items())
+    _line("Events", sources or "0")
     for label, count in list(report["events"].items())[:_MOST_LABELS_SHOWN]:
         means = f" = {report['classes'][label]}" if label in report["classes"] else ""
         _line("", f"{count} x {printable(label, 60)}{means}")
     if len(report["events"]) > _MOST_LABELS_SHOWN:
         _line("", f"and {len(report['events']) - _MOST_LABELS_SHOWN} more labels: see --json")
+    _show_cues(report)
     _line("Channels", f"{len(report['channels'])}, each with its standard deviation in microvolts")
     for name, std_uv, missing in zip(report["channels"], report["std_uv"], report["missing"], strict=True):
         remarks = ("  flat" if std_uv == 0 else "") + (f"  {missing:,} samples missing" if missing else "")
         _line("", f"{printable(name, 40):<16}{'-' if std_uv is None else f'{std_uv:.1f}':>9}{remarks}")
+    if report["left_out"]:
+        _line("Left out", ", ".join(report["left_out"]))
+
+
+def _show_cues(report: dict[str, Any]) -> None:
+    if report["events"]:
+        _line("Cues", report["account"])
+    rows = [(cue["onset_s"], f"{cue['label']} for {cue['duration_s']:.2f} s") for cue in report["cues"]]
+    rows += [(resume_s - 1e-6, "(the signal resumes after a gap)") for resume_s in report["resumes_s"]]
+    lines = [f"{max(onset_s, 0):8.2f} s  {text}" for onset_s, text in sorted(rows)]
+    if (hidden := len(lines) - _TIMELINE_START - _TIMELINE_END) > 1:
+        lines[_TIMELINE_START:-_TIMELINE_END] = [f"and {hidden} more: see --json"]
+    for number, line in enumerate(lines):
+        print(f"{'' if number else 'Timeline':<11}{printable(line)}")
 
 
 def _show_manifest(report: dict[str, Any]) -> None:

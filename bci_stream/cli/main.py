@@ -9,12 +9,18 @@ from importlib import import_module
 from typing import Annotated
 
 from bci_stream.errors import InputError
+from bci_stream.files import printable_lines
 
 # Each is a module of this package with a function `command`.
 COMMANDS = (
     "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "compare", "import", "inspect",
     "streams", "recipes", "fetch",
 )  # fmt: skip
+
+
+class _NoteFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable_lines(f"Note: {super().format(record)}")
 
 
 def _dispatch() -> None:
@@ -67,7 +73,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's code page
     notes = logging.StreamHandler()
-    notes.setFormatter(logging.Formatter("Note: %(message)s"))
+    notes.setFormatter(_NoteFormatter())
     logging.getLogger("bci_stream").addHandler(notes)
     _stop_cleanly_on_signals()
     try:
@@ -75,8 +81,9 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable_lines(f"Error: {error}"), file=sys.stderr)
         sys.exit(2)
     except OSError as error:  # such as a full disk under redirected output
-        print(f"Error: {error}. Check the path, its permissions and the free space.", file=sys.stderr)
+        advice = "Check the path, its permissions and the free space."
+        print(printable_lines(f"Error: {error}. {advice}"), file=sys.stderr)
         sys.exit(2)

@@ -33,11 +33,27 @@ Hop = Annotated[float, Option("--hop", help="Seconds between predictions.")]
 Caution = Annotated[
     float, Option("--caution", help="From 0, for quick commands, to 1, for the fewest false ones.")
 ]
-Labels = Annotated[str | None, Option("--labels", help="Map event codes to classes: 769=left,770=right.")]
+Labels = Annotated[
+    str | None,
+    Option("--labels", help='Map markers to classes: 769=left,770=right, or with wildcards "*left*=left".'),
+]
+TrialSeconds = Annotated[
+    float | None,
+    Option("--trial-seconds", help="How long a cue lasts.", show_default="as the markers say, or 4"),
+]
+FileMarkers = Annotated[
+    str | None,
+    Option("--markers", help="The marker stream, column or events file with the cues.", show_default="all"),
+]
+FileStream = Annotated[str | None, Option("--stream", help="The EEG stream, in an XDF file with several.")]
 Rate = Annotated[float | None, Option("--rate", help="Sampling rate in Hz, for a file that states none.")]
 Channels = Annotated[
     str | None,
-    Option("--channel-names", help="The channels in order, for a source that names none: C3,Cz,C4."),
+    Option("--channel-names", help="The channels in order, whatever the source calls them: C3,Cz,-,C4."),
+]
+Units = Annotated[
+    str | None,
+    Option("--units", help="V, mV, uV, nV or microvolts a count, whatever the source says."),
 ]
 Out = Annotated[Path, Option("--out", help="The ONNX file to write.")]
 Seed = Annotated[int, Option("--seed", min=0, max=2**31, help="The same seed gives the same result.")]

@@ -2,19 +2,22 @@
 
 import sys
 from contextlib import closing, suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from bci_stream.cli import options
+from bci_stream.cli.reading import with_reading_flags
 from bci_stream.errors import InputError
 
+if TYPE_CHECKING:
+    from bci_stream.recordings.options import ReadOptions
 
+
+@with_reading_flags
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
-    device: options.OptionalDevice = None,
+    reading: "ReadOptions",
     name: Annotated[
         str | None, Option(help="The stream's name.", show_default="the headset's, or the file's")
     ] = None,
@@ -24,44 +27,32 @@ def command(
         float,
         Option(help="Seconds to wait for a consumer, so that it gets the first sample. 0 starts at once."),
     ] = 15.0,
-    labels: options.Labels = None,
-    rate: options.Rate = None,
-    channel_names: options.Channels = None,
 ) -> None:
     """Send a recording as an LSL stream, and its events as a marker stream.
 
-    With --device, it is sent in that headset's own layout and rate.
+    With --device, it is sent in that headset's own layout and rate. With --trial-seconds, an `end` marker
+    closes each cue.
     """
     if not 0.001 <= speed <= 10_000:
         raise InputError(f"--speed is {speed:g}. Give a number from 0.001 to 10000; 1 is real time.")
     if not wait >= 0:
         raise InputError(f"--wait is {wait:g}. Give 0 or more seconds.")
     with suppress(KeyboardInterrupt):
-        from bci_stream.devices.profile import load_profile
         from bci_stream.files import printable
         from bci_stream.lsl.library import lsl
         from bci_stream.lsl.replay import Player
-        from bci_stream.recordings.reader import read_recording
-        from bci_stream.recordings.runs import label_map
-        from bci_stream.recordings.trials import meaning
+        from bci_stream.recordings.reader import read
+        from bci_stream.recordings.replaying import as_sent
 
         lsl()
-        profile = None if device is None else load_profile(device)
-        recording = read_recording(file, device=profile, rate_hz=rate, channel_names=channel_names)
-        classes = label_map(file, profile, labels)
-        events = tuple(
-            event._replace(label=found)
-            if (found := meaning(event.label, classes)) in classes.values()
-            else event
-            for event in recording.events
-        )
-        if name is None and profile is None:
+        if name is None and reading.profile is None:
             name = printable(file.stem)
-        with closing(Player(replace(recording, events=events), name, profile)) as player:
+        with closing(Player(as_sent(read(file, reading), reading), name, reading.profile)) as player:
             sent = player.recording
             _say(
                 f"Stream '{printable(player.eeg.name)}': {len(sent.channels)} channels at "
-                f"{sent.rate_hz:g} Hz, {len(sent.samples_uv) / sent.rate_hz:.0f} s, {len(events)} markers."
+                f"{sent.rate_hz:g} Hz, {len(sent.samples_uv) / sent.rate_hz:.0f} s, "
+                f"{len(sent.events)} markers."
             )
             if speed > 1 and sent.gaps:
                 _say("Note: this recording has gaps, which a consumer may miss above --speed 1.")

@@ -1,43 +1,101 @@
 """Events from a column that holds a code or a label for every sample."""
 
-import re
+import logging
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bci_stream.arrays import Floats
+from bci_stream.arrays import Floats, Ints
+from bci_stream.recordings.columns import is_marker_column, is_unexplained
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event
 
-_MARKER = re.compile(
-    r"(?:eeg\.)?(?:markers?\d?|marker ?channel|marker ?value(?:int)?|marker_?hardware|hardware_?marker"
-    r"|trig(?:gers?)?|status|stim|stimulus(?:code)?|sti ?\d+|events?|event[ _]?(?:id|code))",
-    re.I,
-)
+log = logging.getLogger(__name__)
+
+_TRIGGER_BITS = 0xFFFF  # in a status word, the bits above report the amplifier's state
+_MOST_UNNAMED_CODES = 32
+_GRAZ_TRIAL_START = 768  # a multiple of 256 that is a code of its own, beside the cues 769 to 772
 
 
-def is_marker_column(label: str) -> bool:
-    return _MARKER.fullmatch(label.strip()) is not None
+def may_hold_markers(label: str, options: ReadOptions) -> bool:
+    """Whether a column that is not EEG is worth reading for codes."""
+    return options.names_markers(label) or is_marker_column(label) or is_unexplained(label)
 
 
-def held_events(column: NDArray[Any], times_s: Floats, rate_hz: float, nothing: object) -> list[Event]:
-    """An event for each stretch of one value but `nothing`. A stretch of one sample states no duration."""
+def column_markers(
+    path: Path, columns: Iterable[tuple[str, NDArray[Any], Floats]], options: ReadOptions
+) -> dict[str, list[Event]]:
+    """The events of numeric columns, each given as its label, its values and their times."""
+    found: dict[str, list[Event]] = {}
+    for label, values, times_s in columns:
+        if (codes := whole_codes(values)) is not None:
+            events = held_events(without_offset(path, label, codes, options), times_s, 0)
+            found.setdefault(label, []).extend(events)
+    return likeliest(found, options)
+
+
+def likeliest(
+    found: dict[str, list[Event]], options: ReadOptions, named: Sequence[str] = ()
+) -> dict[str, list[Event]]:
+    """The columns that are named as markers. If those are empty, any whose few codes come again and again."""
+    filled = {label: events for label, events in found.items() if events}
+    chosen = [
+        label for label in filled if label in named or is_marker_column(label) or options.names_markers(label)
+    ] or [
+        label
+        for label, events in filled.items()
+        if len({event.label for event in events}) <= min(_MOST_UNNAMED_CODES, len(events) / 2)
+    ]
+    return {f"column {label}": filled[label] for label in chosen}
+
+
+def whole_codes(values: NDArray[Any]) -> Ints | None:
+    """None for values that are not codes, such as an analogue input under a marker's name."""
+    values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0).clip(-(2**53), 2**53)
+    codes: Ints = np.rint(values).astype(np.int64)
+    changes = np.count_nonzero(np.diff(codes))
+    if not changes or changes > max(len(codes) / 4, 8) or abs(values - codes).max() > 0.25:
+        return None
+    return codes
+
+
+def without_offset(path: Path, label: str, codes: Ints, options: ReadOptions) -> Ints:
+    """A status word idles at some high value, to which each trigger is added."""
+    values = np.unique(codes)
+    if 0 in values or any(str(value) in options.labels for value in values[:1000]):
+        return codes
+    triggers = codes & _TRIGGER_BITS if values[0] < 0 or values[0] > _TRIGGER_BITS else codes
+    if is_offset(idle := int(triggers.min())) and np.count_nonzero(triggers == idle) > len(codes) / 10:
+        if offset := int(codes[triggers.argmin()]):
+            log.warning(f"{path}: {label} idles at {offset}, which is taken off its codes.")
+        return triggers - idle
+    return codes
+
+
+def is_offset(idle: int) -> bool:
+    """Whether a marker column that rests at this value has only its unused lines high."""
+    return idle % 256 == 0 and idle != _GRAZ_TRIAL_START
+
+
+def held_events(
+    column: NDArray[Any], times_s: Floats, nothing: object, cuts: Sequence[int] = ()
+) -> list[Event]:
+    """An event for each stretch of one value but `nothing`. A new stretch also starts at each of `cuts`.
+
+    A stretch of one sample states no duration.
+    """
     if not len(column):
         return []
-    starts = np.flatnonzero(np.r_[True, column[1:] != column[:-1]])
+    is_start = np.r_[True, column[1:] != column[:-1]]
+    is_start[list(cuts)] = True
+    starts = np.flatnonzero(is_start)
     events = []
     for start, stop in zip(starts, [*starts[1:], len(column)], strict=True):
         if column[start] != nothing:
-            duration_s = times_s[stop - 1] - times_s[start] + 1 / rate_hz if stop - start > 1 else 0.0
-            events.append(Event(float(times_s[start]), float(duration_s), str(column[start])))
+            last = stop - 1
+            duration_s = 2 * times_s[last] - times_s[last - 1] - times_s[start] if last > start else 0.0
+            events.append(Event(float(times_s[start]), round(float(duration_s), 9), str(column[start])))
     return events
-
-
-def marker_events(values: NDArray[Any], times_s: Floats, rate_hz: float) -> list[Event]:
-    """Events from numeric codes, 0 being none. An analogue input under a marker's name gives none."""
-    values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0).clip(-(2**53), 2**53)
-    codes = np.rint(values).astype(np.int64)
-    changes = np.count_nonzero(np.diff(codes))
-    if not changes or changes > max(len(codes) / 4, 8) or abs(values - codes).max() > 0.25:
-        return []
-    return held_events(codes, times_s, rate_hz, 0)

@@ -2,13 +2,14 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from bci_stream.devices.channels import canonical, electrode_of
+from bci_stream.devices.channels import canonical, electrode_of, pins_among
 from bci_stream.errors import InputError
 from bci_stream.files import listing
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.recording import NotARecordingError
 
 log = logging.getLogger(__name__)
 
@@ -17,36 +18,67 @@ _NUMBERED = re.compile(
 )
 _BODY = re.compile(r"e[ckom]g|[hv]eog|resp|aux|exg|gsr|eda|ppg|temp", re.I)
 _BOOKKEEPING = re.compile(
-    r"time|stamp|count|index|interpolat|marker|trigger|status|batter|unnamed|not used|acc|gyro|tilt"
-    r"|^(?:raw[_ ]?cq|mag[xyz]|q\d$|[ce]q[._]|mot\.|pm\.|pow\.|sti\b|stim|sync|epoch|offset|event|sample)"
+    r"time|stamp|count|index|interpolat|batter|unnamed|not used|acc|gyro|tilt"
+    r"|^(?:raw[_ ]?cq|mag[xyz]|q\d$|[ce]q[._]|mot\.|pm\.|pow\.|sync|epoch|offset|sample)"
     r"|^(?:hour|min|sec|millisec|t|id|trial|run|session|subject|person|label|class|target)$",
     re.I,
 )
+_MARKER = re.compile(
+    r"marker|trig|stim|event|status|annot|(?<![a-z])(?:sti|trg|ttl|din|mrk|cues?|codes?)(?![a-z])", re.I
+)
+_ABOUT_A_MARKER = re.compile(
+    r"time|date|dur|onset|latency|ind(?:ex)?$|count|markertype|batter|sync|qual", re.I
+)
+
+
+def is_marker_column(label: str) -> bool:
+    return bool(_MARKER.search(label)) and not _ABOUT_A_MARKER.search(label)
+
+
+def is_unexplained(label: str) -> bool:
+    """Whether its name leaves open what a column holds."""
+    return not (electrode_of(label) or _BODY.match(label) or _is_bookkeeping(label) or _is_called_eeg(label))
+
+
+def others(labels: Sequence[str], used: Collection[int | None]) -> tuple[str, ...]:
+    """The names of the columns that were not used."""
+    return tuple(label or f"column {index + 1}" for index, label in enumerate(labels) if index not in used)
 
 
 def pick_eeg(
-    path: Path, labels: Sequence[str], hints: Hints, possible: Sequence[bool] | None = None
+    path: Path, labels: Sequence[str], options: ReadOptions, possible: Sequence[bool] | None = None
 ) -> tuple[list[int], tuple[str, ...]]:
     """Which columns are EEG, and their names.
 
     `labels` has "" for an unnamed column. `possible` is False where a unit or type rules EEG out.
     """
     columns = [index for index in range(len(labels)) if possible is None or possible[index]]
-    names = _with_aliases([_tidy(label) for label in labels], hints)
-    picked = _eeg_among(columns, names, hints)
-    known = [canonical(names[index]) for index in picked if _is_known(names[index], hints)]
-    if known and len(set(known)) == len(known):
-        given = hints.channel_names
-        if given and [canonical(name) for name in given] != known:
-            log.warning(f"{path} names its own channels, so --channel-names is not used for it.")
-    elif hints.channel_names and columns:
-        return _named_by_user(path, hints, [picked, columns, list(range(len(labels)))])
-    elif picked and all(_NUMBERED.fullmatch(names[index]) for index in picked):
-        return _named_by_position(path, picked, names, hints)
+    names = _with_aliases([_tidy(label) for label in labels], options)
+    picked = _eeg_among(columns, names, options)
+    known = [canonical(names[index]) for index in picked if _is_known(names[index], options)]
+    has_names = bool(known) and len(set(known)) == len(known) and not _are_pins(names)
+    if (given := options.channel_names) and labels:
+        choices = [picked, columns, list(range(len(labels)))]
+        if not has_names or any(len(choice) == len(given) for choice in choices):
+            picked, new_names = _named_by_user(path, options, choices)
+            changes = [(names[index], new) for index, new in zip(picked, new_names, strict=True)]
+            if has_names and (changed := [f"{a} to {b}" for a, b in changes if canonical(a) != canonical(b)]):
+                log.warning(
+                    f"{path} names its own channels, and --channel-names changes {listing(changed, 8)}."
+                )
+            return picked, new_names
+        log.warning(
+            f"{path} names its own {len(picked)} channels, so --channel-names, which has {len(given)}, "
+            "is not used for it."
+        )
+    elif _are_pins(names):
+        log.warning(f"{path} names BioSemi's pins, and not electrodes. Give --device or --channel-names.")
+    elif picked and not known and all(_NUMBERED.fullmatch(names[index]) for index in picked):
+        return _named_by_position(path, picked, names, options)
     elif picked and not any(_is_called_eeg(names[index]) or known for index in picked):
         log.warning(f"{path} names no electrode: taking every signal. Name them with --channel-names.")
     if not picked:
-        raise InputError(
+        raise NotARecordingError(
             f"{path} holds no EEG. Its signals are: {listing(labels)}. "
             "Export the EEG stream, or, if these are EEG, name them with --channel-names."
         )
@@ -60,63 +92,77 @@ def _tidy(label: str) -> str:
     return bare if electrode_of(bare) else label
 
 
-def _with_aliases(names: list[str], hints: Hints) -> list[str]:
-    return list(hints.profile.rename(names)) if hints.profile else names
+def _with_aliases(names: list[str], options: ReadOptions) -> list[str]:
+    if options.profile:
+        return list(options.profile.rename(names))
+    pins = pins_among(names)  # from 96 pins up, some would be taken for electrodes over the motor cortex
+    return [f"pin {name}" if name in pins and "C3" in pins else name for name in names]
 
 
-def _is_known(name: str, hints: Hints) -> bool:
-    own = hints.profile.channels if hints.profile else ()
+def _are_pins(names: Sequence[str]) -> bool:
+    return bool(pins_among([name.removeprefix("pin ") for name in names]))
+
+
+def _is_known(name: str, options: ReadOptions) -> bool:
+    own = options.profile.channels if options.profile else ()
     return electrode_of(name) is not None or canonical(name).casefold() in map(str.casefold, own)
+
+
+def _is_bookkeeping(name: str) -> bool:
+    return bool(_BOOKKEEPING.search(name) or _MARKER.search(name))
 
 
 def _is_called_eeg(name: str) -> bool:
     bipolar = "-" in name and all(electrode_of(part) for part in name.split("-"))
-    called = name.casefold().startswith("eeg") and not _BOOKKEEPING.search(name[3:].lstrip("._ -"))
+    called = name.casefold().startswith("eeg") and not _is_bookkeeping(name[3:].lstrip("._ -"))
     return bipolar or called
 
 
-def _eeg_among(columns: list[int], names: list[str], hints: Hints) -> list[int]:
-    lettered = {"A3", "B1"} <= set(names)  # BioSemi's own numbering, which only looks like 10-20 names
+def _eeg_among(columns: list[int], names: list[str], options: ReadOptions) -> list[int]:
+    lettered = _are_pins(names)
     sure = [
         index
         for index in columns
-        if _is_known(name := names[index], hints)
+        if _is_known(name := names[index], options)
         or _is_called_eeg(name)
         or (name and _NUMBERED.fullmatch(name) and not re.fullmatch(r"EXG\d", name))
-        or (lettered and re.fullmatch(r"[A-H]\d+", name))
+        or (lettered and re.fullmatch(r"(?:pin )?[A-H]\d+", name))
     ]
     if sure:
         return sure
-    signals = [index for index in columns if not _BOOKKEEPING.search(names[index])]
+    signals = [index for index in columns if not _is_bookkeeping(names[index])]
     return [] if all(_BODY.match(names[index]) for index in signals) else signals
 
 
-def _named_by_user(path: Path, hints: Hints, choices: list[list[int]]) -> tuple[list[int], tuple[str, ...]]:
-    given = hints.channel_names or ()
+def _named_by_user(
+    path: Path, options: ReadOptions, choices: list[list[int]]
+) -> tuple[list[int], tuple[str, ...]]:
+    given = options.channel_names or ()
     for columns in choices:
         if len(columns) == len(given):
             kept = [
                 (column, name)
                 for column, name in zip(columns, given, strict=True)
-                if _may_be_eeg(name, hints)
+                if _may_be_eeg(name, options)
             ]
             if not kept:
                 raise InputError(f"--channel-names names no EEG: {listing(given)}. Use names like C3,Cz,C4.")
             return [column for column, _ in kept], tuple(name for _, name in kept)
     raise InputError(
-        f"--channel-names has {len(given)} names and {path} has {len(choices[0] or choices[1])} channels. "
+        f"--channel-names has {len(given)} names and {path} has {len(choices[0] or choices[1])} channels"
+        f"{'' if len(choices[0]) in (0, len(choices[2])) else f', or {len(choices[2])} with all else'}. "
         "Give one name for each, in the file's order; - leaves a channel out."
     )
 
 
-def _may_be_eeg(name: str, hints: Hints) -> bool:
-    return _is_known(name, hints) or not (name in ("", "-") or _BODY.match(name) or _BOOKKEEPING.search(name))
+def _may_be_eeg(name: str, options: ReadOptions) -> bool:
+    return _is_known(name, options) or not (name in ("", "-") or _BODY.match(name) or _is_bookkeeping(name))
 
 
 def _named_by_position(
-    path: Path, picked: list[int], names: list[str], hints: Hints
+    path: Path, picked: list[int], names: list[str], options: ReadOptions
 ) -> tuple[list[int], tuple[str, ...]]:
-    if profile := hints.profile:
+    if profile := options.profile:
         for order in (profile.channels, *(layout.columns for layout in profile.layouts)):
             if len(order) == len(picked):
                 log.warning(

@@ -1,58 +1,92 @@
 """The one reader behind every command."""
 
-import re
+import logging
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any, Protocol
 
-from bci_stream.devices.channels import split_names
-from bci_stream.devices.profile import Profile, load_profile
+from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
-from bci_stream.files import check_readable, printable
+from bci_stream.files import check_readable, listing, printable
+from bci_stream.recordings.columns import is_unexplained
 from bci_stream.recordings.event_files import events_beside
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.formats.known import format_of, main_file
 from bci_stream.recordings.limits import MAX_FILE_BYTES
-from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.markers import with_events
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.recording import Markers, NotARecordingError, Recording
 
-# A module of `formats`, and how its files begin. Anything else is tried as text.
-_SIGNATURES = {
-    "edf": rb"0       |\xffBIOSEMI",
-    "gdf": rb"GDF \d",
-    "xdf": rb"XDF:",
-    "brainvision": rb"(?:\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File",
-    "bci2000": rb"BCI2000V=|HeaderLen=",
-}
-_BINARY_SUFFIXES = (".edf", ".bdf", ".gdf", ".xdf", ".vhdr")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-SUFFIXES = (*_BINARY_SUFFIXES, ".dat", *_TEXT_SUFFIXES)
+log = logging.getLogger(__name__)
+
+
+class Raw(Protocol):
+    """MNE's `Raw`, without the wait for importing MNE."""
+
+    info: Any
+    annotations: Any
+
+
+Readable = str | Path | Raw | Recording
 
 
 def read_recording(
-    path: str | Path,
+    path: Readable,
     *,
     device: str | Path | Profile | None = None,
     rate_hz: float | None = None,
     channel_names: str | Sequence[str] | None = None,
+    units: str | float | None = None,
+    stream: str | None = None,
+    markers: str | None = None,
 ) -> Recording:
-    """A file's EEG channels, in file order and microvolts, with its events and gaps.
+    """The EEG channels of a file or an MNE Raw, in their own order and microvolts, with events and gaps.
 
-    `device`, `rate_hz` and `channel_names` fill in what a file does not state. They choose no subset.
+    `device` and `rate_hz` fill in what is not stated. `channel_names` and `units` overrule what is.
+    `stream` names the EEG stream of an XDF file, and `markers` the stream, column or file with the cues.
     """
-    path = Path(path)
+    options = ReadOptions.parse(
+        device, rate_hz=rate_hz, channel_names=channel_names, units=units, stream=stream, markers=markers
+    )
+    return read(path, options)
+
+
+def read(item: Readable, options: ReadOptions) -> Recording:
+    if isinstance(item, Recording):
+        return item
+    if isinstance(item, str | os.PathLike):
+        path = main_file(Path(item))
+        recording = replace(_read_file(path, options), path=path)
+        markers: Markers = {**recording.markers, **events_beside(path, recording.rate_hz, options)}
+    else:
+        recording = import_module("bci_stream.recordings.formats.mne_raw").from_memory(item, options)
+        path, markers = recording.path or Path("The Raw"), recording.markers
+    if not len(recording.samples_uv):
+        raise NotARecordingError(f"{path} holds no samples. Record or export it again.")
+    recording = with_events(path, recording, markers, options)
+    left_out = tuple(name for name in recording.left_out if f"column {name}" not in recording.markers)
+    if left_out:
+        # Those that might be EEG go first, and only they call for advice.
+        doubtful = [name for name in left_out if is_unexplained(name)]
+        names = listing(dict.fromkeys([*doubtful, *left_out]), max(12, len(doubtful)))
+        advice = " If some are EEG, name every channel with --channel-names." if doubtful else ""
+        log.warning(f"{path}: left out {names}.{advice}")
+    return replace(recording, left_out=left_out)
+
+
+def _read_file(path: Path, options: ReadOptions) -> Recording:
     check_readable(path)
-    if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").is_file():
-        path = path.with_suffix(".vhdr")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(
             f"{path} is over the limit of {MAX_FILE_BYTES // 10**9} GB. Split it into shorter files."
         )
-    profile = load_profile(str(device)) if isinstance(device, str | Path) else device
-    names = () if channel_names is None else split_names(channel_names)
-    hints = Hints(profile, rate_hz, names or None)
-    reader = import_module(f"bci_stream.recordings.formats.{_format_of(path)}")
+    if (name := format_of(path)) != "xdf" and options.stream:
+        log.warning(f"{path} holds one stream, so --stream is not used for it.")
+    reader = import_module(f"bci_stream.recordings.formats.{name}")
     try:
-        recording: Recording = reader.read(path, hints)
+        recording: Recording = reader.read(path, options)
     except InputError:
         raise
     except MemoryError as error:
@@ -62,23 +96,4 @@ def read_recording(
         raise InputError(
             f"{path} is damaged and cannot be read ({cause}). Copy or export it again."
         ) from error
-    if not len(recording.samples_uv):
-        raise InputError(f"{path} holds no samples. Record or export it again.")
-    events = dict.fromkeys([*recording.events, *events_beside(path)])
-    return replace(recording, events=tuple(sorted(events, key=lambda event: event.onset_s)))
-
-
-def _format_of(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(64)
-    suffix = path.suffix.lower()
-    for name, signature in _SIGNATURES.items():
-        # A padded table may begin as an EDF does.
-        if re.match(signature, start) and not (name == "edf" and suffix in _TEXT_SUFFIXES):
-            return name
-    if suffix in _BINARY_SUFFIXES:
-        raise InputError(
-            f"{path} does not begin as a {suffix} file does: it is damaged or misnamed. "
-            "Copy, download or export it again."
-        )
-    return "text"
+    return recording

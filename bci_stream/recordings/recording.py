@@ -1,6 +1,8 @@
 """What every reader returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,11 @@ class Event(NamedTuple):
 
 class Gap(NamedTuple):
     sample: int  # index of the first sample after the gap
-    resume_s: float  # that sample's time
+    resume_s: float  # that sample's time; after a pause of unknown length, the clock just runs on
+
+
+# Events by where they were found: "annotations", "stream NAME", "column NAME" or "file NAME".
+Markers = Mapping[str, Sequence[Event]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +37,21 @@ class Recording:
     channels: tuple[str, ...]
     events: tuple[Event, ...] = ()
     gaps: tuple[Gap, ...] = ()
+    markers: Markers = field(default_factory=dict, repr=False)  # the same events, by where they were found
+    left_out: tuple[str, ...] = ()  # the file's other signals and columns
+    path: Path | None = None  # its name may tell the person and what the codes mean
+
+    @property
+    def duration_s(self) -> float:
+        """From the first sample to the end of the last, gaps included."""
+        sample, resume_s = self.gaps[-1] if self.gaps else (0, 0.0)
+        return resume_s + (len(self.samples_uv) - sample) / self.rate_hz
 
     def pieces(self) -> list[tuple[float, Floats]]:
         """Each unbroken stretch of samples, with the time of its first."""
         starts_s = [0.0, *(gap.resume_s for gap in self.gaps)]
         return list(zip(starts_s, np.split(self.samples_uv, [gap.sample for gap in self.gaps]), strict=True))
+
+    def spans(self) -> list[tuple[float, float]]:
+        """When each unbroken stretch starts and stops."""
+        return [(start_s, start_s + len(samples) / self.rate_hz) for start_s, samples in self.pieces()]

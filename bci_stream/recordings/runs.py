@@ -4,20 +4,25 @@ import hashlib
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bci_stream.devices.channels import electrode_of
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
+from bci_stream.recordings.cues import Cue, Length
+from bci_stream.recordings.labels import meaning, plain_label
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.physionet import CREDIT, physionet_run
-from bci_stream.recordings.reader import read_recording
+from bci_stream.recordings.reader import Readable, read
 from bci_stream.recordings.recording import NotARecordingError, Recording
-from bci_stream.recordings.sources import Source, find_sources
-from bci_stream.recordings.tasks import REST, class_in_task, parse_labels, plain_label, task_classes
-from bci_stream.recordings.trials import Trial, duration_s, find_trials, meaning
+from bci_stream.recordings.sources import Source, find_sources, person_in_name
+from bci_stream.recordings.tasks import REST, class_in_task, task_classes
+from bci_stream.recordings.trials import Account, Trial, find_cues
 
 __all__ = ["Run", "Trial", "fingerprint", "label_map", "load_runs"]
 
@@ -33,6 +38,7 @@ class Run:
     fingerprint: str
     credit: str = ""
     rests: tuple[Trial, ...] = ()  # the stretches marked rest, whatever the task
+    cues: tuple[Trial, ...] = ()  # every cue under its own label, of the task or not
 
 
 def fingerprint(recording: Recording) -> str:
@@ -41,49 +47,52 @@ def fingerprint(recording: Recording) -> str:
 
 
 def label_map(path: Path, profile: Profile | None, labels: str | None = None) -> dict[str, str]:
-    """Plain event code -> class, for `trials.meaning`: the profile's, then PhysioNet's, then --labels."""
-    physionet = physionet_run(path)
-    known = (profile.labels if profile else {}) | (physionet.labels if physionet else {})
-    return {plain_label(code): plain_label(name) for code, name in known.items()} | parse_labels(labels)
+    return ReadOptions.parse(profile, labels=labels).label_map(path)
 
 
 def load_runs(
-    paths: Sequence[Path],
+    items: Sequence[Readable],
     task: str,
-    profile: Profile,
+    options: ReadOptions | Profile | None = None,
     *,
-    labels: str | None = None,
-    rate_hz: float | None = None,
-    channel_names: str | Sequence[str] | None = None,
     every_class: bool = True,
+    **flags: Any,
 ) -> list[Run]:
-    """The runs in files, folders and manifests. Unless `every_class` is off, each class needs a trial."""
+    """The runs in files, folders, manifests, MNE Raws and recordings, with a note on their cues.
+
+    In place of `options`, give a profile or None, and any arguments of `ReadOptions.parse` as `flags`.
+    Unless `every_class` is off, each class needs a trial.
+    """
+    if not isinstance(options, ReadOptions):
+        options = ReadOptions.parse(options, **flags)
+    elif flags:
+        raise TypeError(f"Put {', '.join(flags)} in the options.")
     classes = task_classes(task)
     runs: dict[str, Run] = {}
-    found: Counter[str] = Counter()
-    skipped = []
-    sources = find_sources(paths)
-    for source, name in zip(sources, _unique_names(sources), strict=True):
-        try:
-            recording = read_recording(
-                source.path, device=profile, rate_hz=rate_hz, channel_names=channel_names
-            )
-        except NotARecordingError:
-            if not source.in_folder:
-                raise
-            log.warning(f"Skipped {source.path}: it is not a recording.")
-            continue
-        codes = label_map(source.path, profile, labels)
-        here = _labels_in(source, recording, codes)
-        found += here
-        run = _label(source, name, recording, codes, classes, profile)
+    total, found, skipped = Account(), Counter[str](), []
+    loaded = _load(items, options)
+    for (source, recording), name in zip(loaded, _unique_names([each for each, _ in loaded]), strict=True):
+        codes = options.label_map(recording.path)
+        account = _account(source, recording, codes, classes, options.trial_s)
+        run = _run(source, name, recording, account.cues, classes)
+        found += (here := _labels_in(source, recording, codes))
+        is_needed = not (source.in_folder or source.label or run.credit)
+        if not run.trials and is_needed:
+            problem = f"{source.path} has no trials of {task}"
+            if account.problems or account.dropped:
+                raise InputError(f"{problem}. {' '.join(account.problems) or account.describe(classes)}")
+            raise _labels_error(problem, here, classes)
+        for problem in account.problems:
+            log.warning(f"{source.path}: {problem}")
         if not run.trials:
-            if not (source.in_folder or source.label or run.credit):
-                raise _labels_error(f"{source.path} has no trials of {task}", here, classes)
             skipped.append(name)
         elif (first := runs.setdefault(run.fingerprint, run)) is not run:
             log.warning(f"Skipped {source.path}: it has the same samples as {first.name}.")
+        else:
+            total.add(account)
     present = {trial.label for run in runs.values() for trial in run.trials}
+    if runs:
+        log.warning(total.describe(classes))
     if (missing := [name for name in classes if name not in present]) and (every_class or not present):
         raise _labels_error(f"There are no trials of {' or '.join(missing)}", found, classes)
     if skipped:
@@ -91,29 +100,57 @@ def load_runs(
     return list(runs.values())
 
 
-def _label(
+def _load(items: Sequence[Readable], options: ReadOptions) -> list[tuple[Source, Recording]]:
+    """Files first, then what is already in memory. What else a folder holds is skipped."""
+    paths = [Path(item) for item in items if isinstance(item, str | Path)]
+    loaded = []
+    for source in find_sources(paths) if paths or not items else []:
+        try:
+            loaded.append((source, read(source.path, options)))
+        except NotARecordingError as error:
+            if not source.in_folder:
+                raise
+            log.warning(f"Skipped: {error}")
+    # A table of numbers that names no electrode, among recordings that do, is a log of something else.
+    if any(_names_electrodes(recording) for _, recording in loaded) and (
+        logs := [source for source, each in loaded if source.in_folder and not _names_electrodes(each)]
+    ):
+        log.warning(f"Skipped, as they name no electrodes: {listing(str(each.path) for each in logs)}.")
+        loaded = [pair for pair in loaded if pair[0] not in logs]
+    for number, item in enumerate(items, 1):
+        if not isinstance(item, str | Path):
+            recording = read(item, options)
+            path = recording.path or Path(f"recording {number}")
+            loaded.append((Source(path, person_in_name(path)), recording))
+    return loaded
+
+
+def _names_electrodes(recording: Recording) -> bool:
+    return any(map(electrode_of, recording.channels))
+
+
+def _account(
     source: Source,
-    name: str,
     recording: Recording,
     codes: dict[str, str],
     classes: tuple[str, ...],
-    profile: Profile,
-) -> Run:
-    if source.label:
-        stretches = [Trial(0.0, duration_s(recording), meaning(source.label, codes))]
-    else:
-        stretches = find_trials(recording, codes, classes, profile.trial_s)
-    trials = tuple(
-        stretch._replace(label=label)
-        for stretch in stretches
-        if (label := class_in_task(stretch.label, classes))
-    )
-    rests = tuple(stretch for stretch in stretches if stretch.label == REST)
+    trial_s: float | None,
+) -> Account:
+    if not source.label:
+        return find_cues(recording, codes, classes, trial_s)
+    whole = Cue(0.0, recording.duration_s, meaning(source.label, codes), Length.WHOLE)
+    return Account([whole], Counter(["the manifest"]))
+
+
+def _run(source: Source, name: str, recording: Recording, found: list[Cue], classes: tuple[str, ...]) -> Run:
+    cues = tuple(Trial(cue.onset_s, cue.duration_s, cue.label) for cue in found)
+    trials = tuple(cue._replace(label=label) for cue in cues if (label := class_in_task(cue.label, classes)))
+    rests = tuple(cue for cue in cues if cue.label == REST)
     credit = CREDIT if physionet_run(source.path) else ""
-    run = Run(name, source.person, recording, trials, fingerprint(recording), credit, rests)
     # The pauses in a run of fists and feet do not make it a run of rest-left-right.
-    other_task = credit and len(stretches) > len(rests) and all(trial.label == REST for trial in trials)
-    return replace(run, trials=()) if other_task else run
+    if credit and len(cues) > len(rests) and all(trial.label == REST for trial in trials):
+        trials = ()
+    return Run(name, source.person, recording, trials, fingerprint(recording), credit, rests, cues)
 
 
 def _labels_in(source: Source, recording: Recording, codes: dict[str, str]) -> Counter[str]:
@@ -126,16 +163,20 @@ def _labels_in(source: Source, recording: Recording, codes: dict[str, str]) -> C
 
 
 def _labels_error(problem: str, found: Counter[str], classes: tuple[str, ...]) -> InputError:
-    counts = listing((f"{printable(label, 30)} ({count})" for label, count in sorted(found.items())), 30)
-    example = ",".join(f"CODE={name}" for name in classes)
+    counts = listing((f"{printable(label, 90)} ({n})" for label, n in sorted(found.items())), 20, width=100)
+    in_text = all(any(name in label.casefold() for label in found) for name in classes)
+    example = ",".join(f"*{name}*={name}" if in_text else f"CODE={name}" for name in classes)
     return InputError(
         f"{problem}. Labels found: {counts}. Needed: {', '.join(classes)}. Map codes to classes with "
-        f"--labels {example}, choose another --task, or give whole files a label in a manifest."
+        f'--labels "{example}", choose another --task, or give whole files a label in a manifest.'
     )
 
 
 def _unique_names(sources: Sequence[Source]) -> list[str]:
     """Each file's name without its suffix, or its path where two would be the same."""
-    stems = Counter(source.path.stem for source in sources)
-    paths = [source.path for source in sources]
-    return [printable(path.stem if stems[path.stem] == 1 else path.as_posix(), 4096) for path in paths]
+    stems, seen, names = Counter(source.path.stem for source in sources), Counter[str](), []
+    for path in (source.path for source in sources):
+        name = printable(path.stem if stems[path.stem] == 1 else path.as_posix(), 4096)
+        seen[name] += 1  # two parts of one Raw have the same path too
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names

@@ -1,68 +1,107 @@
 """Small tables that people type or keep in a spreadsheet: manifests and lists of events."""
 
 import csv
-import io
-from collections.abc import Mapping, Sequence
-from itertools import islice
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from bci_stream.errors import InputError
 from bci_stream.files import read_small_text, text_encoding
 
 MAX_BYTES = 50 * 10**6
 _HEADER_WITHIN_ROWS = 30
+_UNIT = re.compile(r"_(?:in_)?(s|secs?|seconds?|ms|msec|millisec(?:ond)?s?|samples?)$")
 Columns = Mapping[str, Sequence[str]]  # our name for a column -> the headings that it goes by, best first
 
 
+@dataclass(frozen=True)
+class Sheet:
+    rows: list[tuple[int, dict[str, str]]]  # each filled row's line number, and its cells by our names
+    headings: dict[str, str]  # our name -> the heading as written, for the columns that are there
+    unused: list[str]  # the other headings
+    bad_rows: list[str]  # what is wrong with each row that is left out, starting "line N"
+
+
 def read_sheet(
-    path: Path, columns: Columns, required: Sequence[str], encoding: str | None = None
-) -> list[tuple[int, dict[str, str]]] | None:
-    """Each filled row under the header, with its line number; None if no header has the required columns."""
+    path: Path, columns: Columns, required: Sequence[Sequence[str]], encoding: str | None = None
+) -> Sheet | None:
+    """None unless some header has one column from each group in `required`."""
     with path.open(encoding=encoding or text_encoding(path), errors="replace") as file:
-        head = file.read(2**14).replace("\ufeff", "").split("\n")
+        head = file.read(2**14).replace("\ufeff", "").replace("\0", "\ufffd").split("\n")
     if (header := _find_header(head, columns, required)) is None:
         return None
-    skipped, delimiter, headings = header
-    places = _places(headings, columns)
-    lines = islice(io.StringIO(read_small_text(path, MAX_BYTES, encoding)), skipped, None)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for row in reader:
-            cells, line = dict(enumerate(cell.strip() for cell in row)), skipped + reader.line_num
-            if not any(cells.values()) or cells[0].startswith("# ") or _headings(row) == headings:
-                continue
-            if any(cell.strip() for cell in row[len(headings) :]):
-                raise InputError(
-                    f"{path}, line {line}, has more cells than the header. "
-                    f"Put quotes around a value that holds {delimiter!r}."
-                )
+    skipped, delimiter, written = header
+    places = _places(written, columns)
+    rows, bad_rows = [], []
+    lines = read_small_text(path, MAX_BYTES, encoding).split("\n")[skipped:]
+    for number, row in _rows(lines, delimiter):
+        cells, line = dict(enumerate(cell.strip() for cell in row)), skipped + number
+        if not any(cells.values()) or cells[0].startswith("# ") or _is_header(row, written):
+            continue
+        if any(cell.strip() for cell in row[len(written) :]):
+            bad_rows.append(
+                f"line {line}, has more cells than the header. "
+                f"Put quotes around a value that holds {delimiter!r}"
+            )
+        else:
             rows.append((line, {name: cells.get(places.get(name, -1), "") for name in columns}))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {skipped + reader.line_num}: {error}. Check its quotes.") from error
-    return rows
+    unused = [cell for place, cell in enumerate(written) if cell and place not in places.values()]
+    return Sheet(rows, {name: written[place] for name, place in places.items()}, unused, bad_rows)
+
+
+def plain_heading(heading: str) -> str:
+    """Both "Onset (ms)" and "onsetMs" are onset_ms."""
+    return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()))
+
+
+def unit_of(heading: str) -> str:
+    """The unit of time at the end of a heading, if any."""
+    unit = _UNIT.search(f"_{plain_heading(heading)}")
+    return unit[1] if unit else ""
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell may run over several lines, but a quote that is never closed takes only its own."""
+    start = 0
+    while start < len(lines):
+        following = (lines[index] + "\n" for index in range(start, min(start + 50, len(lines))))
+        reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            row, taken = next(reader), reader.line_num
+        except csv.Error:
+            row, taken = _split(lines[start], delimiter), 1
+        yield start + 1, row
+        start += taken
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
 
 
 def _find_header(
-    lines: list[str], columns: Columns, required: Sequence[str]
+    lines: list[str], columns: Columns, required: Sequence[Sequence[str]]
 ) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
-        rows = {
-            mark: _headings(next(csv.reader([line], delimiter=mark, skipinitialspace=True), []))
-            for mark in ",;\t|"
-        }
+        rows = {mark: [cell.strip() for cell in _split(line, mark)] for mark in ",;\t|"}
         delimiter = max(rows, key=lambda mark: len(_places(rows[mark], columns)))
-        if all(name in _places(rows[delimiter], columns) for name in required):
+        places = _places(rows[delimiter], columns)
+        is_comment = line.startswith("#") and len(places) < 2
+        if not is_comment and all(any(name in places for name in group) for group in required):
             return number, delimiter, rows[delimiter]
     return None
 
 
-def _headings(row: list[str]) -> list[str]:
-    return ["_".join(cell.casefold().split()) for cell in row]
+def _is_header(row: list[str], header: list[str]) -> bool:
+    return [cell.strip().casefold() for cell in row] == [cell.casefold() for cell in header]
 
 
-def _places(headings: list[str], columns: Columns) -> dict[str, int]:
+def _places(written: list[str], columns: Columns) -> dict[str, int]:
+    headings = [_UNIT.sub("", plain_heading(cell)).replace("_", "") for cell in written]
     found = {
-        name: [headings.index(each) for each in names if each in headings] for name, names in columns.items()
+        name: [headings.index(key) for each in names if (key := each.replace("_", "")) in headings]
+        for name, names in columns.items()
     }
     return {name: places[0] for name, places in found.items() if places}

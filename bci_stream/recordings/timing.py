@@ -1,6 +1,7 @@
 """From timestamps to a rate, gaps and the places of events."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,19 +19,45 @@ def rough_period_s(stamps_s: Floats) -> float | None:
     ticks = _ticks(stamps_s)
     if len(ticks) < 2:
         return None
+    if (period_s := _even_period_s(stamps_s)) is not None:
+        return period_s
     span = min(max(len(ticks) // 8, 1), 1024)
     periods_s = (stamps_s[ticks[span:]] - stamps_s[ticks[:-span]]) / (ticks[span:] - ticks[:-span])
     usual_s = float(np.quantile(periods_s, 0.5, method="lower"))
     return float(periods_s[abs(periods_s / usual_s - 1) < 0.25].mean()) if usual_s > 0 else None
 
 
-def find_breaks(stamps_s: Floats) -> list[tuple[int, float]]:
-    """Each sample that follows lost ones, and the seconds lost.
+def _even_period_s(stamps_s: Floats) -> float | None:
+    """Where the stamps are evenly spaced over long stretches, however many jumps lie between them."""
+    steps_s = np.diff(stamps_s)
+    usual_s = float(np.median(steps_s))
+    even = abs(steps_s - usual_s) < 0.3 * usual_s
+    jumps = np.count_nonzero(~even)
+    # The stamps within a bunch may be even too, but a bunch spans next to no time.
+    long_enough = jumps < len(even) / 20 and steps_s[even].sum() > 2 * SHORTEST_GAP_S * (jumps + 1)
+    return float(steps_s[even].mean()) if long_enough else None
 
-    Jitter and bunching make stamps late for a moment. Only a loss makes all that follow late.
-    """
+
+def find_restarts(stamps_s: Floats) -> list[int]:
+    """Each sample at which time starts again: far back, or at its first value, as in a table of epochs."""
+    steps_s = np.diff(stamps_s)
+    again = (steps_s < -SHORTEST_GAP_S) & (stamps_s[1:] == stamps_s[0])
+    return [int(sample) + 1 for sample in np.flatnonzero((steps_s < -_CLOCK_RESET_S) | again)]
+
+
+def find_breaks(stamps_s: Floats) -> list[tuple[int, float]]:
+    """Each sample that follows lost ones, and the seconds lost: 0 where time restarts, as that is unknown."""
     if (period_s := rough_period_s(stamps_s)) is None:
         return []
+    breaks = []
+    for start, stop in pairwise([0, *find_restarts(stamps_s), len(stamps_s)]):
+        breaks += [(start, 0.0)] if start else []
+        breaks += [(start + at, lost_s) for at, lost_s in _losses(stamps_s[start:stop], period_s)]
+    return breaks
+
+
+def _losses(stamps_s: Floats, period_s: float) -> list[tuple[int, float]]:
+    """Jitter and bunching make stamps late for a moment. Only a loss makes all that follow late."""
     lateness_s = stamps_s - np.arange(len(stamps_s)) * period_s
     jumps_s, shortest_s = np.diff(lateness_s), max(SHORTEST_GAP_S, 1.5 * period_s)
     breaks: list[tuple[int, float]] = []
@@ -47,9 +74,8 @@ def find_breaks(stamps_s: Floats) -> list[tuple[int, float]]:
 
 def measure_rate_hz(stamps_s: Floats, breaks: Sequence[tuple[int, float]]) -> float | None:
     """The rate over the unbroken stretches; a usual rate where it is within a clock's error of one."""
-    resets = np.flatnonzero(np.diff(stamps_s) < -_CLOCK_RESET_S) + 1
     samples, seconds = 0, 0.0
-    for piece in np.split(stamps_s, sorted([*(sample for sample, _ in breaks), *resets])):
+    for piece in np.split(stamps_s, sorted({*(sample for sample, _ in breaks), *find_restarts(stamps_s)})):
         if len(ticks := _ticks(piece)) > 1:
             samples += int(ticks[-1] - ticks[0])
             seconds += float(piece[ticks[-1]] - piece[ticks[0]])
@@ -81,7 +107,7 @@ def place_markers(markers_s: Floats, stamps_s: Floats, times_s: Floats) -> list[
     After a clock reset, two samples may have the same time. The markers' order tells them apart, or failing
     that, a stamp that is exactly the marker's.
     """
-    starts = [0, *(np.flatnonzero(np.diff(stamps_s) < -_CLOCK_RESET_S) + 1)]
+    starts = [0, *find_restarts(stamps_s)]
     pieces = [np.maximum.accumulate(piece) for piece in np.split(stamps_s, starts[1:])]
     onsets_s, current, previous_s = [], 0, -np.inf
     for marker_s in markers_s:

@@ -1,15 +1,19 @@
-"""From a recording's events to the stretches in which a person did one thing."""
+"""The cues of a whole recording, and an account of what became of each."""
 
-from collections.abc import Mapping
+import math
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bci_stream.files import listing, printable
+from bci_stream.recordings.cues import END, GO, Cue, CueTracker, Length
+from bci_stream.recordings.labels import meaning
 from bci_stream.recordings.recording import Event, Recording
-from bci_stream.recordings.tasks import ACTIVE, MOVEMENTS, REST, plain_label
+from bci_stream.recordings.tasks import class_in_task
 
-USUAL_TRIAL_S = 4.0
-LONGEST_OPEN_TRIAL_S = 120.0
-_SHORTEST_STATED_S = 0.25  # anything shorter is the width of a trigger pulse
-_END = "end"
+__all__ = ["Account", "Trial", "duration_s", "find_cues", "meaning"]
 
 
 class Trial(NamedTuple):
@@ -18,41 +22,129 @@ class Trial(NamedTuple):
     label: str
 
 
-def meaning(label: str, labels: Mapping[str, str]) -> str:
-    """What an event's label stands for. `labels` maps plain codes to classes."""
-    code = plain_label(label)
-    # BrainVision writes code 1 as "Stimulus/S  1", which people know as S1 or 1.
-    short = code.rpartition("/")[2].replace(" ", "")
-    spellings = (code, short, short.removeprefix("s")) if code.startswith("stimulus/") else (code,)
-    return next((labels[spelling] for spelling in spellings if spelling in labels), code)
+@dataclass
+class Account:
+    """Every cue that was found is either in `cues` or counted in `dropped`."""
+
+    cues: list[Cue] = field(default_factory=list)  # of the task or not
+    found: Counter[str] = field(default_factory=Counter)  # by where
+    dropped: Counter[str] = field(default_factory=Counter)  # by reason
+    other_markers: Counter[str] = field(default_factory=Counter)  # those that are no cue, by label
+    problems: list[str] = field(default_factory=list)  # whole sentences, on cues outside the signal
+
+    def add(self, other: "Account") -> None:
+        self.cues += other.cues
+        self.found += other.found
+        self.dropped += other.dropped
+        self.other_markers += other.other_markers
+
+    def describe(self, classes: tuple[str, ...] | None = None) -> str:
+        """For a person. With no `classes`, every cue counts as used."""
+        used, lengths, dropped = Counter[str](), dict[Length, list[float]](), Counter(self.dropped)
+        for cue in self.cues:
+            if name := class_in_task(cue.label, classes) if classes else cue.label:
+                used[name] += 1
+                lengths.setdefault(cue.length, []).append(cue.duration_s)
+            else:
+                dropped["go, which has no class" if cue.label == GO else f"{cue.label}, not in the task"] += 1
+        text = f"Found {self.found.total()} cues{_counts(self.found, 'in ')}"
+        text += f" and used {used.total()}{_counts(used)}."
+        if dropped:
+            text += f" Dropped {dropped.total()}{_counts(dropped)}."
+        if self.other_markers:
+            text += f" Markers that are no cue: {self.other_markers.total()}{_counts(self.other_markers)}."
+        if lengths:
+            rules = [
+                f"{_span(seconds)}, {length.value}" + (f" ({len(seconds)})" if len(lengths) > 1 else "")
+                for length, seconds in sorted(lengths.items(), key=lambda item: -len(item[1]))
+            ]
+            text += f" A trial lasts {'; '.join(rules)}."
+            text += "" if Length.GIVEN in lengths else " --trial-seconds sets another length."
+        return text
 
 
-def find_trials(
-    recording: Recording, labels: Mapping[str, str], classes: tuple[str, ...], trial_s: float | None = None
-) -> list[Trial]:
-    """A trial for every cue, of the task or not, within the recording and never overlapping the next."""
-    known = {*map(plain_label, classes), *labels.values(), *MOVEMENTS, REST, ACTIVE, _END}
-    named = (
-        Event(event.onset_s, event.duration_s, meaning(event.label, labels)) for event in recording.events
-    )
-    # The same cue from two sources, such as an annotation and a marker channel, is one cue.
-    once = {(cue.onset_s, cue.label): cue for cue in sorted(named) if cue.label in known}
-    cues, end_s = list(once.values()), duration_s(recording)
-    # Where rests or ends are marked too, a cue holds until the next. Elsewhere unmarked rest follows it.
-    open_s = LONGEST_OPEN_TRIAL_S if any(cue.label in (REST, _END) for cue in cues) else USUAL_TRIAL_S
-    trials = []
-    for index, cue in enumerate(cues):
-        last = index + 1 == len(cues)
-        unstated_s = USUAL_TRIAL_S if last and cue.label != REST else open_s
-        length_s = trial_s or (cue.duration_s if cue.duration_s >= _SHORTEST_STATED_S else unstated_s)
-        start_s = max(cue.onset_s, 0.0)
-        stop_s = min(cue.onset_s + length_s, end_s, end_s if last else cues[index + 1].onset_s)
-        if cue.label != _END and stop_s > start_s:
-            trials.append(Trial(start_s, stop_s - start_s, cue.label))
-    return trials
+def find_cues(
+    recording: Recording, labels: Mapping[str, str], classes: Iterable[str] = (), trial_s: float | None = None
+) -> Account:
+    """Every cue that has signal, in order and never overlapping the next."""
+    tracker, account = CueTracker(classes, labels, trial_s), Account()
+    meanings = {label: tracker.cue_of(label) for label in {event.label for event in recording.events}}
+    origins = {event: source for source, events in reversed([*recording.markers.items()]) for event in events}
+    sources: dict[str, list[Event]] = {}
+    for event in recording.events:
+        if meanings[event.label] is None:
+            account.other_markers[event.label] += 1
+            continue
+        sources.setdefault(source := origins.get(event, "the recording"), []).append(event)
+        account.found[source] += meanings[event.label] != END
+    events = []
+    for source, its_events in sources.items():
+        problem, are_misread = _outside_signal([event.onset_s for event in its_events], recording)
+        account.problems += [f"In {printable(source)}, {problem}"] if problem else []
+        if are_misread:
+            account.dropped["outside the signal, or not in seconds"] += account.found[source]
+        else:
+            events += its_events
+    events.sort(key=lambda event: (event.onset_s, meanings[event.label] != END))
+    tracker.foresee((event.onset_s, event.label) for event in events)
+    cues = [cue for event in events for cue in tracker.push(event.onset_s, event.label, event.duration_s)]
+    cues += tracker.advance(math.inf)
+    account.dropped += tracker.dropped
+    spans = recording.spans()
+    for cue in cues:
+        if kept := _within_signal(cue, spans):
+            account.cues.append(kept)
+        else:
+            account.dropped["in a gap" if 0 <= cue.onset_s < spans[-1][1] else "outside the signal"] += 1
+    return account
 
 
 def duration_s(recording: Recording) -> float:
-    """From the first sample to the end of the last, gaps included."""
-    start_s, samples = recording.pieces()[-1]
-    return start_s + len(samples) / recording.rate_hz
+    return recording.duration_s
+
+
+def _within_signal(cue: Cue, spans: Sequence[tuple[float, float]]) -> Cue | None:
+    """A cue goes on over lost samples, but not over a pause of unknown length."""
+    first = bisect_right(spans, cue.onset_s + 1e-6, key=lambda span: span[1])
+    if first == len(spans) or spans[first][0] >= cue.stop_s - 1e-6:
+        return None
+    last = first
+    while last + 1 < len(spans) and spans[last][1] + 1e-6 < spans[last + 1][0] < cue.stop_s:
+        last += 1
+    start_s, stop_s = max(cue.onset_s, spans[first][0]), min(cue.stop_s, spans[last][1])
+    if (start_s, stop_s) == (cue.onset_s, cue.stop_s):
+        return cue
+    cut = stop_s - start_s < 0.9 * cue.duration_s and cue.length is not Length.CLOSED
+    return Cue(start_s, stop_s - start_s, cue.label, Length.BROKEN if cut else cue.length)
+
+
+def _outside_signal(onsets_s: Sequence[float], recording: Recording) -> tuple[str | None, bool]:
+    """What to say if most of one source's cues miss the signal, and whether the rest are then wrong too."""
+    end_s, first_s, last_s = recording.duration_s, min(onsets_s), max(onsets_s)
+    outside = sum(not 0 <= onset_s < end_s for onset_s in onsets_s)
+    if outside <= len(onsets_s) / 2:
+        return None, False
+    problem = (
+        f"{outside} of {len(onsets_s)} cues lie outside the signal, which lasts {end_s:.1f} s: "
+        f"they run from {first_s:.1f} to {last_s:.1f} s."
+    )
+    scales = {"milliseconds": 1e3, "samples": recording.rate_hz, "microseconds": 1e6}
+    if units := [
+        unit
+        for unit, scale in scales.items()
+        if last_s <= end_s * scale < 8 * (last_s - first_s) and first_s >= 0
+    ]:
+        return f"{problem} Their times look like {' or '.join(units)}. Give them in seconds.", True
+    if outside == len(onsets_s):
+        return f"{problem} They may be on another clock. Give them in seconds from the first sample.", False
+    return f"{problem} The recording may be cut short.", False
+
+
+def _counts(counts: Counter[str], word: str = "") -> str:
+    parts = [f"{count} {word}{printable(name, 50)}" for name, count in (+counts).most_common()]
+    return f" ({listing(parts, 6, width=70)})" if parts else ""
+
+
+def _span(seconds: Sequence[float]) -> str:
+    low, high = (f"{round(value, 2):g}" for value in (min(seconds), max(seconds)))
+    return f"{low} s" if low == high else f"{low} to {high} s"

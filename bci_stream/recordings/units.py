@@ -1,17 +1,22 @@
 """Bringing signals to microvolts."""
 
 import logging
+import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from bci_stream.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.files import printable
 
 log = logging.getLogger(__name__)
 
 _MICROVOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
-_LARGEST_IN_VOLTS = 2e-3  # EEG varies by tens of microvolts: far below this in volts, far above it in µV
+# EEG varies by tens of microvolts. These bound that variation, as it looks when read in the wrong unit.
+_LARGEST_IN_VOLTS, _LARGEST_IN_MILLIVOLTS, _LARGEST_IN_MICROVOLTS = 2e-3, 0.3, 5000
 _STRETCH_SAMPLES = 512
 
 
@@ -28,15 +33,49 @@ def stream_microvolts_per(unit: str) -> float | None:
     return {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}.get(unit) or microvolts_per(unit)
 
 
-def mend_volts(path: Path, samples: Floats) -> None:
-    """Scale, in place, (samples, channels) of no stated unit that can only be volts."""
+def parse_units(text: str) -> float:
+    """The microvolts in one stored unit, from the --units flag."""
+    try:
+        factor = float(text)
+    except ValueError:
+        factor = microvolts_per(text) or math.nan
+    if not 0 < factor < math.inf:
+        raise InputError(
+            f"--units is '{printable(text)}'. Give V, mV, uV, nV, or the microvolts in one count."
+        )
+    return factor
+
+
+def scale_to_microvolts(
+    path: Path, samples: Floats, stated_uv: Sequence[float | None], given_uv: float | None
+) -> None:
+    """Scale (samples, channels) in place: by --units, else by each channel's stated unit, else by size."""
+    factors = np.array([given_uv or stated or 1.0 for stated in stated_uv], np.float32)
+    if (factors != 1).any():
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples *= factors
+    spread_uv = _usual_spread(samples)
+    if spread_uv is None or _LARGEST_IN_MILLIVOLTS <= spread_uv <= _LARGEST_IN_MICROVOLTS:
+        return
+    if spread_uv < _LARGEST_IN_VOLTS and not given_uv and (factors == 1).all():
+        log.warning(
+            f"{path} {'states microvolts, but' if any(stated_uv) else 'states no unit, and'} its values are "
+            "too small for microvolts: read as volts. If that is wrong, give --units."
+        )
+        samples *= 1e6
+    else:
+        log.warning(
+            f"{path}: as read, its signal varies by {spread_uv:.2g} µV, where EEG varies by tens. If its "
+            "unit is wrong, give --units with V, mV, uV, nV or the microvolts in one count."
+        )
+
+
+def _usual_spread(samples: Floats) -> float | None:
+    """Over short stretches, since a DC amplifier drifts by millivolts in the course of a recording."""
     spreads = []
-    # Over short stretches, since a DC amplifier drifts by millivolts in the course of a recording.
     for start in range(0, len(samples), max(_STRETCH_SAMPLES, len(samples) // 10)):
         for channel in samples[start : start + _STRETCH_SAMPLES].T:
             finite = channel[np.isfinite(channel)]
             if len(finite) and (spread := finite.std(dtype=np.float64)) > 0:
                 spreads.append(spread)
-    if spreads and np.median(spreads) < _LARGEST_IN_VOLTS:
-        log.warning(f"{path} states no unit, and its values are too small for microvolts: read as volts.")
-        samples *= 1e6
+    return float(np.median(spreads)) if spreads else None

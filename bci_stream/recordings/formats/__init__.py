@@ -1,1 +1,1 @@
-"""One reader a file format. Each has `read(path, hints) -> Recording`."""
+"""One reader a file format. Each has `read(path, options) -> Recording`."""

@@ -8,12 +8,12 @@ from urllib.parse import unquote
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.recordings.codes import marker_events
-from bci_stream.recordings.columns import pick_eeg
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.codes import held_events, whole_codes
+from bci_stream.recordings.columns import others, pick_eeg
 from bci_stream.recordings.limits import check_size, check_whole
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.units import microvolts_per
+from bci_stream.recordings.units import microvolts_per, scale_to_microvolts
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _FORMATS = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _CUE_STATES = ("StimulusCode", "TargetCode")  # of stimulus presentation, and of the cursor task
 
 
-def read(path: Path, hints: Hints) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     with path.open("rb") as file:
         sizes = dict(re.findall(r"(\w+)=\s*(\S+)", file.readline(1024).decode("latin-1").lower()))
         header_bytes, count = int(sizes["headerlen"]), int(sizes["sourcech"])
@@ -41,24 +41,26 @@ def read(path: Path, hints: Hints) -> Recording:
         log.warning(f"{path} ends in the middle of a sample: it may be cut off.")
 
     labels = [unquote(name) if name != "%" else "" for name in _list(header, "ChannelNames")]
-    picked, names = pick_eeg(path, (labels + [""] * count)[:count], hints)
+    labels = (labels + [""] * count)[:count]
+    picked, names = pick_eeg(path, labels, options)
     samples_uv = np.take(rows["signal"], picked, axis=1).astype(np.float32, copy=False)
     samples_uv -= _calibration(path, header, "SourceChOffset", count, 0.0)[picked]
     samples_uv *= _calibration(path, header, "SourceChGain", count, 1.0)[picked]
+    scale_to_microvolts(path, samples_uv, [1.0] * len(picked), options.unit_uv)
     stated = re.search(r" SamplingRate=\s*([\d.]+)(k?)", header)
-    rate_hz = hints.rate(path, float(stated[1]) * (1000 if stated[2] else 1) if stated else None)
+    rate_hz = options.rate(path, float(stated[1]) * (1000 if stated[2] else 1) if stated else None)
 
-    events = []
-    for name in _CUE_STATES:
-        if state := re.search(rf"^{name} (\d\d?) \d+ (\d+) (\d+)", header, re.M):
-            length, byte, bit = map(int, state.groups())
-            bits = np.unpackbits(rows["state"][:, byte : byte + 9], axis=1, bitorder="little")[
-                :, bit : bit + length
-            ]
-            codes = bits @ 2.0 ** np.arange(length)
-            if events := marker_events(codes, np.arange(len(rows)) / rate_hz, rate_hz):
-                break
-    return Recording(samples_uv, rate_hz, names, tuple(events))
+    markers = {}
+    for name, length, byte, bit in re.findall(r"^(\w+) (\d\d?) \d+ (\d+) (\d+)\s*$", header, re.M):
+        if name in _CUE_STATES or options.names_markers(name):
+            state = rows["state"][:, int(byte) : int(byte) + 9]
+            bits = np.unpackbits(state, axis=1, bitorder="little")[:, int(bit) : int(bit) + int(length)]
+            if (codes := whole_codes(bits @ 2.0 ** np.arange(int(length)))) is not None:
+                markers[f"state {name}"] = held_events(codes, np.arange(len(rows)) / rate_hz, 0)
+    if len(markers) > 1 and not options.markers:
+        log.warning(f"{path}: passed over the state {_CUE_STATES[1]}. To use it, name it with --markers.")
+        del markers[f"state {_CUE_STATES[1]}"]
+    return Recording(samples_uv, rate_hz, names, markers=markers, left_out=others(labels, picked))
 
 
 def _list(header: str, name: str) -> list[str]:

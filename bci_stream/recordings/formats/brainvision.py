@@ -7,40 +7,20 @@ import mne
 
 from bci_stream.errors import InputError
 from bci_stream.files import printable, read_small_text
-from bci_stream.recordings.columns import pick_eeg
-from bci_stream.recordings.formats.through_mne import read_samples
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.formats.mne_raw import from_raw
 from bci_stream.recordings.limits import check_size, check_whole
-from bci_stream.recordings.recording import Event, Recording
-from bci_stream.recordings.timing import gaps_from, sample_times_s
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.units import microvolts_per
 
 _MAX_HEADER_BYTES = 10**7
 
 
-def read(path: Path, hints: Hints) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     _check_header(path)
     raw = mne.io.read_raw_brainvision(path, verbose="error")
-    in_volts = [channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for channel in raw.info["chs"]]
-    picked, names = pick_eeg(path, raw.ch_names, hints, in_volts)
-    samples_uv, rate_hz = read_samples(path, raw, picked), hints.rate(path, raw.info["sfreq"])
-    notes = [
-        (
-            min(round(note["onset"] * rate_hz), len(samples_uv) - 1),
-            float(note["duration"]),
-            str(note["description"]),
-        )
-        for note in raw.annotations
-    ]
-    # A new segment follows a pause. MNE does not give its length, so it counts as one sample.
-    pauses = {sample for sample, _, label in notes if label.startswith("New Segment") and sample > 0}
-    gaps = gaps_from([(sample, 1 / rate_hz) for sample in sorted(pauses)], rate_hz)
-    times_s = sample_times_s(len(samples_uv), rate_hz, gaps)
-    events = (
-        Event(float(times_s[sample]), duration_s, label)
-        for sample, duration_s, label in notes
-        if not label.startswith("New Segment")
-    )
-    return Recording(samples_uv, rate_hz, names, tuple(events), gaps)
+    stated_uv = [microvolts_per(raw._orig_units.get(name, "")) for name in raw.ch_names]
+    return from_raw(path, raw, options, stated_uv, [channel["range"] for channel in raw.info["chs"]])
 
 
 def _check_header(path: Path) -> None:

@@ -89,3 +89,11 @@ def stamps_in_seconds(stamps: Floats, heading: str) -> Floats | None:
     if period < 0.2:
         return np.unwrap(stamps, period=_DAY_S) if 0 <= stamps.min() <= stamps.max() < _DAY_S else stamps
     return stamps / 1e3 if period < 50 and abs(period - 1) > 0.02 else None
+
+
+def code_of(cell: str, decimal: str) -> str:
+    """A label as the file spells it, but 769 for 769.000000."""
+    if is_missing(cell) and cell.strip().lower() != "none":
+        return ""
+    number = to_number(cell, decimal)
+    return str(int(number)) if number is not None and number.is_integer() else cell.strip()

@@ -10,7 +10,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -19,15 +19,14 @@ import edfio
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.errors import InputError
 from bci_stream.files import LEGACY_ENCODING, listing
-from bci_stream.recordings.codes import is_marker_column, marker_events
-from bci_stream.recordings.columns import pick_eeg
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.codes import column_markers, may_hold_markers
+from bci_stream.recordings.columns import others, pick_eeg
 from bci_stream.recordings.limits import check_size, check_whole
-from bci_stream.recordings.recording import Event, Gap, Recording
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.recording import Event, Gap, NotARecordingError, Recording
 from bci_stream.recordings.timing import sample_times_s
-from bci_stream.recordings.units import mend_volts, microvolts_per
+from bci_stream.recordings.units import microvolts_per, scale_to_microvolts
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +34,7 @@ _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _BLOCK_BYTES = 2**22
 _UNSTATED_UNITS = ("", "-", "n/a", "na", "none", "unknown")
 _BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's state
+_BIOSEMI_RESUMED_BIT = 1 << 16  # goes high where recording starts, and where it resumes after a pause
 
 
 @dataclass(frozen=True)
@@ -48,46 +48,58 @@ class _Header:
     signal_bytes: list[int]  # in each record
 
 
-def read(path: Path, hints: Hints) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     header = _read_header(path)
     if all(_is_annotations(label) for label in header.labels):
-        raise InputError(f"{path} holds events and no EEG. Give the recording that it belongs to.")
+        raise NotARecordingError(f"{path} holds events and no EEG. Give the recording that it belongs to.")
     blocks = _blocks(path, header)
     signals = next(blocks)
     units = [signal.physical_dimension.strip("\0 ") for signal in signals]
     possible = [microvolts_per(unit) is not None or unit.lower() in _UNSTATED_UNITS for unit in units]
-    picked, names = pick_eeg(path, [signal.label for signal in signals], hints, possible)
+    picked, names = pick_eeg(path, [signal.label for signal in signals], options, possible)
     named = dict(zip(picked, names, strict=True))
     per_record = Counter(signals[index].samples_per_data_record for index in picked).most_common(1)[0][0]
-    if others := [named.pop(i) for i in picked if signals[i].samples_per_data_record != per_record]:
-        log.warning(f"{path}: left out {listing(others)}, at another rate than the rest of the EEG.")
-    rate_hz = hints.rate(path, round(per_record / header.record_s, 6) if header.record_s else None)
+    if slower := [named.pop(i) for i in picked if signals[i].samples_per_data_record != per_record]:
+        log.warning(f"{path}: left out {listing(slower)}, at another rate than the rest of the EEG.")
+    rate_hz = options.rate(path, round(per_record / header.record_s, 6) if header.record_s else None)
 
     eeg = [signals[index] for index in named]
     if flat := [s.label for s in eeg if s.digital_min == s.digital_max or s.physical_min == s.physical_max]:
         log.warning(f"{path} gives no range for {listing(flat)}, so the scale is unknown.")
-    samples_uv, markers = _read_samples(chain([signals], blocks), header, list(named), per_record)
-    samples_uv *= np.array([microvolts_per(units[index]) or 1.0 for index in named], np.float32)
-    if all(microvolts_per(units[index]) is None for index in named):
-        mend_volts(path, samples_uv)
+    labels = [signal.label for signal in signals]
+    coded = [i for i, label in enumerate(labels) if i not in picked and may_hold_markers(label, options)]
+    samples_uv, columns = _read_samples(chain([signals], blocks), header, list(named), per_record, coded)
+    scale_to_microvolts(path, samples_uv, [microvolts_per(units[index]) for index in named], options.unit_uv)
 
-    starts_s, events = _read_annotations(path, header)
+    starts_s, notes = _read_annotations(path, header)
     gaps = _gaps(path, starts_s, per_record, rate_hz)
-    events += _marker_events(header, markers, starts_s)
     end_s = sample_times_s(len(samples_uv), rate_hz, gaps)[-1] + 1 / rate_hz
-    inside = tuple(event for event in events if event.onset_s <= end_s)
-    return Recording(samples_uv, rate_hz, tuple(named.values()), inside, gaps)
+    if late := [note.onset_s for note in notes if note.onset_s > end_s]:
+        log.warning(
+            f"{path}: left out {len(late)} of {len(notes)} annotations, which lie outside the signal, up to "
+            f"{max(late):.1f} s where it lasts {end_s:.1f} s. It is cut short, or they are not in seconds."
+        )
+    markers = _markers(path, header, [n for n in notes if n.onset_s <= end_s], columns, starts_s, options)
+    names, left_out = tuple(named.values()), others(labels, picked)
+    return Recording(samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=left_out)
 
 
-def read_events(path: Path, recording_path: Path) -> list[Event]:
+def read_events(path: Path, recording_path: Path, options: ReadOptions) -> list[Event]:
     """The events of an EDF that was saved beside a recording, on that recording's clock."""
     header, day_s = _read_header(path), 24 * 3600
-    starts_s, events = _read_annotations(path, header)
-    if any(is_marker_column(label) for label in header.labels):
-        events += _marker_events(header, _read_samples(_blocks(path, header), header, [], 0)[1], starts_s)
-    later_s = header.start_of_day_s - _read_header(recording_path).start_of_day_s
-    later_s = (later_s + day_s // 2) % day_s - day_s // 2
-    return [event._replace(onset_s=event.onset_s + later_s) for event in events]
+    starts_s, notes = _read_annotations(path, header)
+    labels = [label for label in header.labels if not _is_annotations(label)]
+    coded = [index for index, label in enumerate(labels) if may_hold_markers(label, options)]
+    columns = _read_samples(_blocks(path, header), header, [], 0, coded)[1] if coded else []
+    later_s = (_start_of_day_s(path) - _start_of_day_s(recording_path) + day_s / 2) % day_s - day_s / 2
+    markers = _markers(path, header, notes, columns, starts_s, options)
+    return [e._replace(onset_s=round(e.onset_s + later_s, 9)) for events in markers.values() for e in events]
+
+
+def _start_of_day_s(path: Path) -> float:
+    """The header gives whole seconds, and the first record's own start gives the rest."""
+    header = _read_header(path)
+    return header.start_of_day_s + _read_records(path, replace(header, records=1))[0][0]
 
 
 def _read_header(path: Path) -> _Header:
@@ -131,24 +143,24 @@ def _blocks(path: Path, header: _Header) -> Iterator[list[Any]]:
 
 
 def _read_samples(
-    blocks: Iterable[list[Any]], header: _Header, wanted: list[int], per_record: int
-) -> tuple[Floats, list[Floats]]:
-    """(samples, wanted signals) in the file's units, and the values of each marker signal."""
+    blocks: Iterable[list[Any]], header: _Header, wanted: list[int], per_record: int, coded: list[int]
+) -> tuple[Floats, list[tuple[str, Any]]]:
+    """(samples, wanted signals) in the file's units, and the label and values of each coded signal."""
     samples, start = np.empty((header.records * per_record, len(wanted)), np.float32), 0
-    markers = []
+    codes = []
     with warnings.catch_warnings(action="ignore"):  # with no range, the stored numbers are the values
         for signals in blocks:
             block = np.array([signals[index].data for index in wanted], np.float32).T
             samples[start : start + len(block)] = block
             start += len(block)
-            markers.append([_codes(signal, header) for signal in signals if is_marker_column(signal.label)])
-    return samples, [np.concatenate(parts) for parts in zip(*markers, strict=True)]
+            chosen = [signals[index] for index in coded]
+            codes.append([s.digital.copy() if _is_status(s.label, header) else s.data for s in chosen])
+    columns = zip(chosen, zip(*codes, strict=True), strict=True)
+    return samples, [(signal.label, np.concatenate(parts)) for signal, parts in columns]
 
 
-def _codes(signal: Any, header: _Header) -> Any:
-    return (
-        signal.digital & _BIOSEMI_TRIGGER_BITS if header.is_bdf and signal.label == "Status" else signal.data
-    )
+def _is_status(label: str, header: _Header) -> bool:
+    return header.is_bdf and label.casefold() == "status"
 
 
 def _is_annotations(label: str) -> bool:
@@ -157,6 +169,13 @@ def _is_annotations(label: str) -> bool:
 
 def _read_annotations(path: Path, header: _Header) -> tuple[list[float], list[Event]]:
     """Each record's start, and the events, both from the first sample."""
+    starts_s, events = _read_records(path, header)
+    first_s = starts_s[0]
+    return [s - first_s for s in starts_s], [e._replace(onset_s=e.onset_s - first_s) for e in events]
+
+
+def _read_records(path: Path, header: _Header) -> tuple[list[float], list[Event]]:
+    """Each record's start, and the events, both from the header's start time."""
     ends = np.cumsum(header.signal_bytes)
     places = [index for index, label in enumerate(header.labels) if _is_annotations(label)]
     starts_s: list[float] = []
@@ -175,8 +194,7 @@ def _read_annotations(path: Path, header: _Header) -> tuple[list[float], list[Ev
                     labels = filter(None, map(_decode, texts.split(b"\x14")))
                     events += [Event(float(onset), float(duration or 0), label) for label in labels]
             starts_s.append(start_s)
-    first_s = starts_s[0]
-    return [s - first_s for s in starts_s], [e._replace(onset_s=e.onset_s - first_s) for e in events]
+    return starts_s, events
 
 
 def _decode(text: bytes) -> str:
@@ -188,17 +206,32 @@ def _decode(text: bytes) -> str:
 
 def _gaps(path: Path, starts_s: list[float], per_record: int, rate_hz: float) -> tuple[Gap, ...]:
     lost_s = np.diff(starts_s) - per_record / rate_hz
-    if (lost_s < -per_record / rate_hz / 2).any():
-        log.warning(f"{path}: the times of its records run backwards, so they are read as one stretch.")
-        return ()
+    if len(restarts := np.flatnonzero(lost_s < -per_record / rate_hz / 2) + 1):
+        log.warning(
+            f"{path}: the times of its records do not always rise. They are read in the file's order."
+        )
+        # A writer that gives every record the same time has not made a break at each.
+        restarts = restarts[np.diff(starts_s)[restarts - 1] < 0]
+        return tuple(Gap(int(record) * per_record, int(record) * per_record / rate_hz) for record in restarts)
     after = np.flatnonzero(lost_s > 0.75 / rate_hz) + 1
     return tuple(Gap(int(record) * per_record, starts_s[record]) for record in after)
 
 
-def _marker_events(header: _Header, markers: list[Floats], starts_s: list[float]) -> list[Event]:
-    events = []
-    for values in markers:
+def _markers(
+    path: Path,
+    header: _Header,
+    notes: list[Event],
+    columns: list[tuple[str, Any]],
+    starts_s: list[float],
+    options: ReadOptions,
+) -> dict[str, list[Event]]:
+    timed, pauses = [], []
+    for label, values in columns:
         if header.record_s and (count := len(values) // header.records):
             times_s = np.add.outer(starts_s, np.arange(count) * header.record_s / count).ravel()
-            events += marker_events(values, times_s, count / header.record_s)
-    return events
+            if _is_status(label, header):
+                resumed = np.flatnonzero(np.diff(values & _BIOSEMI_RESUMED_BIT) > 0) + 1
+                pauses += [Event(float(times_s[sample]), 0.0, "boundary") for sample in resumed]
+                values = values & _BIOSEMI_TRIGGER_BITS
+            timed.append((label, values, times_s))
+    return {"annotations": notes + pauses, **column_markers(path, timed, options)}

@@ -6,38 +6,29 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from bci_stream.recordings.columns import pick_eeg
-from bci_stream.recordings.formats.through_mne import read_samples
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.formats.mne_raw import from_raw
 from bci_stream.recordings.limits import check_size, check_whole
-from bci_stream.recordings.recording import Event, Recording
-from bci_stream.recordings.units import mend_volts, microvolts_per
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.units import microvolts_per
 
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
 _FIRST_WITH_UNIT_CODES = 1.9
 _UNIT_CODES = {4256: 1e6, 4274: 1e3, 4275: 1.0, 4276: 1e-3}  # V, mV, µV, nV
 # These events last as long as the arrow is shown, which is less than the imagery that it starts.
 _CUES = ("769", "770", "771", "772")
+_NEW_SEGMENT = "32766"
 
 
-def read(path: Path, hints: Hints) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     units = _read_units(path)
     raw = mne.io.read_raw_gdf(path, stim_channel=None, verbose="error")
-    picked, names = pick_eeg(path, raw.ch_names, hints)
-    # MNE scales to volts only from some units, and not from "µV". Undo what it did, and scale them all.
-    scales = np.array([units[index] or 1.0 for index in picked]) / raw._raw_extras[0]["units"][picked]
-    samples_uv = read_samples(path, raw, picked, scales)
-    if not any(units[index] for index in picked):
-        mend_volts(path, samples_uv)
-    events = (
-        Event(
-            float(note["onset"]),
-            0.0 if (code := str(note["description"])) in _CUES else float(note["duration"]),
-            code,
-        )
-        for note in raw.annotations
-    )
-    return Recording(samples_uv, hints.rate(path, raw.info["sfreq"]), names, tuple(events))
+    notes = raw.annotations
+    notes.duration[np.isin(notes.description.tolist(), _CUES)] = 0
+    for start_s in notes.onset[notes.description == _NEW_SEGMENT]:
+        notes.append(start_s, 0, "boundary")
+    # MNE scales to volts only from some units, and not from "µV", so what it did is undone.
+    return from_raw(path, raw, options, units, raw._raw_extras[0]["units"].tolist())
 
 
 def _read_units(path: Path) -> list[float | None]:

@@ -12,6 +12,7 @@ from statistics import median
 from bci_stream.errors import InputError
 from bci_stream.files import text_encoding
 from bci_stream.recordings.formats.cells import decimal_mark, is_missing, is_number, is_text
+from bci_stream.recordings.formats.known import READ
 from bci_stream.recordings.limits import MAX_CHANNELS
 from bci_stream.recordings.recording import NotARecordingError
 from bci_stream.recordings.units import microvolts_per
@@ -72,10 +73,7 @@ def find_table(path: Path) -> Table:
     rows = [(number, cells) for number, line in plain if _is_filled(cells := _split(line, delimiter))]
     start = None if any("\0" in line.rstrip("\0") for line in lines) else _first_data_row(rows)
     if start is None:
-        raise NotARecordingError(
-            f"{path} is not a recording: it has no table of numbers. "
-            "Give EDF, BDF, GDF, XDF, BrainVision (.vhdr), BCI2000 (.dat) or CSV."
-        )
+        raise NotARecordingError(f"{path} is not a recording: it has no table of numbers. Give {READ}.")
     while start and all(map(is_missing, rows[start - 1][1])) and not _is_units(rows[start - 1][1]):
         start -= 1  # samples missing from every channel
     head = [cells for _, cells in rows[start:]]

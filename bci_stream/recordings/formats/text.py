@@ -1,39 +1,34 @@
-"""CSV and the text exports of EmotivPRO, TestBench, OpenBCI and Muse."""
+"""CSV and the text exports of EmotivPRO, TestBench, OpenBCI, OpenViBE and Muse."""
 
 import logging
 import re
-from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bci_stream.arrays import Floats
+from bci_stream.devices.channels import electrode_of
 from bci_stream.errors import InputError
-from bci_stream.files import warn_if_guessed
-from bci_stream.recordings.codes import held_events, is_marker_column
-from bci_stream.recordings.columns import pick_eeg
-from bci_stream.recordings.formats.cells import is_missing, is_text, stamps_in_seconds, to_number, to_stamps
+from bci_stream.recordings.columns import others, pick_eeg
+from bci_stream.recordings.formats.cells import is_text, stamps_in_seconds, to_stamps
+from bci_stream.recordings.formats.roles import find_roles
 from bci_stream.recordings.formats.rows import blocks_of_rows, to_numbers
 from bci_stream.recordings.formats.table import MAX_COLUMNS, Table, find_table
-from bci_stream.recordings.hints import Hints
+from bci_stream.recordings.formats.text_markers import CodeColumns
 from bci_stream.recordings.limits import check_size
-from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.tasks import plain_label
-from bci_stream.recordings.timing import find_breaks, gaps_from, measure_rate_hz, sample_times_s
-from bci_stream.recordings.units import mend_volts, microvolts_per
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.recording import NotARecordingError, Recording
+from bci_stream.recordings.timing import (
+    find_breaks,
+    find_restarts,
+    gaps_from,
+    measure_rate_hz,
+    sample_times_s,
+)
+from bci_stream.recordings.units import microvolts_per, scale_to_microvolts
 
 log = logging.getLogger(__name__)
 
-_TIME = re.compile(
-    r"(?:t|(?:date|lsl|unix|elapsed)?[ _]?time[ _]?(?:s|sec|ms|stamps?)?|seconds)(?:[\s_(\[:].*)?", re.I
-)
-_LABEL = re.compile(
-    r"(?:(?:class|event)[ _])?labels?|class(?:[ _]?(?:name|id))?|target|y|condition|task|cue|annotations?"
-    r"|(?:event|trial)[ _]?(?:name|type)",
-    re.I,
-)
 # A bare "rate" must stand alone: a heart rate or a screen's refresh rate is not ours.
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|\b(?:srate|fs|sfreq|(?:data|eeg) rate)\b"
@@ -41,23 +36,24 @@ _RATE = re.compile(
     r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)( ?khz)?",
     re.I,
 )
-_MOST_CLASSES = 12
+_TITLE_UNIT = re.compile(r"(?:\bunits?\b|\bin\b|[(\[])\W{0,8}(?=([^\W\d]+))", re.I)
+_PAUSE_S = 0.9  # a label that holds over a longer gap is two trials
 
 
-class _Roles(NamedTuple):
-    labels: list[str]
-    time: int | None
-    codes: list[int]  # label and marker columns
-
-
-def read(path: Path, hints: Hints) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     table = find_table(path)
     stated_hz = _stated_hz(" ".join([table.title, *(table.headings or [])[:1]]))
     unnamed = table.headings is None or all(cell.isdigit() for cell in table.headings if cell)
     wide = unnamed and table.head_is_all and table.width > len(table.head)
-    if table.width > MAX_COLUMNS or (wide and hints.channel_count() != table.width):
-        return _read_by_row(table, hints, stated_hz)
-    return _read_by_column(table, hints, stated_hz)
+    try:
+        if table.width > MAX_COLUMNS or (wide and options.channel_count() != table.width):
+            return _read_by_row(table, options, stated_hz)
+        return _read_by_column(table, options, stated_hz)
+    except InputError as error:
+        # With electrodes in its header it is a faulty recording. Without, it may be any table of numbers.
+        if any(map(electrode_of, table.headings or [])) and not table.head_is_all:
+            raise
+        raise NotARecordingError(str(error)) from error
 
 
 def _stated_hz(title: str) -> float | None:
@@ -68,9 +64,9 @@ def _stated_hz(title: str) -> float | None:
     return round(rate * 1000, 6) if in_thousands else rate
 
 
-def _read_by_row(table: Table, hints: Hints, stated_hz: float | None) -> Recording:
+def _read_by_row(table: Table, options: ReadOptions, stated_hz: float | None) -> Recording:
     """A row for each channel, perhaps with its name in the first cell."""
-    rate_hz = hints.rate(table.path, stated_hz)
+    rate_hz = options.rate(table.path, stated_hz)
     labels: list[str] = []
     rows: list[Floats] = []
     named = int(is_text(table.head[0][0]) and is_text(table.head[-1][0]))
@@ -83,124 +79,88 @@ def _read_by_row(table: Table, hints: Hints, stated_hz: float | None) -> Recordi
                 f"{table.path}, line {line}, has {len(rows[-1]):,} samples and the first channel has "
                 f"{len(rows[0]):,}: the file is cut off or was edited. Copy or export it again."
             )
-    picked, names = pick_eeg(table.path, labels, hints)
+    picked, names = pick_eeg(table.path, labels, options)
     samples_uv = np.stack([rows[index] for index in picked], axis=1)
     if np.isnan(samples_uv[-1]).all():  # a separator at the end of every row
         samples_uv = samples_uv[:-1]
-    mend_volts(table.path, samples_uv)
-    return Recording(samples_uv, rate_hz, names)
+    stated_uv = [_unit_in(labels[index]) or _unit_in_title(table) for index in picked]
+    scale_to_microvolts(table.path, samples_uv, stated_uv, options.unit_uv)
+    return Recording(samples_uv, rate_hz, names, left_out=others(labels, picked))
 
 
-def _read_by_column(table: Table, hints: Hints, stated_hz: float | None) -> Recording:
-    path = table.path
-    roles = _roles_by_look(table, hints) if table.headings is None else _roles_by_name(table)
-    possible = [index != roles.time and index not in roles.codes for index in range(len(roles.labels))]
-    picked, names = pick_eeg(path, roles.labels, hints, possible)
-    blocks, stamps = [], []
-    codes: list[list[str]] = [[] for _ in roles.codes]
-    spellings: dict[str, str] = {}
+def _read_by_column(table: Table, options: ReadOptions, stated_hz: float | None) -> Recording:
+    path, roles = table.path, find_roles(table, options)
+    possible = [index not in (roles.time, roles.duration, *roles.codes) for index in range(len(roles.labels))]
+    picked, names = pick_eeg(path, roles.labels, options, possible)
+    blocks, stamps, codes = [], [], CodeColumns(table, roles, picked, options)
     for rows in blocks_of_rows(table, picked):
         blocks.append(to_numbers(table, rows, picked))
         check_size(path, len(blocks) * len(blocks[0]), len(picked))
+        codes.add(rows)
         if roles.time is not None:
             stamps.append(to_stamps([cells[roles.time] for _, cells in rows], table.decimal))
-        for column, index in zip(codes, roles.codes, strict=True):
-            written = [cells[index] for _, cells in rows]
-            spellings |= {cell: _code(cell, table.decimal) for cell in set(written) - spellings.keys()}
-            column += map(spellings.__getitem__, written)
     if not blocks:
         raise InputError(f"{path} holds no samples. Record or export it again.")
     samples_uv = np.concatenate(blocks)
     del blocks
-    _scale(table, samples_uv, picked)
-    warn_if_guessed(path, spellings.values())
 
     stamps_s = (
-        None if roles.time is None else stamps_in_seconds(np.concatenate(stamps), roles.labels[roles.time])
+        None if roles.time is None else _stamps_s(path, np.concatenate(stamps), roles.labels[roles.time])
     )
     breaks = [] if stamps_s is None else find_breaks(stamps_s)
-    rate_hz = hints.rate(path, stated_hz, None if stamps_s is None else measure_rate_hz(stamps_s, breaks))
+    rate_hz = options.rate(path, stated_hz, None if stamps_s is None else measure_rate_hz(stamps_s, breaks))
+    scale_to_microvolts(path, samples_uv, [_unit_of(table, index) for index in picked], options.unit_uv)
+    cuts = codes.trial_starts(rate_hz)
+    if stamps_s is None and roles.trial is not None and "epoch" in roles.labels[roles.trial].casefold():
+        breaks = [(sample, 0.0) for sample in cuts]
+    cuts += [sample for sample, lost_s in breaks if not 0 < lost_s < _PAUSE_S]
     gaps = gaps_from(breaks, rate_hz)
-    times_s = sample_times_s(len(samples_uv), rate_hz, gaps)
-    events = []
-    for column, index in zip(codes, roles.codes, strict=True):
-        held = held_events(_one_spelling(column), times_s, rate_hz, "")
-        zero_is_none = is_marker_column(roles.labels[index])
-        events += [event for event in held if not (zero_is_none and event.label == "0")]
-    return Recording(samples_uv, rate_hz, names, tuple(events), gaps)
+    markers = codes.markers(sample_times_s(len(samples_uv), rate_hz, gaps), cuts)
+    used = {*picked, *roles.codes, roles.duration, None if stamps_s is None else roles.time}
+    return Recording(
+        samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=others(roles.labels, used)
+    )
 
 
-def _roles_by_name(table: Table) -> _Roles:
-    labels = (table.headings or [])[: table.width]
-    if not labels[0] and len(labels) > 1:
-        labels[0] = "index"  # as pandas and R write it
-    time = next((index for index, label in enumerate(labels) if _TIME.fullmatch(label)), None)
-    is_axis = {"x", "y", "z"} <= {label.lower() for label in labels}
-    codes = [
-        index
-        for index, label in enumerate(labels)
-        if is_marker_column(label) or (_LABEL.fullmatch(label) and not (is_axis and label.lower() == "y"))
-    ]
-    return _Roles(labels, time, codes)
-
-
-def _roles_by_look(table: Table, hints: Hints) -> _Roles:
-    """With no header, a first column that only rises is time, and a last one that holds still is labels."""
-    width = table.width
-    if "openbci" in table.title.lower():  # a sample index, the EEG, three accelerations, and times
-        stated = re.search(r"channels\W*(\d+)", table.title, re.I)
-        count = (
-            int(stated[1]) if stated else max(count for count in (1, 4, 8, 16) if count <= max(width - 4, 1))
+def _stamps_s(path: Path, stamps: Floats, heading: str) -> Floats | None:
+    """The time column in seconds, if it is one. Rows that are not in time order are refused or noted."""
+    known = stamps[np.isfinite(stamps)]
+    back = -np.diff(known)[np.diff(known) < 0]
+    is_reversed = len(back) > np.count_nonzero(np.diff(known) > 0) * 2
+    # Jitter steps back by a few samples at most, and a shuffle by many.
+    is_shuffled = len(back) > len(known) / 10 and np.median(back) > 25 * np.ptp(known) / len(known)
+    if len(back) > 2 and (is_reversed or is_shuffled):
+        raise InputError(
+            f"{path}: its rows are not in time order, as {heading} steps back {len(back):,} times. "
+            "Sort them by time, or export it again."
         )
-        return _Roles(["" if 1 <= index <= count else "not used" for index in range(width)], None, [])
-    labels = [""] * width
-    if hints.channel_count() == width or width == 1:
-        return _Roles(labels, None, [])
-    first = to_stamps([row[0] for row in table.head], table.decimal)
-    last = [_code(row[width - 1], table.decimal) if len(row) >= width else "" for row in table.head]
-    end = to_stamps([row[width - 1] if len(row) >= width else "" for row in table.head], table.decimal)
-    whole_layout = hints.profile and any(len(layout.columns) == width for layout in hints.profile.layouts)
-    if whole_layout and hints.profile and width > len(hints.profile.channels) + 2:
-        return _Roles(labels, None, [])
-    is_time = _rises(first)
-    if not is_time and _rises(end) and len(set(last)) > _MOST_CLASSES:
-        log.warning(f"{table.path} has no header: taking its last column as time. If that is wrong, add one.")
-        return _Roles(labels, width - 1, [])
-    still = sum(map(str.__ne__, last, last[1:])) <= len(last) / 8 and not any("." in code for code in last)
-    few = len(set(last)) <= min(_MOST_CLASSES, len(last) / 8) and not any("." in code for code in last)
-    is_label = (any(map(is_text, last)) or still or few) and hints.channel_count() != width - is_time
-    for found, role in ((is_time, "first column as time"), (is_label, "last column as labels")):
-        if found:
-            log.warning(f"{table.path} has no header: taking its {role}. If that is wrong, add a header.")
-    return _Roles(labels, 0 if is_time else None, [width - 1] if is_label else [])
+    if (stamps_s := stamps_in_seconds(stamps, heading)) is None:
+        return None
+    restarts, steps_s = len(find_restarts(stamps_s)), np.diff(stamps_s)
+    if restarts:
+        log.warning(
+            f"{path}: its time starts again at {restarts:,} rows, as in joined epochs, and each is read as a "
+            "break. If the rows were sorted by another column, sort them by time."
+        )
+    elif (steps_s < 0).any():
+        log.warning(
+            f"{path}: its time steps back at {np.count_nonzero(steps_s < 0):,} rows, by up to "
+            f"{-steps_s.min():.3g} s. The rows are read in the file's order."
+        )
+    return stamps_s
 
 
-def _rises(stamps: Floats) -> bool:
-    return len(stamps) >= 10 and bool((np.diff(stamps) >= 0).all() and stamps[-1] > stamps[0])
+def _unit_of(table: Table, column: int) -> float | None:
+    """From the row of units, or else the column's heading, or else the title."""
+    in_row = _unit_in(table.units[column]) if column < len(table.units) else None
+    return in_row or _unit_in(table.headings[column] if table.headings else "") or _unit_in_title(table)
 
 
-def _code(cell: str, decimal: str) -> str:
-    """A label as the file spells it, but 769 for 769.000000."""
-    if is_missing(cell) and cell.strip().lower() != "none":
-        return ""
-    number = to_number(cell, decimal)
-    return str(int(number)) if number is not None and number.is_integer() else cell.strip()
+def _unit_in(heading: str) -> float | None:
+    return microvolts_per(re.split(r"[\s_(\[/]+", heading.strip(" ()[]"))[-1])
 
 
-def _one_spelling(codes: list[str]) -> NDArray[np.object_]:
-    """So that a stray REST among rows of rest does not cut the trial in two."""
-    usual: dict[str, str] = {}
-    spelled = {code: usual.setdefault(plain_label(code), code) for code, _ in Counter(codes).most_common()}
-    return np.array([spelled[code] for code in codes], object)
-
-
-def _scale(table: Table, samples: Floats, picked: list[int]) -> None:
-    scales = []
-    for index in picked:
-        heading = table.headings[index] if table.headings else ""
-        unit = table.units[index] if index < len(table.units) else re.split(r"[\s_(\[]+", heading)[-1]
-        scales.append(microvolts_per(unit.strip(" ()[]")))
-    if any(scales):
-        samples *= np.array([scale or 1.0 for scale in scales], np.float32)
-    else:
-        mend_volts(table.path, samples)
+def _unit_in_title(table: Table) -> float | None:
+    """As in "Units: mV", "in volts" or "(mV)". A title that names two units states none."""
+    stated = {microvolts_per(word) for word in _TITLE_UNIT.findall(table.title)} - {None}
+    return stated.pop() if len(stated) == 1 else None

@@ -1,0 +1,40 @@
+"""The flags of every command that reads recordings."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from bci_stream.cli import options
+
+# The arguments of `ReadOptions.parse`.
+_FLAGS = {
+    "device": options.OptionalDevice,
+    "labels": options.Labels,
+    "trial_s": options.TrialSeconds,
+    "markers": options.FileMarkers,
+    "stream": options.FileStream,
+    "rate_hz": options.Rate,
+    "channel_names": options.Channels,
+    "units": options.Units,
+}
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command these flags in place of its parameter `reading`, which gets them as one ReadOptions."""
+
+    @functools.wraps(command)
+    def parse_and_run(**arguments: Any) -> None:
+        from bci_stream.recordings.options import ReadOptions  # here, so that --help starts without NumPy
+
+        flags = {name: arguments.pop(name) for name in _FLAGS}
+        command(**arguments, reading=ReadOptions.parse(**flags))
+
+    kind = inspect.Parameter.KEYWORD_ONLY
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
+    parameters += [
+        inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in _FLAGS.items()
+    ]
+    parse_and_run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    parse_and_run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return parse_and_run

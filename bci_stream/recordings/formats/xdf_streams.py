@@ -1,0 +1,132 @@
+"""The streams of an XDF file, through pyxdf."""
+
+import io
+import logging
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pyxdf
+
+from bci_stream.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.recordings.limits import check_size
+
+log = logging.getLogger(__name__)
+logging.getLogger("pyxdf").setLevel(logging.ERROR)  # it warns of clock segments in sound files
+
+OWN_FORMAT = 1
+_OWN_MARK = re.compile(rb"<bci_stream_recording>(\d+)<")
+_STREAM_HEADER, _SAMPLES = 2, 3
+_WIDEST = 100_000  # channels in a stream that is not EEG, such as a camera's
+
+
+@dataclass(frozen=True)
+class Stream:
+    id: int
+    name: str
+    source_id: str
+    type: str
+    rate_hz: float
+    is_text: bool
+    channels: list[dict[str, str]]  # label, type and unit of each
+    values: Any  # (samples, channels)
+    stamps_s: Floats
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel["label"] for channel in self.channels]
+
+
+def load_streams(path: Path) -> tuple[list[Stream], bool]:
+    """The streams that hold samples, and whether we recorded the file."""
+    with path.open("rb") as file:
+        own = _OWN_MARK.search(file.read(512))
+        if own and int(own[1]) > OWN_FORMAT:
+            raise InputError(f"{path} was recorded by a newer bci-stream. Upgrade to read it.")
+        size = path.stat().st_size
+        if (whole := _whole_chunks_end(path, file, size)) < size:
+            log.warning(f"{path} is cut off or damaged: reading its first {whole:,} of {size:,} bytes.")
+        file.seek(0)
+        streams, _ = pyxdf.load_xdf(
+            io.BufferedReader(_Start(file, whole)), dejitter_timestamps=False, synchronize_clocks=not own
+        )
+    return [_describe(stream) for stream in streams if len(stream["time_stamps"])], bool(own)
+
+
+class _Start(io.RawIOBase):
+    """The start of a file. Given a chunk that is cut off, pyxdf makes up the end of its last sample."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self._file, self._size = file, size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        content = self._file.read(max(min(len(buffer), self._size - self._file.tell()), 0))
+        buffer[: len(content)] = content
+        return len(content)
+
+
+def _whole_chunks_end(path: Path, file: BinaryIO, size: int) -> int:
+    """Where the sound chunks end. Checks the counts that pyxdf would allocate memory for unseen."""
+    end = file.seek(4)
+    channels: dict[bytes, int] = {}
+    samples: dict[bytes, int] = {}
+    while (length := _read_count(file)) >= 2 and (stop := file.tell() + length) <= size:
+        tag, stream = int.from_bytes(file.read(2), "little"), file.read(4)
+        if tag == _STREAM_HEADER:
+            header = file.read(max(length - 6, 0))
+            stated = re.search(rb"<channel_count>\s*(\d{1,20})", header)
+            channels[stream], samples[stream] = int(stated[1]) if stated else 0, 0
+            if re.search(rb"(?i)<type>\s*eeg", header.partition(b"<desc")[0]) or channels[stream] > _WIDEST:
+                check_size(path, 0, channels[stream])
+        elif tag == _SAMPLES:
+            count = _read_count(file)
+            if stream not in channels or not 0 <= count * (channels[stream] + 1) <= length:
+                break
+            samples[stream] += count
+            check_size(path, samples[stream] * channels[stream], 1)
+        end = file.seek(stop)
+    return end
+
+
+def _read_count(file: BinaryIO) -> int:
+    """-1 where there is no valid one."""
+    width = int.from_bytes(file.read(1))
+    return int.from_bytes(file.read(width), "little") if width in (1, 4, 8) else -1
+
+
+def _describe(stream: dict[str, Any]) -> Stream:
+    info = stream["info"]
+    described = ((info.get("desc") or [None])[0] or {}).get("channels") or [None]
+    entries = (described[0] or {}).get("channel", [])
+    count = len(stream["time_series"][0])
+    return Stream(
+        id=info["stream_id"],
+        name=_field(info, "name"),
+        source_id=_field(info, "source_id"),
+        type=_field(info, "type").lower(),
+        rate_hz=float(_field(info, "nominal_srate") or 0),
+        is_text=_field(info, "channel_format") == "string",
+        channels=[
+            {key: _field(entry, key) for key in ("type", "unit")}
+            | {"label": _field(entry, "label") or _field(entry, "name")}
+            for entry in (entries if len(entries) == count else [None] * count)
+        ],
+        values=stream["time_series"],
+        stamps_s=stream["time_stamps"],
+    )
+
+
+def _field(element: Any, key: str) -> str:
+    value = element.get(key, [""])[0] if isinstance(element, dict) else ""
+    return value.strip() if isinstance(value, str) else ""

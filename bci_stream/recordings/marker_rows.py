@@ -1,0 +1,51 @@
+"""From the samples of a marker stream to labels, the same way live and in an XDF file."""
+
+import math
+import re
+from collections.abc import Sequence
+
+_MARKER_STREAM = re.compile(r"marker|event|trig|stim|cue|annot", re.I)
+_CLOCK = re.compile(r"time|stamp|clock", re.I)
+_LARGEST_CODE = 10**9  # a larger number is a time since 1970
+_HELD_WITHIN_S = 0.25
+
+
+def calls_itself_markers(name: str, kind: str) -> bool:
+    return kind.casefold() != "eeg" and _MARKER_STREAM.search(f"{kind} {name}") is not None
+
+
+def code_columns(labels: Sequence[str]) -> list[int]:
+    """Which columns may hold the code: of Emotiv's MarkerTime, MarkerValue and CurrentTime, the second."""
+    timeless = [index for index, label in enumerate(labels) if not _CLOCK.search(label)]
+    return timeless or list(range(len(labels)))
+
+
+def label_of(value: str | float) -> str:
+    return value.strip() if isinstance(value, str) else f"{value:.15g}" if math.isfinite(value) else ""
+
+
+class MarkerRows:
+    """Reads one stream's samples in order. `labels` has "" for a column with no name."""
+
+    def __init__(self, labels: Sequence[str], kind: str, rate_hz: float) -> None:
+        self.columns = code_columns(labels)
+        # MNE-LSL has a column for each annotation, and is not 0 in the one that is meant.
+        self.is_one_hot = kind.casefold() == "annotations" and all(labels)
+        self._labels = labels
+        self._held_within_s = max(_HELD_WITHIN_S, 1.5 / rate_hz) if rate_hz else 0.0
+        self._last = "", -math.inf
+
+    def read(self, row: Sequence[str] | Sequence[float], stamp_s: float) -> str:
+        """The marker in this sample, or "" for none. Several columns are joined by spaces."""
+        values = [row[column] for column in self.columns]
+        if isinstance(values[0], str):
+            return " ".join(filter(None, map(label_of, values)))
+        if self.is_one_hot:
+            return " ".join(label for label, value in zip(self._labels, row, strict=True) if value)
+        codes = [value for value in values if abs(float(value)) < _LARGEST_CODE] or values
+        label = " ".join(map(label_of, codes))
+        if not self._held_within_s:
+            return label
+        # A stream with a rate may send a value at every tick: 0 for nothing, or a code while it holds.
+        (last, last_s), self._last = self._last, (label, stamp_s)
+        return "" if not any(codes) or (label == last and stamp_s - last_s < self._held_within_s) else label
