@@ -6,9 +6,11 @@ Exits 1 if a fault goes unnoticed, decoding does not recover from one, or memory
 import argparse
 import json
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from statistics import median
@@ -162,18 +164,38 @@ def soak(rig: Rig, hours: float, fault_every_s: float) -> bool:
     return not failed.total() and late_mb - early_mb < GROWTH_MB
 
 
+def keep_sending(rig: Rig, done: threading.Event) -> int:
+    """Clean signal, while the first headset meets its faults. Counts the blocks that did not end well."""
+    rig.send()
+    bad = 0
+    while not done.is_set():
+        bad += not rig.send()
+    return bad
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=8)
     parser.add_argument("--fault-every", type=float, default=240, help="seconds of signal")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--headsets", type=int, default=1, help="only the first one meets faults")
     arguments = parser.parse_args()
-    name = unique_name()
+    names, done = [unique_name() for _ in range(arguments.headsets)], threading.Event()
     with ExitStack() as stack:
-        service = stack.enter_context(closing(Contestant(OURS, name)))
-        client = stack.enter_context(connect(service.url, proxy=None, max_queue=None))
-        passed = soak(Rig(name, service, client, arguments.seed), arguments.hours, arguments.fault_every)
-    sys.exit(0 if passed else 1)
+        service = stack.enter_context(closing(Contestant(OURS, names[0], more_streams=names[1:])))
+        pool = stack.enter_context(ThreadPoolExecutor(len(names)))
+        stack.callback(done.set)
+
+        def rig_of(place: int) -> Rig:
+            client = connect(f"{service.url}?headset={names[place]}", proxy=None, max_queue=None)
+            return Rig(names[place], service, stack.enter_context(client), arguments.seed + place)
+
+        others = [pool.submit(keep_sending, rig_of(place), done) for place in range(1, len(names))]
+        passed = soak(rig_of(0), arguments.hours, arguments.fault_every)
+        done.set()
+        if disturbed := sum(other.result() for other in others):
+            print(f"{disturbed} blocks of the other headsets did not end well")
+    sys.exit(0 if passed and not disturbed else 1)
 
 
 if __name__ == "__main__":

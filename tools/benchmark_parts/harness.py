@@ -115,7 +115,8 @@ class Contestant:
     def metric(self, name: str) -> float:
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self.port}/metrics") as response:
             lines = response.read().decode().splitlines()
-        return next(float(line.split()[1]) for line in lines if line.startswith(f"bci_stream_{name} "))
+        starts = (f"bci_stream_{name} ", f"bci_stream_{name}{{")  # with several headsets, the first one's
+        return next(float(line.split()[1]) for line in lines if line.startswith(starts))
 
     def close(self) -> None:
         self.process.kill()
