@@ -30,8 +30,11 @@ def command(
         ),
     ] = None,
     markers: Annotated[
-        list[str] | None, Option(help="Pass on only this marker stream.", show_default="all")
+        list[str] | None,
+        Option(help="Pass on only this marker stream, or this column of the EEG.", show_default="all"),
     ] = None,
+    labels: Annotated[list[str] | None, _same_as(options.Labels)] = None,
+    trial_s: options.TrialSeconds = None,
     channel_names: Annotated[list[str] | None, _same_as(options.Channels)] = None,
     units: Annotated[
         list[str] | None, Option(help="V, mV, uV, nV, or microvolts a count.", show_default="the stream's")
@@ -65,9 +68,9 @@ def command(
 ) -> None:
     """Decode headsets' LSL streams live, and serve the predictions over a WebSocket.
 
-    With several headsets, give --device, --task, --model, --markers, --channel-names, --units, --record,
-    --lsl-name, --osc and --keys once for all, or once for each in the order of --stream, with - for the
-    default.
+    With several headsets, give --device, --task, --model, --markers, --labels, --channel-names, --units,
+    --record, --lsl-name, --osc and --keys once for all, or once for each in the order of --stream, with - for
+    the default.
     """
     from bci_stream.cli.lineup import Lineup
     from bci_stream.web.access import Access
@@ -77,7 +80,6 @@ def command(
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.model import Model
         from bci_stream.decoding.shipped import choose_model
-        from bci_stream.devices.channels import split_names
         from bci_stream.devices.profile import Profile, load_profile
         from bci_stream.live.headset import Headset
         from bci_stream.live.outputs.keys import parse_keys
@@ -87,7 +89,7 @@ def command(
         from bci_stream.live.terminal import stderr_that_never_blocks
         from bci_stream.live.wiring import Wiring
         from bci_stream.lsl.library import lsl
-        from bci_stream.lsl.units import parse_units
+        from bci_stream.recordings.options import ReadOptions
         from bci_stream.web.serving import serve
 
         @cache  # headsets that use the same model share one ONNX session
@@ -96,20 +98,27 @@ def command(
             return profile, choose_model(profile, task, model)
 
         def settings_of(place: int) -> Settings:
-            names = lineup.each("--channel-names", channel_names)[place]
-            unit = lineup.each("--units", units)[place]
             profile, chosen = load_shared(
                 lineup.each("--device", device)[place] or device[place],  # it has no default
                 lineup.each("--task", task)[place],
                 lineup.each("--model", model)[place],
+            )
+            reading = ReadOptions.parse(
+                profile,
+                channel_names=lineup.each("--channel-names", channel_names)[place],
+                units=lineup.each("--units", units)[place],
+                labels=lineup.each("--labels", labels)[place],
+                trial_s=trial_s,
             )
             return Settings(
                 profile,
                 chosen,
                 stream=lineup.streams[place],
                 markers=lineup.each("--markers", markers)[place],
-                channel_names=split_names(names) if names else None,
-                units=None if unit is None else parse_units(unit),
+                channel_names=reading.channel_names,
+                units=reading.unit_uv,
+                labels=reading.label_map(),
+                trial_s=reading.trial_s,
                 hop_s=hop,
                 caution=caution,
                 alone=lineup.count == 1,

@@ -62,7 +62,7 @@ class Headset:
         self._decoder = self._new_decoder(self._model, None)  # refuses a bad hop now, not on connecting
         self._seq_offset = 0
         self._finder = Finder(settings)
-        self._markers = Markers(settings.markers, self.mark)
+        self._markers = Markers(settings, self.mark)
         self._found: Connection | None = None  # the stream to open next
         self._intake: Intake | None = None  # while connected
         self._warming_cause = ""
@@ -241,6 +241,7 @@ class Headset:
         self._intake = intake = Intake(connection, self.settings.units, now_s)
         self._came_round_s = monotonic()
         self.metrics.connections += 1
+        self._markers.connected(connection)
         self.outputs.connected(connection)
         self._report()
         return intake
@@ -265,6 +266,7 @@ class Headset:
         """Clients are served first. Predictions from before `fresh_from_s` are too late to be sent."""
         if piece.after_gap:
             self._restart_after_gap()
+        self._markers.read_columns(piece.samples, piece.times_s)
         was_warm, seen = self._decoder.warm, self._decoder.samples_seen
         predictions = self._decoder.push(piece.samples)
         if predictions and not (was_warm and self.status["state"] == "live"):

@@ -1,6 +1,6 @@
 """What a headset is started with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
@@ -16,6 +16,8 @@ class Settings:
     units: float | None = None  # microvolts in one of the stream's units
     hop_s: float = 0.1
     caution: float = 0.5
+    labels: dict[str, str] = field(default_factory=dict, hash=False)  # marker code -> class
+    trial_s: float | None = None  # how long a cue lasts, unless the next or an `end` comes first
     alone: bool = True  # False where the service has other headsets, which this one must never stop
 
     @property

@@ -82,6 +82,12 @@ class Directory:
             return _description(info, None)
 
 
+def describe_inlet(inlet: Any) -> StreamDescription:
+    """With its channels' labels, which a search does not ask of a stream with no rate."""
+    full = inlet.info(ANSWER_S)
+    return _description(full, full)
+
+
 def _description(info: Any, full: Any) -> StreamDescription:
     channels = []
     if full is not None:

@@ -1,52 +1,78 @@
 """Listening to the marker streams that go with the EEG."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from bci_stream.lsl.discovery import ANSWER_S, StreamDescription
+from bci_stream.lsl.discovery import ANSWER_S, StreamDescription, describe_inlet
 from bci_stream.lsl.library import lsl, read_text
+from bci_stream.recordings.marker_rows import RESULT_TYPES, MarkerRows, calls_itself_markers
+
+log = logging.getLogger(__name__)
 
 COMPANION_SUFFIX = "-Markers"
 MAX_STREAMS = 16
 MAX_LABEL_CHARACTERS = 1000
+MAX_WAITING = 100_000  # markers of one stream
+_SENDERS_BUFFER = 36_000  # what an outlet holds by default. Past it, liblsl drops markers and tells nobody.
+_MOST_COLUMNS = 3  # in numbers at a steady rate that do not call themselves markers
+# A burst is passed on at 5,000 markers a second, so that it holds up neither decoding nor the recorder.
+_BATCH, _BATCH_PAUSE_S = 100, 0.02
 
 
 def marker_streams(
     streams: Sequence[StreamDescription], eeg_name: str | None, name: str | None
 ) -> list[StreamDescription]:
-    """The stream named, or else every marker stream that is not the companion of some other EEG."""
-    # A stream of numbers at a steady rate is a signal: each of its samples would become a marker.
-    sparse = [stream for stream in streams if stream.channel_format == "string" or not stream.rate_hz]
+    """The stream named; or else those that call themselves markers; or, with none such, any that is text."""
     if name is not None:
-        return [stream for stream in sparse if name in (stream.name, stream.source_id)]
-    if eeg_name is None:
-        return []
+        return [each for each in streams if name in (each.name, each.source_id) and may_be_markers(each)]
+    possible = possible_marker_streams(streams, eeg_name) if eeg_name is not None else []
+    called = [each for each in possible if calls_itself_markers(each.name, each.type)]
+    return called or [each for each in possible if each.channel_format == "string"]
+
+
+def possible_marker_streams(streams: Sequence[StreamDescription], eeg_name: str) -> list[StreamDescription]:
+    """Without a decoder's results, the companions of other EEG, and steady signals."""
     others = {stream.name + COMPANION_SUFFIX for stream in streams if stream.name != eeg_name}
     return [
-        stream
-        for stream in sparse
-        if stream.type.strip().casefold() in ("markers", "marker", "events") and stream.name not in others
+        each
+        for each in streams
+        if each.name not in others
+        and each.type.casefold() not in RESULT_TYPES
+        and (_is_sparse(each) or calls_itself_markers(each.name, each.type))
     ]
+
+
+def may_be_markers(stream: StreamDescription) -> bool:
+    is_narrow = stream.channel_count <= _MOST_COLUMNS and stream.type.casefold() != "eeg"
+    return _is_sparse(stream) or is_narrow or calls_itself_markers("", stream.type)
+
+
+def _is_sparse(stream: StreamDescription) -> bool:
+    return stream.channel_format == "string" or not stream.rate_hz
 
 
 class MarkerListener:
     """One thread for each stream, asleep in liblsl until a marker comes."""
 
-    def __init__(self, on_marker: Callable[[str, float], None]) -> None:
+    def __init__(self, on_marker: Callable[[str, float, StreamDescription], None]) -> None:
         self._on_marker = on_marker
         self._threads: dict[str, threading.Thread] = {}
+        self._signals: set[str] = set()  # the uids of streams that turned out to be no markers
         self._closing = threading.Event()
 
-    def follow(self, streams: Sequence[StreamDescription]) -> None:
-        """Subscribe to any of these that are new."""
+    def follow(self, streams: Sequence[StreamDescription]) -> list[StreamDescription]:
+        """Subscribe to any of these that are new. Gives those for which there is no room."""
         self._threads = {uid: thread for uid, thread in self._threads.items() if thread.is_alive()}
-        for stream in streams:
-            if stream.uid not in self._threads and len(self._threads) < MAX_STREAMS:
-                thread = threading.Thread(target=self._listen, args=(stream,), name="markers", daemon=True)
-                self._threads[stream.uid] = thread
-                thread.start()
+        new = [each for each in streams if each.uid not in self._threads and each.uid not in self._signals]
+        room = MAX_STREAMS - len(self._threads)
+        for stream in new[:room]:
+            thread = threading.Thread(target=self._listen, args=(stream,), name="markers", daemon=True)
+            self._threads[stream.uid] = thread
+            thread.start()
+        return new[room:]
 
     def close(self) -> None:
         self._closing.set()
@@ -55,18 +81,33 @@ class MarkerListener:
 
     def _listen(self, stream: StreamDescription) -> None:
         with suppress(RuntimeError):  # lost: the next search finds it again if it returns
-            inlet = lsl().StreamInlet(stream.handle, max_buflen=10, recover=False, as_numpy=True)
+            # liblsl counts its buffer in seconds, or in hundreds of samples for a stream with no rate.
+            buffer = min(max(round(MAX_WAITING / (stream.rate_hz or 100)), 1), 10_000)
+            inlet = lsl().StreamInlet(stream.handle, max_buflen=buffer, recover=False, as_numpy=True)
             inlet.open_stream(ANSWER_S)
-            correction_s = 0.0
-            while not self._closing.is_set():
-                with suppress(RuntimeError):
-                    correction_s = inlet.time_correction(0.0)
-                values, stamp_s = inlet.pull_sample(0.5)
-                if values is not None and (label := _label(values.tolist(), stream)):
-                    self._on_marker(label[:MAX_LABEL_CHARACTERS], stamp_s + correction_s)
+            self._pass_on(inlet, describe_inlet(inlet) if stream.channel_count > 1 else stream)
 
-
-def _label(values: list[Any], stream: StreamDescription) -> str:
-    if stream.channel_format != "string":
-        return " ".join(f"{value:.15g}" for value in values)
-    return read_text(b" ".join(filter(None, values)).decode)
+    def _pass_on(self, inlet: Any, stream: StreamDescription) -> None:
+        rows = MarkerRows(stream.labels or [""] * stream.channel_count, stream.type, stream.rate_hz)
+        correction_s, burst = 0.0, 0
+        while not self._closing.is_set():
+            with suppress(RuntimeError):
+                correction_s = inlet.time_correction(0.0)
+            values, stamp_s = inlet.pull_sample(0.5)
+            if values is None:
+                continue
+            row = [read_text(each.decode) if isinstance(each, bytes) else each for each in values.tolist()]
+            label = rows.read(row, stamp_s)
+            if rows.is_signal:
+                self._signals.add(stream.uid)
+                log.warning(f"Passed over {stream.summary}, which is a signal and holds no codes.")
+                return
+            if label:
+                self._on_marker(label[:MAX_LABEL_CHARACTERS], stamp_s + correction_s, stream)
+                burst = burst + 1 if inlet.samples_available() else 0
+                if burst == _SENDERS_BUFFER - _BATCH:
+                    log.warning(f"{stream.title} sent over {burst:,} markers at once: some may be lost.")
+                if burst % _BATCH == _BATCH - 1:
+                    self._closing.wait(_BATCH_PAUSE_S)
+        if burst and (waiting := inlet.samples_available()):
+            log.warning(f"Stopped with {waiting:,} markers of {stream.title} not yet passed on.")

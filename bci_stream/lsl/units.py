@@ -1,27 +1,10 @@
 """Bringing a stream's EEG columns to microvolts."""
 
-import math
-
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.errors import InputError
-from bci_stream.files import printable
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.units import stream_microvolts_per
-
-
-def parse_units(text: str) -> float:
-    """The microvolts in one unit of the stream, from the --units flag."""
-    try:
-        factor = float(text)
-    except ValueError:
-        factor = stream_microvolts_per(text) or math.nan
-    if not 0 < factor < math.inf:
-        raise InputError(
-            f"--units is '{printable(text)}'. Give V, mV, uV, nV, or the microvolts in one count."
-        )
-    return factor
 
 
 class Scaler:

@@ -1,7 +1,7 @@
 """Events from a column that holds a code or a label for every sample."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.arrays import Floats, Ints
+from bci_stream.files import printable
 from bci_stream.recordings.columns import is_marker_column, is_unexplained
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event
@@ -99,3 +100,36 @@ def held_events(
             duration_s = 2 * times_s[last] - times_s[last - 1] - times_s[start] if last > start else 0.0
             events.append(Event(float(times_s[start]), round(float(duration_s), 9), str(column[start])))
     return events
+
+
+class CodeColumn:
+    """Finds where codes begin in a live stream's column, by the rules above but a chunk at a time."""
+
+    def __init__(self, label: str, known_codes: Collection[str] = ()) -> None:
+        self.label, self._known_codes = label, known_codes
+        self._last: float | None = None
+        self._code = self._idle = self._samples = self._changes = 0
+        self._is_signal = self._is_status_word = False
+
+    def read(self, values: Floats) -> list[tuple[int, str]]:
+        """The place in `values` and the code of each marker."""
+        self._samples += len(values)
+        if self._is_signal or not len(values) or (values == self._last).all():
+            return []
+        values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0).clip(-(2**53), 2**53)
+        if self._last is None and str(first := int(values[0])) not in self._known_codes:
+            self._is_status_word = not 0 <= first <= _TRIGGER_BITS
+            self._idle = first & _TRIGGER_BITS if is_offset(first & _TRIGGER_BITS) else 0
+        self._last = float(values[-1])
+        codes = np.rint(values).astype(np.int64)
+        is_analogue = abs(values - codes).max() > 0.25
+        codes = (codes & _TRIGGER_BITS if self._is_status_word else codes) - self._idle
+        starts = np.flatnonzero(np.diff(codes, prepend=self._code))
+        self._code, self._changes = int(codes[-1]), self._changes + len(starts)
+        if is_analogue or self._changes > max(self._samples / 4, 8):
+            self._is_signal = True
+            log.warning(
+                f"Passed over the column {printable(self.label)}, which is a signal and holds no codes."
+            )
+            return []
+        return [(int(start), str(codes[start])) for start in starts if codes[start]]

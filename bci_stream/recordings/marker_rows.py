@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+RESULT_TYPES = ("gaps", "predictions", "commands", "decisions")  # what a decoder sends is never a cue
 _MARKER_STREAM = re.compile(r"marker|event|trig|stim|cue|annot", re.I)
 _CLOCK = re.compile(r"time|stamp|clock", re.I)
 _LARGEST_CODE = 10**9  # a larger number is a time since 1970
@@ -31,6 +32,7 @@ class MarkerRows:
         self.columns = code_columns(labels)
         # MNE-LSL has a column for each annotation, and is not 0 in the one that is meant.
         self.is_one_hot = kind.casefold() == "annotations" and all(labels)
+        self.is_signal = False  # set once a stream with a rate sends a value that is no code
         self._labels = labels
         self._held_within_s = max(_HELD_WITHIN_S, 1.5 / rate_hz) if rate_hz else 0.0
         self._last = "", -math.inf
@@ -39,13 +41,15 @@ class MarkerRows:
         """The marker in this sample, or "" for none. Several columns are joined by spaces."""
         values = [row[column] for column in self.columns]
         if isinstance(values[0], str):
-            return " ".join(filter(None, map(label_of, values)))
+            label = " ".join(filter(None, map(label_of, values)))
+            return "" if self._held_within_s and label == "0" else label
         if self.is_one_hot:
             return " ".join(label for label, value in zip(self._labels, row, strict=True) if value)
         codes = [value for value in values if abs(float(value)) < _LARGEST_CODE] or values
         label = " ".join(map(label_of, codes))
         if not self._held_within_s:
             return label
+        self.is_signal |= any(0.01 < float(value) % 1 < 0.99 for value in codes)
         # A stream with a rate may send a value at every tick: 0 for nothing, or a code while it holds.
         (last, last_s), self._last = self._last, (label, stamp_s)
         return "" if not any(codes) or (label == last and stamp_s - last_s < self._held_within_s) else label

@@ -8,7 +8,8 @@ from bci_stream.errors import InputError
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import NoStreamError, Wanted, choose, recognise
 from bci_stream.lsl.markers import marker_streams
-from bci_stream.lsl.units import Scaler, parse_units
+from bci_stream.lsl.units import Scaler
+from bci_stream.recordings.units import parse_units
 
 BALERT, EMOTIV, CAP = map(load_profile, ["balert", "emotiv", "bci2000"])
 

@@ -10,12 +10,24 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
-from bci_stream.recordings.codes import column_markers, held_events, may_hold_markers, whole_codes
-from bci_stream.recordings.columns import others, pick_eeg
+from bci_stream.recordings.codes import (
+    column_markers,
+    held_events,
+    may_hold_markers,
+    whole_codes,
+    without_offset,
+)
+from bci_stream.recordings.columns import is_marker_column, others, pick_eeg
 from bci_stream.recordings.cues import holds_cues
 from bci_stream.recordings.formats.xdf_streams import Stream, load_streams
 from bci_stream.recordings.limits import check_size
-from bci_stream.recordings.marker_rows import MarkerRows, calls_itself_markers, code_columns, label_of
+from bci_stream.recordings.marker_rows import (
+    RESULT_TYPES,
+    MarkerRows,
+    calls_itself_markers,
+    code_columns,
+    label_of,
+)
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Markers, NotARecordingError, Recording
 from bci_stream.recordings.timing import (
@@ -28,8 +40,6 @@ from bci_stream.recordings.timing import (
 from bci_stream.recordings.units import scale_to_microvolts, stream_microvolts_per
 
 log = logging.getLogger(__name__)
-
-_OUR_OUTPUT = ("gaps", "predictions", "commands", "decisions")  # stream types that are neither EEG nor cues
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -55,8 +65,14 @@ def read(path: Path, options: ReadOptions) -> Recording:
         for index, label in enumerate(eeg.labels)
         if index not in picked and may_hold_markers(label, options)
     ]
+    # We record the EEG stream's other columns as a stream. Their codes are in our marker stream, if any.
+    has_ours = own and not options.markers and any(stream.type == "markers" for stream in streams)
+    unused = {*RESULT_TYPES, *(["auxiliary"] if has_ours else [])}
+    joined = {part.id for part in parts}
     rest = [
-        s for s in streams if s.channels and s.type not in _OUR_OUTPUT and s.id not in {p.id for p in parts}
+        stream
+        for stream in streams
+        if stream.channels and stream.type not in unused and stream.id not in joined
     ]
     markers = {**_stream_markers(path, rest, eeg, times_s, options), **column_markers(path, columns, options)}
     return Recording(
@@ -66,7 +82,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 def _choose_eeg(path: Path, streams: list[Stream], options: ReadOptions) -> Stream:
     """The one named, or else of type EEG; then the one with the device's channels; then the largest."""
-    signals = [stream for stream in streams if not stream.is_text and stream.type not in _OUR_OUTPUT]
+    signals = [stream for stream in streams if not stream.is_text and stream.type not in RESULT_TYPES]
     found = listing(f"{stream.name} ({stream.type})" for stream in streams)
     if wanted := (options.stream or "").casefold():
         typed = [
@@ -166,15 +182,15 @@ def _stream_markers(
 
 
 def _events_of(path: Path, stream: Stream, options: ReadOptions) -> list[Event]:
-    """On the stream's own clock. None for a stream of measurements."""
+    """On the stream's own clock. A stream of measurements has none."""
     is_called = calls_itself_markers(stream.name, stream.type) or options.names_markers(stream.name)
-    steady = not stream.is_text and stream.rate_hz and len(stream.stamps_s) > 8
-    if steady and np.median(np.diff(stream.stamps_s)) < 2 / stream.rate_hz:  # a code for every sample
-        column = code_columns(stream.labels)[0]
-        codes = whole_codes(stream.values[:, column]) if is_called or len(stream.channels) == 1 else None
-        if codes is None or not (is_called or np.count_nonzero(codes) < len(codes) / 2):
-            return []
-        return held_events(codes, stream.stamps_s, 0)
+    if (
+        not stream.is_text
+        and stream.rate_hz
+        and len(stream.stamps_s) > 8
+        and np.median(np.diff(stream.stamps_s)) < 2 / stream.rate_hz
+    ):
+        return _held_codes(path, stream, is_called, options)
     rows = stream.values if stream.is_text else stream.values.tolist()
     reader = MarkerRows(stream.labels, stream.type, stream.rate_hz)
     if len(reader.columns) > 1 and not reader.is_one_hot:
@@ -185,6 +201,18 @@ def _events_of(path: Path, stream: Stream, options: ReadOptions) -> list[Event]:
     return [
         Event(float(at_s), 0.0, label) for label, at_s in zip(labels, stream.stamps_s, strict=True) if label
     ]
+
+
+def _held_codes(path: Path, stream: Stream, is_called: bool, options: ReadOptions) -> list[Event]:
+    """Of a stream with a value at every tick: its marker columns, or else one that is mostly 0."""
+    named = [index for index, label in enumerate(stream.labels) if is_marker_column(label)]
+    sure = named or (code_columns(stream.labels)[:1] if is_called else [])
+    events = []
+    for column in sure or ([0] if len(stream.channels) == 1 else []):
+        codes = whole_codes(stream.values[:, column])
+        if codes is not None and (sure or np.count_nonzero(codes) < len(codes) / 2):
+            events += held_events(without_offset(path, stream.name, codes, options), stream.stamps_s, 0)
+    return sorted(events)
 
 
 def _code_column(path: Path, stream: Stream, columns: list[int], options: ReadOptions) -> int:
