@@ -15,6 +15,7 @@ from pathlib import Path
 import pylsl
 import pytest
 
+from bci_stream.devices.profile import builtin_profiles
 from bci_stream.lsl.discovery import Directory
 from bci_stream.lsl.outlets import EegOutlet
 
@@ -127,3 +128,16 @@ def test_only_the_named_streams_are_asked_for_their_channels():
     names = [outlet.name for outlet in outlets]
     labels = {stream.name: stream.labels for stream in Directory(*names[:2]).survey(2)}
     assert [labels[name] for name in names] == [("C3",), ("C3",), ()]
+
+
+def test_each_headset_is_recognised_in_the_stream_that_replay_sends_for_it(own_lab):
+    code = """
+from bci_stream.devices.profile import builtin_profiles
+from bci_stream.lsl.discovery import Directory
+from bci_stream.lsl.fitting import recognise
+from bci_stream.lsl.outlets import EegOutlet
+outlets = [EegOutlet.for_profile(each) for each in builtin_profiles() if each.layouts[0].stream_name]
+print(*(recognise(stream).name for stream in Directory().survey(2)))
+"""
+    named = [profile.name for profile in builtin_profiles() if profile.layouts[0].stream_name]
+    assert sorted(python(code, own_lab).stdout.split()) == sorted(named)
