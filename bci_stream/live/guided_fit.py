@@ -29,8 +29,10 @@ class Fit:
         with _TURNS:
             if self._stopped:
                 raise InputError(_STOPPED)
-            pipe, command = subprocess.PIPE, [sys.executable, "-m", __name__]
-            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+            # -P, or a lab's own random.py in the working folder would be imported in place of Python's.
+            pipe, command = subprocess.PIPE, [sys.executable, "-P", "-m", __name__]
+            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment)
             output, problems = self._process.communicate(self._job)
         if self._process.returncode:
             lines = problems.decode(errors="replace").strip().splitlines() or [_STOPPED]
