@@ -99,6 +99,8 @@ def _read(path: Path) -> Settings:
             name, _, value = (part.strip() for part in line.partition("="))
             if problem := _problem(section, name, value, settings):
                 raise InputError(f"Line {number} of {path} is '{printable(line)}'. {problem}")
+            if advice := _without_effect(section + name, value):
+                log.warning(f"Line {number} of {path} has no effect on LSL. {advice}")
             settings[section + name] = value
     if liblsl_refuses:
         log.warning(
@@ -122,4 +124,14 @@ def _problem(section: str, name: str, value: str, earlier: Settings) -> str | No
                 ipaddress.ip_address(member)
         except ValueError:
             return "Give IP addresses, such as {127.0.0.1}."
+    return None
+
+
+def _without_effect(key: str, value: str) -> str | None:
+    """liblsl passes over these in silence, and other LSL programs must agree with us, so we only warn."""
+    for known in (*THIS_MACHINE, "lab.SessionID"):
+        if key != known and key.casefold() == known.casefold():
+            return "Spell it {1}, under [{0}].".format(*known.split("."))
+    if key.endswith((*_ADDRESS_LISTS, "KnownPeers")) and value[0] + value[-1] != "{}":
+        return "Write the list in braces, such as {127.0.0.1}, with nothing after it."
     return None

@@ -68,3 +68,17 @@ def test_a_users_own_log_and_tuning_are_kept():
     for logging in ({"log.level": "0"}, {"log.file": "lsl.log"}):
         own = {**READ, **logging, "tuning.MulticastMinRTT": "1.5"}
         assert (with_our_defaults(own), peer_delay_s(own)) == (own, 1.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("[multicast]\nresolvescope = machine", "Spell it ResolveScope, under [multicast]"),
+        ("[lab]\nKnownPeers = 127.0.0.1", "in braces"),
+        ("[lab]\nKnownPeers = {127.0.0.1} # ours", "nothing after it"),
+    ],
+)
+def test_a_line_that_liblsl_would_pass_over_gets_a_warning(named, caplog, text, advice):
+    named.write_text(text)
+    users_settings()
+    assert advice in caplog.text
