@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from bci_stream.errors import InputError
 
 if TYPE_CHECKING:
+    from bci_stream.api.evaluation import evaluate
+    from bci_stream.api.learning import calibrate, train
     from bci_stream.decoding.decoder import Decoder
     from bci_stream.recordings.reader import read_recording
 
@@ -14,13 +16,23 @@ if TYPE_CHECKING:
 # This line runs before any of our modules, and child processes inherit it.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
-__all__ = ["Decoder", "InputError", "read_recording"]
+__all__ = ["Decoder", "InputError", "calibrate", "evaluate", "read_recording", "train"]
 
 # Imported on first use, so that the command line starts without NumPy.
-_HOMES = {"Decoder": "decoding.decoder", "read_recording": "recordings.reader"}
+_MODULES = {
+    "Decoder": "decoding.decoder",
+    "calibrate": "api.learning",
+    "evaluate": "api.evaluation",
+    "read_recording": "recordings.reader",
+    "train": "api.learning",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'bci_stream' has no attribute {name!r}")
-    return getattr(import_module(f"bci_stream.{_HOMES[name]}"), name)
+    return getattr(import_module(f"bci_stream.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

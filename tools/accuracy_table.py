@@ -12,7 +12,7 @@ from build_models import IMAGINED, fold_path, folds_of, load, parse_arguments, p
 from bci_stream.decoding.model import Model, read_model
 from bci_stream.evaluation.commands import score_commands
 from bci_stream.evaluation.curves import reliability
-from bci_stream.evaluation.decoded import Decoded, Pace, decode_run
+from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run
 from bci_stream.evaluation.glances import audit_glances
 from bci_stream.evaluation.scores import score_people
 from bci_stream.learning.data.splits import by_person, split_runs
@@ -60,8 +60,8 @@ def measure(name: str, folder: Path, work: Path) -> tuple[list[str], list[list[s
 
 def _unchanged_by_glances(pairs: Sequence[tuple[Model, Decoded]]) -> float:
     """For the worse side. The long hop saves time; the windows that it keeps are the same."""
-    pace = Pace(hop_s=0.5)
-    effects = audit_glances([(model, decode_run(model, one.run, pace)) for model, one in pairs], pace)
+    settings = DecoderSettings(hop_s=0.5)
+    effects = audit_glances([(model, decode_run(model, one.run, settings)) for model, one in pairs], settings)
     assert effects is not None
     return min(effect.labels_unchanged for effect in effects.values())
 

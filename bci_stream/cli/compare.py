@@ -1,21 +1,26 @@
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option
 
 from bci_stream.cli import options, scoring
-from bci_stream.cli.scoring import tell
+from bci_stream.cli.reading import with_reading_keywords
+from bci_stream.cli.scoring import show_progress
 from bci_stream.errors import InputError
 from bci_stream.files import check_writable, write_whole
 
+if TYPE_CHECKING:
+    from bci_stream.api.inputs import Reading
 
+
+@with_reading_keywords
 def command(
     words: Annotated[
         list[str],
         Argument(metavar="FILE...", help="Recordings, folders, or a manifest CSV (file, person, label)."),
     ],
-    device: options.Device,
+    reading: "Reading",
     recipes: Annotated[list[str], Option("--recipe", metavar="NAME...", help="See `bci-stream recipes`.")],
     task: options.Task = None,
     split: scoring.Split = None,
@@ -42,29 +47,25 @@ def command(
     channels: options.ChannelSubset = None,
     epochs: options.Epochs = None,
     augment: options.Augment = None,
-    labels: options.Labels = None,
-    rate_hz: options.Rate = None,
-    channel_names: options.Channels = None,
     seed: options.Seed = 0,
 ) -> None:
     """Train and score recipes side by side, on the same folds. Run it again to resume."""
-    from bci_stream.devices.profile import load_profile
+    from bci_stream.api.inputs import load_labelled
     from bci_stream.evaluation.comparison import standings
     from bci_stream.evaluation.comparison.cluster import run_on_cluster
     from bci_stream.evaluation.comparison.local import run_locally
     from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
     from bci_stream.evaluation.comparison.store import Store
-    from bci_stream.evaluation.decoded import Pace
+    from bci_stream.evaluation.decoded import DecoderSettings
     from bci_stream.evaluation.plots import png_bytes
     from bci_stream.evaluation.trainer import Trainer
     from bci_stream.learning.data.splits import strictest_split
     from bci_stream.learning.recipe import Overrides, all_recipes
-    from bci_stream.recordings.runs import load_runs
 
     if scheduler and workers:
         raise InputError("--workers counts local processes, and a cluster has its own. Leave one flag out.")
     files, recipes = _sort_words(words, recipes, [recipe.name for recipe in all_recipes()])
-    profile, task = load_profile(device), task or options.DEFAULT_TASK
+    runs, profile, task = load_labelled(files, task, None, reading)
     trainers = [
         Trainer(
             name, profile, task, Overrides.from_flags(window_s, train_hop_s, channels, epochs, augment), seed
@@ -73,8 +74,7 @@ def command(
         for window_s in _parse_windows(windows)
     ]
     for trainer in trainers:
-        Pace(hop_s).check(trainer.preprocessing)
-    runs = load_runs(files, task, profile, labels=labels, rate_hz=rate_hz, channel_names=channel_names)
+        DecoderSettings(hop_s).check(trainer.preprocessing)
     pooled, alone = training != "alone", training != "pooled"
     split = split or strictest_split(runs, within_people=alone)
     jobs = plan_jobs(runs, trainers, split, folds, pooled=pooled, alone=alone, seed=seed, hop_s=hop_s)
@@ -83,13 +83,13 @@ def command(
     check_writable(plot)
     named = {run.name: run for run in runs}
     if scheduler:
-        execute = partial(run_on_cluster, runs=named, address=scheduler, tell=tell)
+        execute = partial(run_on_cluster, runs=named, address=scheduler, progress=show_progress)
     else:
         execute = partial(run_locally, runs=named, workers=workers)
     try:
-        outcomes = finish_jobs(jobs, store, execute, tell)
+        outcomes = finish_jobs(jobs, store, execute, show_progress)
     except KeyboardInterrupt:
-        tell(f"Stopped. Finished jobs are in {out}; run the same command to go on.")
+        show_progress(f"Stopped. Finished jobs are in {out}; run the same command to go on.")
         raise
 
     ranked = standings.rank(outcomes)
@@ -97,9 +97,11 @@ def command(
     print(standings.standings_table(ranked, method), standings.people_table(ranked), sep="\n\n")
     write_whole(csv, standings.results_csv(outcomes).encode())
     write_whole(plot, png_bytes(standings.draw_standings(ranked)))
-    tell(f"Wrote {csv} and {plot}")
+    show_progress(f"Wrote {csv} and {plot}")
     if failed := sum(standing.failed for standing in ranked):
-        tell(f"{failed} of {len(jobs)} jobs failed; {csv} says why. Running again retries only those.")
+        show_progress(
+            f"{failed} of {len(jobs)} jobs failed; {csv} says why. Running again retries only those."
+        )
         raise Exit(1)
 
 

@@ -24,17 +24,27 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command these flags in place of its parameter `reading`, which gets them as one ReadOptions."""
 
     @functools.wraps(command)
-    def parse_and_run(**arguments: Any) -> None:
+    def parse_and_run(reading: dict[str, Any], **arguments: Any) -> None:
         from bci_stream.recordings.options import ReadOptions  # here, so that --help starts without NumPy
 
-        flags = {name: arguments.pop(name) for name in _FLAGS}
-        command(**arguments, reading=ReadOptions.parse(**flags))
+        command(**arguments, reading=ReadOptions.parse(**reading))
+
+    return with_reading_keywords(parse_and_run)
+
+
+def with_reading_keywords(command: Callable[..., None]) -> Callable[..., None]:
+    """The same flags, left in a dictionary: the keywords of the public Python functions."""
+
+    @functools.wraps(command)
+    def gather_and_run(**arguments: Any) -> None:
+        reading = {name: arguments.pop(name) for name in _FLAGS}
+        command(**arguments, reading=reading)
 
     kind = inspect.Parameter.KEYWORD_ONLY
     parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
     parameters += [
         inspect.Parameter(name, kind, default=None, annotation=flag) for name, flag in _FLAGS.items()
     ]
-    parse_and_run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    parse_and_run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return parse_and_run
+    gather_and_run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gather_and_run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gather_and_run

@@ -19,5 +19,5 @@ TrainHop = Annotated[
 ]
 
 
-def tell(line: str) -> None:
+def show_progress(line: str) -> None:
     print(printable(line, 2000), file=sys.stderr, flush=True)

@@ -1,21 +1,24 @@
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from bci_stream.cli import options
+from bci_stream.cli.reading import with_reading_keywords
 from bci_stream.files import check_model_path
 
-DEFAULT_RECIPE = "cnn"
+if TYPE_CHECKING:
+    from bci_stream.api.inputs import Reading
 
 
+@with_reading_keywords
 def command(
     files: options.Files,
-    device: options.Device,
+    reading: "Reading",
     out: options.Out,
     task: options.Task = None,
     recipe: Annotated[
-        str | None, Option("--recipe", help="See `bci-stream recipes`.", show_default=DEFAULT_RECIPE)
+        str | None, Option("--recipe", help="See `bci-stream recipes`.", show_default="cnn")
     ] = None,
     start: Annotated[
         str | None, Option("--from", help="Fine-tune this network: a file, or a shipped model's name.")
@@ -25,30 +28,25 @@ def command(
     channels: options.ChannelSubset = None,
     epochs: options.Epochs = None,
     augment: options.Augment = None,
-    labels: options.Labels = None,
-    rate_hz: options.Rate = None,
-    channel_names: options.Channels = None,
     seed: options.Seed = 0,
 ) -> None:
     """Train a model on labelled recordings, and write it as one ONNX file."""
-    from bci_stream.decoding.shipped import load_model
-    from bci_stream.devices.profile import load_profile
-    from bci_stream.learning.recipe import Overrides, get_recipe
-    from bci_stream.learning.training import train_model
-    from bci_stream.recordings.runs import load_runs
+    from bci_stream import train
 
     check_model_path(out)
-    profile = load_profile(device)
-    start_from = load_model(start) if start else None
-    chosen = get_recipe(recipe or (start_from.info.recipe if start_from else DEFAULT_RECIPE))
-    task = task or (start_from.info.task if start_from else options.DEFAULT_TASK)
-    overrides = Overrides.from_flags(window_s, hop_s, channels, epochs, augment)
-    runs = load_runs(files, task, profile, labels=labels, rate_hz=rate_hz, channel_names=channel_names)
-    trials = sum(len(run.trials) for run in runs)
-    print(f"Training {chosen.name} for {task} on {trials} trials in {len(runs)} run(s).", file=sys.stderr)
-
-    model = train_model(
-        runs, chosen, profile, task, overrides, seed=seed, start_from=start_from, progress=True
+    model = train(
+        files,
+        task=task,
+        recipe=recipe,
+        start_from=start,
+        window_s=window_s,
+        hop_s=hop_s,
+        channels=channels,
+        epochs=epochs,
+        augment=augment,
+        seed=seed,
+        progress=True,
+        **reading,
     )
     model.save(out)
     print(f"Wrote {out} ({len(model.content) / 1000:.0f} kB).")

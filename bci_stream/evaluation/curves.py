@@ -1,4 +1,4 @@
-"""When the labels are right, and whether the probabilities mean what they say."""
+"""Accuracy against time since the cue, and the reliability (calibration) curve."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from bci_stream.evaluation.decoded import NO_LABEL, STEP_S, Decoded, group_by_pe
 from bci_stream.evaluation.scores import balanced_accuracy, count_confusion
 
 _BINS = 10
-_MOST_DELAYS = 60
+_MAX_DELAYS = 60
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class TimeCourse:
 
 def reliability(decoded: Sequence[Decoded]) -> Reliability:
     truth, labels, probabilities = read_all(decoded)
-    said = labels != NO_LABEL
-    confidence, right = probabilities[said].max(axis=1), (labels == truth)[said]
+    labelled = labels != NO_LABEL
+    confidence, right = probabilities[labelled].max(axis=1), (labels == truth)[labelled]
     edges = np.linspace(1 / probabilities.shape[1], 1, _BINS + 1)[1:-1]
     bins = np.digitize(confidence, edges)
     members = [bins == index for index in np.unique(bins)]
@@ -45,9 +45,9 @@ def reliability(decoded: Sequence[Decoded]) -> Reliability:
 
 
 def time_course(decoded: Sequence[Decoded]) -> TimeCourse:
-    """From the cue to the end of a typical trial. Shorter trials keep their last reading."""
+    """Balanced accuracy from the cue to the median trial's end. A shorter trial keeps its last reading."""
     typical_s = median(trial.duration_s for one in decoded for trial in one.run.trials)
-    delays_s = np.arange(0, typical_s + 1e-6, max(STEP_S, typical_s / _MOST_DELAYS))
+    delays_s = np.arange(0, typical_s + 1e-6, max(STEP_S, typical_s / _MAX_DELAYS))
 
     def accuracy_at(own: list[Decoded], delay_s: float) -> float:
         read = [one.read([np.array([min(delay_s, t.duration_s)]) for t in one.run.trials]) for one in own]

@@ -18,28 +18,28 @@ from bci_stream.learning.data.examples import REACTION_S
 from bci_stream.recordings.runs import Run
 
 NO_LABEL = -1  # the prediction was missing, stale or null
-STEP_S = 0.25
-_USUAL_FIRST_S = 2.5
-_USUAL_SPAN_S = 1.5
-_STALE_S = 0.5
+STEP_S = 0.25  # between readings of the label
+_FIRST_READING_S = 2.5
+_READING_SPAN_S = 1.5
+_STALE_S = 0.5  # an older prediction counts as no label
 
 
-class Pace(NamedTuple):
-    """The decoder's settings."""
-
+class DecoderSettings(NamedTuple):
     hop_s: float = 0.1
     caution: float = 0.5
 
     def check(self, preprocessing: Preprocessing) -> None:
-        """Refuses now what the decoder would refuse only after the training."""
+        """Raises InputError for settings that the decoder would refuse, so that no training is wasted."""
         Windower(preprocessing, preprocessing.rate_hz, preprocessing.channels, self.hop_s)
         CommandGate((), self.hop_s, self.caution)
 
 
-LIVE = Pace()
+DEFAULT_SETTINGS = DecoderSettings()
 
 
 class Readings(NamedTuple):
+    """A reading is the newest prediction at one moment of a trial."""
+
     truth: Ints  # (readings,) class index
     labels: Ints  # (readings,) class index, or NO_LABEL
     probabilities: Floats  # (readings, classes); meaningless where there is no label
@@ -77,19 +77,19 @@ def scored_delays_s(duration_s: float, window_s: float) -> Floats:
     """When a trial is read: every 0.25 s from 2.5 s after its cue to its end.
 
     The start is the same for all windows up to 2 s, so that they can be compared. It comes earlier in
-    trials under 4 s, but never before the window has cleared the reaction to the cue.
+    trials under 4 s, but never before the whole window lies `REACTION_S` after the cue.
     """
-    first_s = max(window_s + REACTION_S, min(_USUAL_FIRST_S, duration_s - _USUAL_SPAN_S))
+    first_s = max(window_s + REACTION_S, min(_FIRST_READING_S, duration_s - _READING_SPAN_S))
     if first_s > duration_s:
         return np.array([duration_s])
     return first_s + STEP_S * np.arange(int((duration_s - first_s) / STEP_S + 1e-6) + 1)
 
 
-def decode_run(model: Model, run: Run, pace: Pace = LIVE) -> Decoded:
+def decode_run(model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTINGS) -> Decoded:
     """Streams the whole run from a cold start."""
     recording, classes = run.recording, model.info.classes
     try:
-        decoder = Decoder(model, rate_hz=recording.rate_hz, channels=recording.channels, **pace._asdict())
+        decoder = Decoder(model, rate_hz=recording.rate_hz, channels=recording.channels, **settings._asdict())
     except InputError as error:
         raise InputError(f"Cannot decode {run.name}. {error}") from error
     timed = list(decode_pieces(decoder, recording.pieces()))
@@ -97,7 +97,7 @@ def decode_run(model: Model, run: Run, pace: Pace = LIVE) -> Decoded:
         run,
         classes,
         model.info.preprocessing.window_s,
-        pace.hop_s,
+        settings.hop_s,
         np.array([t for t, _ in timed]),
         np.array([NO_LABEL if p.label is None else classes.index(p.label) for _, p in timed], dtype=int),
         np.array([[p.probabilities[name] for name in classes] for _, p in timed]).reshape(-1, len(classes)),
@@ -105,8 +105,10 @@ def decode_run(model: Model, run: Run, pace: Pace = LIVE) -> Decoded:
     )
 
 
-def decode_runs(model: Model, runs: Sequence[Run], pace: Pace = LIVE) -> list[Decoded]:
-    return [decode_run(model, run, pace) for run in runs]
+def decode_runs(
+    model: Model, runs: Sequence[Run], settings: DecoderSettings = DEFAULT_SETTINGS
+) -> list[Decoded]:
+    return [decode_run(model, run, settings) for run in runs]
 
 
 def read_all(decoded: Sequence[Decoded]) -> Readings:

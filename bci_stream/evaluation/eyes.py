@@ -1,4 +1,4 @@
-"""What the eyes alone score: a classifier that sees only slow potentials beside the eyes."""
+"""An EOG baseline: how well slow potentials at the frontal electrodes alone predict the cued class."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +10,16 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.errors import InputError
 from bci_stream.evaluation.scores import count_confusion, group_score, scores_from
-from bci_stream.evaluation.stretches import stretch
+from bci_stream.evaluation.segments import raw_segment
 from bci_stream.learning.data.splits import by_person, split_runs, strictest_split
 from bci_stream.recordings.runs import Run, Trial
 
 # (left, right) electrodes; the first group of which a pair is present is used.
 _PAIRS = ((("F7", "F8"), ("AF7", "AF8")), (("Fp1", "Fp2"), ("AF3", "AF4")), (("F3", "F4"),))
 _BASELINE_S = 0.25
-_LOOK_S = 3.0
+_EPOCH_S = 3.0
 _BLOCKS = 12  # means over 0.25 s keep only what is slower than about 2 Hz
-_CLIP = 3.0
+_CLIP_IQR = 3.0  # so that one blink cannot dominate the fit
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ def score_eyes(runs: Sequence[Run], classes: Sequence[str]) -> EyesAlone | None:
             [classes.index(trial.label) for _, trial in _cues(train)],
         )
         for run in test:
-            said = classifier.predict([features[run.name, trial] for trial in run.trials])
+            predicted = classifier.predict([features[run.name, trial] for trial in run.trials])
             truth = np.array([classes.index(trial.label) for trial in run.trials])
-            confusion[run.person] += count_confusion(truth, said, len(classes))
+            confusion[run.person] += count_confusion(truth, predicted, len(classes))
     group = group_score(
         {
             person: scores_from(counts, dict(zip(classes, counts.sum(axis=1).tolist(), strict=True)))
@@ -74,23 +74,23 @@ def _eye_pairs(runs: Sequence[Run]) -> list[tuple[str, str]]:
 
 
 def _scaled_features(own: Sequence[Run], pairs: list[tuple[str, str]]) -> Floats:
-    """(trials, features) of one person, on that person's own scale. No label is used."""
+    """One person's (trials, features), scaled by their median and interquartile range. No label is used."""
     rows = np.array([_features(run, trial, pairs) for run, trial in _cues(own)])
     known = np.isfinite(rows).all(axis=1)
     scaled = np.zeros_like(rows)
     if known.any():
         low, middle, high = np.percentile(rows[known], [25, 50, 75], axis=0)
-        scaled[known] = np.clip((rows[known] - middle) / np.maximum(high - low, 1e-9), -_CLIP, _CLIP)
+        scaled[known] = np.clip((rows[known] - middle) / np.maximum(high - low, 1e-9), -_CLIP_IQR, _CLIP_IQR)
     return scaled
 
 
 def _features(run: Run, trial: Trial, pairs: list[tuple[str, str]]) -> Floats:
-    """Sideways and vertical gaze in each third of the look, and how much each of the two moves."""
-    look = stretch(run.recording, trial.onset_s, min(_LOOK_S, trial.duration_s))
-    if look is None or len(look) < _BLOCKS:
+    """Horizontal and vertical EOG: the mean in each third of the epoch, and the log standard deviation."""
+    epoch = raw_segment(run.recording, trial.onset_s, min(_EPOCH_S, trial.duration_s))
+    if epoch is None or len(epoch) < _BLOCKS:
         return np.full(8, np.nan)
-    before = stretch(run.recording, trial.onset_s - _BASELINE_S, _BASELINE_S)
-    blocks = np.array([block.mean(axis=0) for block in np.array_split(look, _BLOCKS)])
+    before = raw_segment(run.recording, trial.onset_s - _BASELINE_S, _BASELINE_S)
+    blocks = np.array([block.mean(axis=0) for block in np.array_split(epoch, _BLOCKS)])
     blocks -= blocks[0] if before is None else before.mean(axis=0)
     names = [canonical(name) for name in run.recording.channels]
     left, right = (

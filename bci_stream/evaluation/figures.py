@@ -13,7 +13,7 @@ from bci_stream.evaluation.plots import ACCENT, CHANCE, FAINT, plain_figure
 from bci_stream.evaluation.summary import Evaluation
 
 _HEAD_RADIUS = 1.05
-_REACH = 0.45  # the map is blank further than this from any electrode
+_MAX_ELECTRODE_DISTANCE = 0.45  # the map is blank further than this from any electrode
 
 
 def draw_time_course(evaluation: Evaluation) -> Figure:
@@ -70,7 +70,9 @@ def _draw_head(axes: Axes, places: Floats, values: Floats) -> AxesImage:
     distances = np.linalg.norm(grid[:, :, None] - places, axis=-1)
     # A weighted mean never overshoots, so the map shows no peak that no electrode had.
     weights = (distances**2 + 0.01) ** -3
-    field = np.where(distances.min(axis=-1) < _REACH, weights @ values / weights.sum(axis=-1), np.nan)
+    field = np.where(
+        distances.min(axis=-1) < _MAX_ELECTRODE_DISTANCE, weights @ values / weights.sum(axis=-1), np.nan
+    )
     image = axes.imshow(field, origin="lower", extent=(-edge, edge, -edge, edge))
     outline = Circle((0, 0), edge, fill=False, color="0.25")
     axes.add_patch(outline)

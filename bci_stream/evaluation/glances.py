@@ -1,4 +1,4 @@
-"""Does the model follow the eyes? Adds sideways glances to real signal and decodes it again."""
+"""Tests whether a model responds to eye movements: adds simulated saccades to a run and decodes it again."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,14 @@ import numpy as np
 from bci_stream.arrays import Floats
 from bci_stream.decoding.model import Model
 from bci_stream.devices.positions import position
-from bci_stream.evaluation.decoded import LIVE, NO_LABEL, Decoded, Pace, decode_run, read_all
+from bci_stream.evaluation.decoded import (
+    DEFAULT_SETTINGS,
+    NO_LABEL,
+    Decoded,
+    DecoderSettings,
+    decode_run,
+    read_all,
+)
 from bci_stream.recordings.runs import Run
 
 Side = Literal["left", "right"]
@@ -63,19 +70,22 @@ def add_glances(run: Run, side: Side) -> Run:
 
 
 def audit_glances(
-    decoded: Sequence[tuple[Model, Decoded]], pace: Pace = LIVE
+    decoded: Sequence[tuple[Model, Decoded]], settings: DecoderSettings = DEFAULT_SETTINGS
 ) -> dict[Side, GlanceEffect] | None:
-    """`decoded` pairs each run, decoded at `pace`, with its model. None if glances would show nothing."""
+    """`decoded` pairs each run, decoded at `settings`, with its model.
+
+    None if no window has a label, or no electrode has a known position.
+    """
     before = read_all([one for _, one in decoded])
-    said = before.labels != NO_LABEL
-    if not said.any() or not any(position(name) for name in decoded[0][0].info.preprocessing.channels):
+    labelled = before.labels != NO_LABEL
+    if not labelled.any() or not any(position(name) for name in decoded[0][0].info.preprocessing.channels):
         return None
     effects = {}
     for side in SIDES:
-        after = read_all([decode_run(model, add_glances(one.run, side), pace) for model, one in decoded])
+        after = read_all([decode_run(model, add_glances(one.run, side), settings) for model, one in decoded])
         moved = np.abs(after.probabilities - before.probabilities).sum(axis=1) / 2
         effects[side] = GlanceEffect(
-            float(np.mean((after.labels == before.labels)[said])), float(moved[said].mean())
+            float(np.mean((after.labels == before.labels)[labelled])), float(moved[labelled].mean())
         )
     return effects
 

@@ -1,4 +1,4 @@
-"""Where on the head, and in which bands, the classes differ and the model looks."""
+"""Topographic maps by band: where the classes differ, and which regions the model relies on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,16 +9,16 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.positions import flat_position
-from bci_stream.evaluation.stretches import stretch
+from bci_stream.evaluation.segments import raw_segment
 from bci_stream.learning.data.examples import REACTION_S, features_of, trial_windows
 from bci_stream.learning.data.splits import by_person
 from bci_stream.recordings.runs import Run
 
 BANDS_HZ = {"slow": (1, 4), "theta": (4, 8), "mu": (8, 13), "low beta": (13, 20), "high beta": (20, 30)}
-_PIECE_S = 1.0
+_SEGMENT_S = 1.0
 _PROBE_WINDOWS = 240
 _PROBE_RUNS = 18
-_PROBE_GAIN = 0.5
+_PROBE_GAIN = 0.5  # a band's amplitude in one region is multiplied by this, to see how the output moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,8 @@ def _log_powers(runs: Sequence[Run], channels: Sequence[str]) -> list[tuple[str,
     for run in runs:
         columns = match_channels(channels, run.recording.channels)
         for trial in run.trials:
-            for delay_s in np.arange(REACTION_S, trial.duration_s - _PIECE_S + 1e-6, _PIECE_S):
-                piece = stretch(run.recording, trial.onset_s + delay_s, _PIECE_S)
+            for delay_s in np.arange(REACTION_S, trial.duration_s - _SEGMENT_S + 1e-6, _SEGMENT_S):
+                piece = raw_segment(run.recording, trial.onset_s + delay_s, _SEGMENT_S)
                 if piece is not None and np.isfinite(piece := piece[:, columns]).all():
                     powers.append((trial.label, _log_band_power(piece, run.recording.rate_hz)))
     return powers

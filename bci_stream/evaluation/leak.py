@@ -1,4 +1,4 @@
-"""The score under a random split of windows. It is a leak, computed only to show its size."""
+"""Scores a random split of overlapping windows, only to show how much that data leakage inflates a score."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ def score_random_windows(
     scored_folds: int = 1,
     seed: int = 0,
 ) -> Leak:
-    """Deals the windows into stratified folds at random, and scores the first `scored_folds` in turn."""
+    """Splits the windows into stratified folds at random, and scores the first `scored_folds` in turn."""
     shuffled = np.random.default_rng(seed).permutation(len(examples))
     fold_of = np.empty(len(examples), dtype=int)
     fold_of[shuffled[np.argsort(examples.labels[shuffled], kind="stable")]] = np.arange(len(examples)) % folds

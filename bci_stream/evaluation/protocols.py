@@ -1,4 +1,4 @@
-"""Ways of pairing models with the runs that they are scored on."""
+"""Evaluation protocols: which model is scored on which run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,30 +12,30 @@ from bci_stream.learning.data.splits import SplitBy, by_person, split_runs, stri
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.sources import UNNAMED_PERSON
 
-Tested: TypeAlias = list[tuple[Model, Run]]
-Tell: TypeAlias = Callable[[str], None]  # receives one line of progress
+ModelsAndRuns: TypeAlias = list[tuple[Model, Run]]
+Progress: TypeAlias = Callable[[str], None]  # receives one line of progress
 
-_NAMED = 4
+_MAX_LISTED = 4
 
 
 @dataclass(frozen=True)
-class Pairing:
-    tested: Tested
+class ScoringPlan:
+    tested: ModelsAndRuns  # each run, with the model to score on it
     method: str
     warnings: tuple[str, ...] = ()
-    uncalibrated: Tested | None = None
+    uncalibrated: ModelsAndRuns | None = None  # the same before calibration, for comparison
 
-    def calibrated(self, by: SplitBy | None, folds: int | None, seed: int, tell: Tell) -> Self:
+    def calibrated(self, by: SplitBy | None, folds: int | None, seed: int, progress: Progress) -> Self:
         """Replaces each person's model by ones calibrated on their other runs, or their other trials."""
         from bci_stream.learning.linear.calibration import calibrate
 
         if by == "person":
             raise InputError("Calibration holds out part of one person's data. Use --split run or trial.")
         population = {run.person: model for model, run in self.tested}
-        tested: Tested = []
+        tested: ModelsAndRuns = []
         units = set()
         for person, own in by_person([run for _, run in self.tested]).items():
-            tell(f"Calibrating to {person}")
+            progress(f"Calibrating to {person}")
             units.add(unit := by or strictest_split(own))
             try:
                 for training, test in split_runs(own, unit, folds, seed):
@@ -48,19 +48,19 @@ class Pairing:
         return replace(self, tested=tested, method=method, uncalibrated=self.tested)
 
 
-def pair_model(model: Model, runs: Sequence[Run]) -> Pairing:
+def plan_for_model(model: Model, runs: Sequence[Run]) -> ScoringPlan:
     warnings = (*overlap_warnings(model, runs), *model.warnings())
-    return Pairing([(model, run) for run in runs], f"The model {model.name}.", warnings)
+    return ScoringPlan([(model, run) for run in runs], f"The model {model.name}.", warnings)
 
 
 def cross_validate(
-    trainer: Trainer, runs: Sequence[Run], by: SplitBy | None, folds: int | None, tell: Tell
-) -> Pairing:
+    trainer: Trainer, runs: Sequence[Run], by: SplitBy | None, folds: int | None, progress: Progress
+) -> ScoringPlan:
     by = by or strictest_split(runs)
     pairs = split_runs(runs, by, folds, trainer.seed)
-    tested: Tested = []
+    tested: ModelsAndRuns = []
     for number, (training, test) in enumerate(pairs, 1):
-        tell(f"Training fold {number} of {len(pairs)}")
+        progress(f"Training fold {number} of {len(pairs)}")
         try:
             model = trainer.train(training)
         except InputError as error:
@@ -69,28 +69,40 @@ def cross_validate(
     warnings = []
     if by == "trial":
         warnings.append("Learned and scored trials share a recording. A new session usually scores lower.")
-    return Pairing(tested, f"The recipe {trainer.recipe}, in {len(pairs)} folds by {by}.", tuple(warnings))
+    return ScoringPlan(
+        tested, f"The recipe {trainer.recipe}, in {len(pairs)} folds by {by}.", tuple(warnings)
+    )
 
 
 def overlap_warnings(model: Model, runs: Sequence[Run]) -> list[str]:
-    """Says so if the model has met these recordings, or these people, before."""
+    """Warns if the model was trained on these recordings, or on these people."""
     learned = model.info.learned_from
     fingerprints, people = {run.fingerprint for run in learned}, {run.person for run in learned}
     seen = [run for run in runs if run.fingerprint in fingerprints]
-    known = {run.person for run in runs if run.person in people} - {
+    # Cropping, filtering or reading a file through MNE changes its fingerprint, but not its name.
+    names = {(run.name, run.person) for run in learned}
+    namesakes = [
+        run for run in runs if run.recording.path and (run.name, run.person) in names and run not in seen
+    ]
+    known = ({run.person for run in runs} & people) - {
         UNNAMED_PERSON,
-        *(run.person for run in seen),
+        *(run.person for run in seen + namesakes),
     }
     warnings = []
     if seen:
         warnings.append(
             f"The model learned from {len(seen)} of these {len(runs)} recordings "
-            f"({listing([run.name for run in seen], _NAMED)}), so the score flatters it. "
+            f"({listing([run.name for run in seen], _MAX_LISTED)}), so the score is too high. "
             "Score other recordings, or use --recipe, which trains and scores on separate data."
+        )
+    if namesakes:
+        warnings.append(
+            f"The model learned from files named {listing([run.name for run in namesakes], _MAX_LISTED)}. "
+            "If these are the same trials, filtered or read in another way, the score is too high."
         )
     if known:
         warnings.append(
-            f"The model learned from other recordings of {listing(sorted(known), _NAMED)}, going by name. "
-            "The score holds for people it has met, not for someone new."
+            f"The model learned from other recordings of {listing(sorted(known), _MAX_LISTED)}, "
+            "going by name. The score holds for people it was trained on, not for someone new."
         )
     return warnings

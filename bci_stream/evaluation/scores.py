@@ -1,4 +1,4 @@
-"""How often the label is right."""
+"""Classification scores, for each person and for a group."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,9 +50,9 @@ def balanced_accuracy(confusion: Ints) -> float:
 
 def scores_from(confusion: Ints, trials: dict[str, int]) -> Scores:
     """`trials` counts each class, in the order of the matrix."""
-    hits, actual, said = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)[:-1]
+    hits, actual, predicted = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)[:-1]
     total = int(actual.sum())
-    expected = float(actual @ said) / total
+    expected = float(actual @ predicted) / total
 
     def by_class(part: Ints | Floats, whole: Ints) -> dict[str, float | None]:
         return {name: ratio(a, b) for name, a, b in zip(trials, part, whole, strict=True)}
@@ -65,9 +65,9 @@ def scores_from(confusion: Ints, trials: dict[str, int]) -> Scores:
         kappa=ratio(hits.sum() - expected, total - expected),
         trials=trials,
         sensitivity=by_class(hits, actual),
-        specificity=by_class(total - actual - (said - hits) - unlabelled_others, total - actual),
-        precision=by_class(hits, said),
-        f1=by_class(2 * hits, actual + said),
+        specificity=by_class(total - actual - (predicted - hits) - unlabelled_others, total - actual),
+        precision=by_class(hits, predicted),
+        f1=by_class(2 * hits, actual + predicted),
         confusion=confusion.tolist(),
     )
 
@@ -97,8 +97,8 @@ def group_score(people: dict[str, Scores]) -> GroupScore:
 
 
 def _group_chance(people: list[Scores], trials: Ints) -> tuple[float, float]:
-    """People weigh the same in the mean, so one with few trials widens its range: count effective trials."""
-    effective = []
+    """The chance range of a mean over people. One with few trials weighs as much as any, and widens it."""
+    effective = []  # for each class, the number of pooled trials that would give the same variance
     for index, total in enumerate(trials):
         counts = [count for scores in people if (count := list(scores.trials.values())[index])]
         effective.append(round(len(counts) ** 2 / sum(1 / count for count in counts)) if total else 0)

@@ -2,23 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
+from bci_stream.evaluation.audit import Audit, audit_eyes
 from bci_stream.evaluation.commands import CommandScores, score_commands
 from bci_stream.evaluation.curves import Reliability, TimeCourse, reliability, time_course
-from bci_stream.evaluation.decoded import Decoded, Pace, decode_run, group_by_person
-from bci_stream.evaluation.eyes import EyesAlone, score_eyes
-from bci_stream.evaluation.glances import GlanceEffect, Side, audit_glances
+from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run, group_by_person
 from bci_stream.evaluation.leak import Leak
-from bci_stream.evaluation.protocols import Pairing, Tell, Tested
+from bci_stream.evaluation.protocols import ModelsAndRuns, Progress, ScoringPlan
 from bci_stream.evaluation.scores import GroupScore, Scores, score_people
 from bci_stream.recordings.runs import Run
-
-STEADY_LABELS = 0.9  # the share of labels that glances should leave alone
-
-
-@dataclass(frozen=True)
-class Audit:
-    eyes_alone: EyesAlone | None
-    glances: dict[Side, GlanceEffect] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,22 +36,24 @@ class Evaluation:
     warnings: list[str] = field(default_factory=list)
 
 
-def evaluate(pairing: Pairing, runs: list[Run], pace: Pace, tell: Tell, *, audit: bool = True) -> Evaluation:
-    """`runs` are the whole recordings, of which the pairing may hold parts."""
+def evaluate_plan(
+    plan: ScoringPlan, runs: list[Run], settings: DecoderSettings, progress: Progress, *, audit: bool = True
+) -> Evaluation:
+    """`runs` are the whole recordings, of which the plan may hold parts."""
 
-    def decode(tested: Tested) -> list[Decoded]:
-        return [decode_run(model, run, pace) for model, run in tested]
+    def decode(tested: ModelsAndRuns) -> list[Decoded]:
+        return [decode_run(model, run, settings) for model, run in tested]
 
-    tell("Decoding")
-    decoded = decode(pairing.tested)
-    info, group = pairing.tested[0][0].info, score_people(decoded)
+    progress("Decoding")
+    decoded = decode(plan.tested)
+    info, group = plan.tested[0][0].info, score_people(decoded)
     evaluation = Evaluation(
         device=info.device,
         task=info.task,
         classes=info.classes,
-        method=pairing.method,
-        hop_s=pace.hop_s,
-        caution=pace.caution,
+        method=plan.method,
+        hop_s=settings.hop_s,
+        caution=settings.caution,
         balanced_accuracy=group.balanced_accuracy,
         sd=group.sd,
         chance=group.chance,
@@ -70,22 +63,23 @@ def evaluate(pairing: Pairing, runs: list[Run], pace: Pace, tell: Tell, *, audit
         commands_by_person={name: score_commands(own) for name, own in group_by_person(decoded).items()},
         reliability=reliability(decoded),
         time_course=time_course(decoded),
-        before_calibration=score_people(decode(pairing.uncalibrated)) if pairing.uncalibrated else None,
+        before_calibration=score_people(decode(plan.uncalibrated)) if plan.uncalibrated else None,
     )
     if audit:
-        tell("Decoding again with glances added")
-        glances = audit_glances([(m, one) for (m, _), one in zip(pairing.tested, decoded, strict=True)], pace)
-        evaluation = replace(evaluation, audit=Audit(score_eyes(runs, info.classes), glances))
-    return replace(evaluation, warnings=[*pairing.warnings, *_doubts(evaluation)])
+        progress("Decoding again with glances added")
+        pairs = [(model, one) for (model, _), one in zip(plan.tested, decoded, strict=True)]
+        evaluation = replace(evaluation, audit=audit_eyes(pairs, runs, settings))
+    return replace(evaluation, warnings=[*plan.warnings, *_score_warnings(evaluation)])
 
 
-def _doubts(evaluation: Evaluation) -> list[str]:
+def _score_warnings(evaluation: Evaluation) -> list[str]:
     """Reasons not to take the score at face value."""
     found = []
     if evaluation.balanced_accuracy < evaluation.chance[0]:
         found.append(
-            "The score is below chance. Check for poor signal and swapped labels. With one class a "
-            "recording, split by person: by run, a model learns who is who and gives their other class."
+            "The score is below chance. Check for poor signal and swapped labels. If each recording holds "
+            "one class, use --split person: otherwise the model learns to recognise the person, and "
+            "predicts the class of their other recording."
         )
     elif evaluation.balanced_accuracy <= evaluation.chance[1]:
         found.append(f"The score is no better than guessing can be with {evaluation.trials} trials.")
@@ -99,7 +93,6 @@ def _doubts(evaluation: Evaluation) -> list[str]:
                 f"{unlabelled:.0%} of {person}'s readings had no label, from poor signal or gaps, "
                 "and count as wrong."
             )
-    glances = evaluation.audit.glances if evaluation.audit else None
-    if glances and (least := min(effect.labels_unchanged for effect in glances.values())) < STEADY_LABELS:
-        found.append(f"Glances change {1 - least:.0%} of the labels: the model responds to the eyes.")
+    if evaluation.audit and evaluation.audit.verdict.outcome in ("fail", "caution"):
+        found.append(str(evaluation.audit.verdict))
     return found

@@ -1,10 +1,9 @@
 """An evaluation as tables of text, the same for the terminal and the report."""
 
-from statistics import fmean
-
-from bci_stream.evaluation.commands import CommandScores
+from bci_stream.evaluation.audit import MIN_LABELS_UNCHANGED
+from bci_stream.evaluation.commands import CommandScores, mean_of_known
 from bci_stream.evaluation.glances import GLANCE_UV
-from bci_stream.evaluation.summary import STEADY_LABELS, Evaluation
+from bci_stream.evaluation.summary import Evaluation
 from bci_stream.evaluation.text_table import Table, number, percent, percent_range
 
 
@@ -26,13 +25,9 @@ def _accuracy(evaluation: Evaluation) -> Table:
     # With two classes the custom is to quote one as the positive; with more, the mean over classes.
     quoted = evaluation.classes[1:] if len(evaluation.classes) == 2 else evaluation.classes
 
-    def mean(values: list[float | None]) -> float | None:
-        known = [value for value in values if value is not None]
-        return fmean(known) if known else None
-
     rates = {
         person: [
-            mean([by_class[name] for name in quoted])
+            mean_of_known(by_class[name] for name in quoted)
             for by_class in (s.sensitivity, s.specificity, s.precision, s.f1)
         ]
         for person, s in evaluation.people.items()
@@ -50,8 +45,8 @@ def _accuracy(evaluation: Evaluation) -> Table:
             percent(evaluation.balanced_accuracy),
             percent_range(evaluation.chance),
         ]
-        means = [percent(mean(list(column))) for column in zip(*rates.values(), strict=True)]
-        kappa = mean([s.kappa for s in evaluation.people.values()])
+        means = [percent(mean_of_known(column)) for column in zip(*rates.values(), strict=True)]
+        kappa = mean_of_known(s.kappa for s in evaluation.people.values())
         rows.append(["Mean", *overall, *means, number(kappa, 2)])
     header = [
         "Person",
@@ -79,25 +74,35 @@ def _confusion(evaluation: Evaluation) -> Table:
         for person, scores in evaluation.people.items()
         for index, name in enumerate(evaluation.classes)
     ]
-    header = ["Person", "Cue", *(f"Said {name}" for name in evaluation.classes), "No label"]
+    header = ["Person", "Cue", *(f"Labelled {name}" for name in evaluation.classes), "No label"]
     return Table(
         "Confusion",
         header,
         rows,
-        "Counts of readings: the newest label, every 0.25 s of each scored stretch.",
+        "Counts of readings: the newest label, every 0.25 s in the scored part of each trial.",
         text_columns=2,
     )
 
 
 def _commands(evaluation: Evaluation) -> Table:
     def row(name: str, s: CommandScores) -> list[str]:
-        timing = [number(s.false_per_minute_at_rest, 1), number(s.time_to_decide_s, 1)]
-        return [name, percent(s.hit_rate), percent(s.wrong_rate), *timing, number(s.bits_per_minute, 2)]
+        idle = number(s.rest_minutes, 1), percent(s.idle_called_rest), number(s.false_per_minute_at_rest, 1)
+        speed = number(s.time_to_decide_s, 1), number(s.bits_per_minute, 2)
+        return [name, *idle, percent(s.hit_rate), percent(s.wrong_rate), *speed]
 
     rows = [row(person, scores) for person, scores in evaluation.commands_by_person.items()]
     if len(rows) > 1:
-        rows.append(row("All", evaluation.commands))
-    header = ["Person", "Hits, %", "Wrong, %", "False a minute at rest", "Time to decide, s", "Bits a minute"]
+        rows.append(row("Mean", evaluation.commands))
+    header = [
+        "Person",
+        "Idle, min",
+        "Called rest, %",
+        "False a minute",
+        "Hits, %",
+        "Wrong, %",
+        "Seconds to a hit",
+        "Bits a minute",
+    ]
     return Table(
         "Commands", header, rows, f"The first command in each trial, at caution {evaluation.caution:g}."
     )
@@ -110,8 +115,7 @@ def _audit(evaluation: Evaluation) -> Table:
         rows.append(["Calibration error", percent(evaluation.reliability.error), gap])
     if audit := evaluation.audit:
         if eyes := audit.eyes_alone:
-            verdict = "the eyes give the class away" if eyes.balanced_accuracy > eyes.chance[1] else "no sign"
-            detail = f"from {' '.join(eyes.channels)}; chance {percent_range(eyes.chance)}: {verdict}"
+            detail = f"balanced accuracy from {' '.join(eyes.channels)}; chance {percent_range(eyes.chance)}"
             rows.append(["Eyes alone", percent(eyes.balanced_accuracy), detail])
         else:
             rows.append(
@@ -119,13 +123,15 @@ def _audit(evaluation: Evaluation) -> Table:
             )
         for side, effect in (audit.glances or {}).items():
             detail = (
-                f"of labels unchanged (aim: {STEADY_LABELS:.0%}); "
+                f"of labels unchanged (aim: {MIN_LABELS_UNCHANGED:.0%}); "
                 f"probabilities move {percent(effect.probability_shift)} points"
             )
             rows.append([f"{GLANCE_UV:g} µV glances {side}", percent(effect.labels_unchanged), detail])
         if not audit.glances:
             rows.append(["Glances", percent(None), "need decodable signal from electrodes of known position"])
     if leak := evaluation.random_windows:
-        rows.append(["Honest split", percent(evaluation.balanced_accuracy), "the figure to quote"])
+        rows.append(["Held-out split", percent(evaluation.balanced_accuracy), "the figure to quote"])
         rows.append(["Random windows (LEAK)", percent(leak.balanced_accuracy), leak.warning])
-    return Table("Audit", ["Check", "%", "Meaning"], rows, text_columns=3)
+    return Table(
+        "Audit", ["Check", "%", "Meaning"], rows, str(audit.verdict) if audit else "", text_columns=3
+    )

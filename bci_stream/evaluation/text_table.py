@@ -1,5 +1,6 @@
 """Results as rows of text."""
 
+import textwrap
 from dataclasses import dataclass
 
 from bci_stream.files import printable
@@ -23,7 +24,7 @@ class Table:
             ).rstrip()
             for row in rows
         ]
-        return "\n".join(filter(None, [self.title, *lines, printable(self.note, 500)]))
+        return "\n".join(filter(None, [self.title, *lines, textwrap.fill(printable(self.note, 1000), 110)]))
 
 
 def number(value: float | None, decimals: int) -> str:

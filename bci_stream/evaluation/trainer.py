@@ -24,7 +24,7 @@ class Trainer:
     task: str
     overrides: Overrides = NO_OVERRIDES
     seed: int = 0
-    validate: bool = True  # hold some of the training data out to stop and calibrate on, as `train` does
+    validate: bool = True  # hold some of the training data out for early stopping and the temperature
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -38,7 +38,7 @@ class Trainer:
         return self._fit(self.cut(runs), runs, self.validate)
 
     def fit_windows(self, examples: Examples) -> Model:
-        """Learns from every window given. Holding whole runs out here would hide part of a leak."""
+        """Trains on every window given, with no validation runs, as the leakage demonstration needs."""
         return self._fit(examples, (), validate=False)
 
     def _fit(self, examples: Examples, runs: Sequence[Run], validate: bool) -> Model:
@@ -46,7 +46,7 @@ class Trainer:
         return fit_examples(examples, *settings, seed=self.seed, runs=runs, validate=validate)
 
     def describe(self) -> dict[str, object]:
-        """All but the data that decides the model. The recipe's file is in it, since users edit those."""
+        """Everything but the data that determines the model, as a cache key. Users edit recipes' source."""
         preprocessing = self.preprocessing
         installed = [found.version for found in distributions(name="bci-stream")]  # none in a bare checkout
         return {

@@ -91,7 +91,7 @@ class ReadOptions:
             return float(self.rate_hz)
         if measured_hz is not None and _is_rate(measured_hz):
             return measured_hz
-        if self.profile is None:
+        if self.profile is None or not self.profile.rates_hz:
             raise InputError(f"{path} states no sampling rate. Give it in Hz with --rate, or give --device.")
         usual_hz = self.profile.rates_hz[0]
         log.warning(

@@ -24,7 +24,7 @@ from bci_stream.recordings.sources import Source, find_sources, person_in_name
 from bci_stream.recordings.tasks import REST, class_in_task, task_classes
 from bci_stream.recordings.trials import Account, Trial, find_cues
 
-__all__ = ["Run", "Trial", "fingerprint", "label_map", "load_runs"]
+__all__ = ["Run", "Trial", "fingerprint", "load_runs"]
 
 log = logging.getLogger(__name__)
 
@@ -44,10 +44,6 @@ class Run:
 def fingerprint(recording: Recording) -> str:
     """The same for the same samples, whatever the file is called."""
     return hashlib.sha256(np.ascontiguousarray(recording.samples_uv, "<f4").data).hexdigest()[:16]
-
-
-def label_map(path: Path, profile: Profile | None, labels: str | None = None) -> dict[str, str]:
-    return ReadOptions.parse(profile, labels=labels).label_map(path)
 
 
 def load_runs(

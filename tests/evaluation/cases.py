@@ -24,7 +24,9 @@ def simulated_run(seed, person="ann", trials=12, channels=PROFILE.channels):
     )
     stretches = [Trial(*event) for event in recording.events]
     cued, rests = tuple(stretches[1::2]), tuple(stretches[::2])
-    return Run(f"run{seed}", person, recording, cued, fingerprint(recording), rests=rests)
+    return Run(
+        f"run{seed}", person, recording, cued, fingerprint(recording), rests=rests, cues=tuple(stretches)
+    )
 
 
 def with_samples(run, samples_uv):
@@ -55,9 +57,8 @@ def write_manifest(folder, runs):
 
 def scripted(trials, said=(), *, rests=(), commands=(), classes=CLASSES, person="ann"):
     """A decoded run from (time, label or None, confidence) triples, with a 2 s window."""
-    run = Run(
-        "scripted", person, None, tuple(Trial(*t) for t in trials), "", rests=tuple(Trial(*r) for r in rests)
-    )
+    trials, rests = (tuple(Trial(*each) for each in given) for given in (trials, rests))
+    run = Run("scripted", person, None, trials, "", rests=rests, cues=tuple(sorted({*trials, *rests})))
     labels = np.array(
         [NO_LABEL if label is None else classes.index(label) for _, label, _ in said], dtype=int
     )

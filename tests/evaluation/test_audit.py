@@ -7,8 +7,9 @@ from onnx import TensorProto, helper, numpy_helper
 from bci_stream.decoding.info import ModelInfo, Preprocessing
 from bci_stream.decoding.model import make_model
 from bci_stream.devices.profile import load_profile
+from bci_stream.evaluation.audit import judge
 from bci_stream.evaluation.decoded import decode_run, decode_runs
-from bci_stream.evaluation.eyes import score_eyes
+from bci_stream.evaluation.eyes import EyesAlone, score_eyes
 from bci_stream.evaluation.glances import add_glances, audit_glances, glance_pattern
 from bci_stream.evaluation.head_maps import BANDS_HZ, map_head, region_of
 from bci_stream.evaluation.leak import score_random_windows
@@ -67,6 +68,25 @@ def test_the_audit_catches_a_model_that_watches_the_eyes_and_clears_one_that_doe
         e.labels_unchanged > 0.9 and e.probability_shift < 0.01
         for e in effects(power_model((8, 30), "C3", "C4"))
     )
+
+
+@pytest.mark.parametrize(
+    ("eyes_score", "unchanged", "lowest_hz", "outcome", "advice"),
+    [
+        (0.8, 0.7, 1, "fail", "Do not report"),
+        (None, 0.7, 8, "fail", "Do not report"),
+        (0.5, 0.7, 1, "caution", "disturb live use"),
+        (0.8, 0.99, 1, "caution", "--recipe"),
+        (0.8, 0.99, 8, "pass", "fixation cross"),
+        (None, 0.99, 8, "pass", "record F7 and F8"),
+        (0.5, 0.99, 1, "pass", "as it is"),
+        (0.8, None, 8, "unknown", "--channel-names"),
+    ],
+)
+def test_the_verdict_weighs_the_recordings_and_the_model(eyes_score, unchanged, lowest_hz, outcome, advice):
+    eyes = eyes_score and EyesAlone(eyes_score, (0.4, 0.6), ["F7", "F8"], "run")
+    verdict = judge(eyes, unchanged, lowest_hz)
+    assert verdict.outcome == outcome and advice in verdict.advice
 
 
 def test_the_eyes_alone_score_only_where_they_follow_the_cue():

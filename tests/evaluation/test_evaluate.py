@@ -9,9 +9,9 @@ import pytest
 from bci_stream.decoding.info import LearnedRun
 from bci_stream.decoding.model import make_model
 from bci_stream.decoding.shipped import load_model
-from bci_stream.evaluation.decoded import LIVE
-from bci_stream.evaluation.protocols import cross_validate, overlap_warnings, pair_model
-from bci_stream.evaluation.summary import evaluate
+from bci_stream.evaluation.decoded import DEFAULT_SETTINGS
+from bci_stream.evaluation.protocols import cross_validate, overlap_warnings, plan_for_model
+from bci_stream.evaluation.summary import evaluate_plan
 from bci_stream.learning.linear import calibration
 from bci_stream.recordings.runs import load_runs
 from tests.conftest import DATA
@@ -81,9 +81,9 @@ def test_no_fold_scores_what_it_learned_from(runs, by):
 def test_calibration_is_scored_on_runs_that_it_never_saw(runs, monkeypatch):
     given, calibrate = [], calibration.calibrate
     monkeypatch.setattr(calibration, "calibrate", lambda m, own: given.append(own) or calibrate(m, own))
-    pairing = pair_model(load_model(SHIPPED), runs[2:]).calibrated(None, None, 0, quiet)
+    plan = plan_for_model(load_model(SHIPPED), runs[2:]).calibrated(None, None, 0, quiet)
     assert given == [[runs[3]], [runs[2]]]
-    assert [run for _, run in pairing.tested] == [runs[2], runs[3]]
+    assert [run for _, run in plan.tested] == [runs[2], runs[3]]
 
 
 def test_warnings_tell_learned_recordings_from_known_people(runs):
@@ -95,7 +95,7 @@ def test_warnings_tell_learned_recordings_from_known_people(runs):
 
 def test_a_dead_recording_scores_nothing_and_says_why(runs):
     dead = [with_samples(runs[2], np.zeros_like(runs[2].recording.samples_uv))]
-    evaluation = evaluate(pair_model(TRAINER.train(runs[:1]), dead), dead, LIVE, quiet)
+    evaluation = evaluate_plan(plan_for_model(TRAINER.train(runs[:1]), dead), dead, DEFAULT_SETTINGS, quiet)
     assert (evaluation.balanced_accuracy, evaluation.audit.glances) == (0, None)
     assert any("below chance" in warning for warning in evaluation.warnings)
     assert any("had no label" in warning for warning in evaluation.warnings)

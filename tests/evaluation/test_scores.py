@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn import metrics
@@ -7,8 +9,11 @@ from bci_stream.evaluation.curves import reliability, time_course
 from bci_stream.evaluation.decoded import scored_delays_s
 from bci_stream.evaluation.scores import count_confusion, score, score_people, scores_from
 from bci_stream.learning.chance import chance_range
-from tests.evaluation.cases import scripted
+from bci_stream.learning.data.splits import split_runs
+from bci_stream.recordings.runs import Trial
+from tests.evaluation.cases import CLASSES, scripted
 
+REST_ACTIVE = ("rest", "active")
 TWO = [(0, 4.1, "left"), (10, 4.1, "right")]
 
 
@@ -84,18 +89,47 @@ def test_the_time_course_shows_when_the_label_turns():
 def test_commands_are_scored_by_the_first_in_each_trial():
     trials = [(0, 5, "left"), (10, 5, "right"), (20, 5, "left"), (30, 5, "right")]
     rests = [(onset + 5, 5, "rest") for onset, _, _ in trials]
-    # The command at 15.5 s comes from a window that lies mostly in the trial; that at 28 s, from rest.
+    # Each trial is answered from 0.5 s after its cue to 1 s after its end, and is idle 2 s after its end.
     commands = [(2, "left"), (4.5, "right"), (15.5, "right"), (22, "right"), (24, "left"), (28, "left")]
-    scores = score_commands([scripted(trials, rests=rests, commands=commands)])
+    commands += [(30.4, "right"), (36.5, "right")]
+    scores = score_commands([scripted(trials, steady(0.05, 40, "left"), rests=rests, commands=commands)])
     assert (scores.hit_rate, scores.wrong_rate, scores.time_to_decide_s) == (0.5, 0.25, 3.75)
-    assert scores.false_per_minute_at_rest == pytest.approx(3)
+    assert scores.rest_minutes == pytest.approx(12 / 60, rel=0.01)
+    assert scores.false_per_minute_at_rest == pytest.approx(5, rel=0.01)
+    assert scores.idle_called_rest is None
     bits = 1 + 0.75 * np.log2(0.75) + 0.25 * np.log2(0.25)
     assert scores.bits_per_minute == pytest.approx(bits * 3 / (40 / 60))
 
 
 def test_keeping_still_is_an_answer_only_where_rest_is_a_class():
     trials = [(0, 30, "rest"), (30, 30, "active")]
-    decoded = scripted(trials, rests=trials[:1], commands=[(33, "active")], classes=("rest", "active"))
+    decoded = scripted(trials, rests=trials[:1], commands=[(33, "active")], classes=REST_ACTIVE)
     assert score_commands([decoded]).bits_per_minute == pytest.approx(2)
     silent = score_commands([scripted(TWO)])
     assert (silent.hit_rate, silent.bits_per_minute, silent.false_per_minute_at_rest) == (0, 0, None)
+
+
+def test_idle_time_is_all_that_no_cue_claims_whether_or_not_it_is_marked_rest():
+    said = steady(0.05, 30, "rest") + steady(30.05, 54, "active") + steady(54.05, 60, None)
+    decoded = scripted(
+        [(10, 4, "active")], said, commands=[(22, "active"), (40, "active")], classes=REST_ACTIVE
+    )
+    assert score_commands([decoded]).idle_called_rest == pytest.approx(24 / 54)
+    other_task = replace(decoded.run, cues=(*decoded.run.cues, Trial(20, 4, "go")))
+    scores = score_commands([replace(decoded, run=other_task)])
+    assert scores.idle_called_rest == pytest.approx(18 / 48)
+    assert scores.false_per_minute_at_rest == pytest.approx(60 / 48, rel=0.01)
+
+
+def test_folds_by_trial_count_each_idle_moment_once_and_no_other_folds_trial_as_idle():
+    trials = [(5 + 10 * index, 4, CLASSES[index % 2]) for index in range(10)]
+    commands = [(1, "left"), (53, "left"), *((onset + 3, label) for onset, _, label in trials)]
+    whole = scripted(trials, steady(0.05, 110, "left"), commands=commands)
+    folds = [replace(whole, run=run) for _, (run,) in split_runs([whole.run], "trial")]
+    assert vars(score_commands(folds)) == pytest.approx(vars(score_commands([whole])))
+    assert score_commands(folds).false_per_minute_at_rest == pytest.approx(2 / (50 / 60), rel=0.01)
+
+
+def test_a_groups_command_scores_are_the_mean_of_its_peoples():
+    hits = scripted(TWO, commands=[(2, "left"), (12, "right")])
+    assert score_commands([hits] * 9 + [scripted(TWO, person="bo")]).hit_rate == 0.5

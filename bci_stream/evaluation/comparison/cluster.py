@@ -11,7 +11,7 @@ _CONNECT_S = 10
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], runs: Mapping[str, Run], address: str, tell: Callable[[str], None]
+    jobs: Sequence[Job], runs: Mapping[str, Run], address: str, progress: Callable[[str], None]
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Yields jobs as they end. The scheduler gives a lost worker's jobs to the others."""
     try:
@@ -29,8 +29,10 @@ def run_on_cluster(
         ) from error
     try:
         if not client.nthreads():
-            tell(f"The scheduler has no workers yet. Start some with `dask worker {address} --nthreads 1`.")
-        # Scattered data dies with its worker. As tasks, the runs stay with the scheduler and are sent again.
+            progress(
+                f"The scheduler has no workers yet. Start some with `dask worker {address} --nthreads 1`."
+            )
+        # Data sent by `client.scatter` is lost with its worker. Data sent as a task can be sent again.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             needed = {name for job in jobs for name in job.run_names}

@@ -15,14 +15,14 @@ from pydantic import BaseModel
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
-from bci_stream.evaluation.decoded import Pace, decode_runs, group_by_person
+from bci_stream.evaluation.decoded import DecoderSettings, decode_runs, group_by_person
 from bci_stream.evaluation.scores import score
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.recordings.runs import Run, Trial
 
 FORMAT = 1
 _TIMED_WINDOWS = 30
-_ONE_AT_A_TIME = threading.Lock()  # Keras seeds the whole process, so threads would spoil each other's runs
+_TRAINING_LOCK = threading.Lock()  # Keras seeds the whole process, so threads would spoil each other's runs
 
 
 class Entry(NamedTuple):
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A run's share in a fold, without its samples: those travel once, not with each job."""
+    """The trials of one run that belong to a fold. The samples are sent to workers separately, once."""
 
     name: str
     person: str
@@ -78,14 +78,14 @@ class Job:
         return ", ".join(filter(None, [str(self.entry), self.person, f"fold {self.fold}"]))
 
 
-class Tally(BaseModel):
+class Counts(BaseModel):
     confusion: list[list[int]]
     trials: dict[str, int]
 
 
 class Result(BaseModel):
     format: Literal[1] = 1
-    people: dict[str, Tally]
+    people: dict[str, Counts]
     model_bytes: int
     window_ms: float
 
@@ -99,7 +99,7 @@ Outcome: TypeAlias = Result | Failure
 
 def attempt(job: Job, runs: Sequence[Run]) -> Outcome:
     try:
-        with _ONE_AT_A_TIME:
+        with _TRAINING_LOCK:
             return _train_and_score(job, {run.name: run for run in runs})
     except InputError as error:
         return Failure(str(error))
@@ -115,10 +115,10 @@ def _train_and_score(job: Job, runs: dict[str, Run]) -> Result:
     model = job.trainer.train(train)
     scores = {
         person: score(own)
-        for person, own in group_by_person(decode_runs(model, test, Pace(job.hop_s))).items()
+        for person, own in group_by_person(decode_runs(model, test, DecoderSettings(job.hop_s))).items()
     }
     return Result(
-        people={person: Tally(confusion=s.confusion, trials=s.trials) for person, s in scores.items()},
+        people={person: Counts(confusion=s.confusion, trials=s.trials) for person, s in scores.items()},
         model_bytes=len(model.content),
         window_ms=_time_window_ms(model, test[0], job.hop_s),
     )

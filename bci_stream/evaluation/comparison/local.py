@@ -13,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from bci_stream.evaluation.comparison.jobs import Failure, Job, Outcome, attempt
 from bci_stream.recordings.runs import Run
 
-_WAKE_S = 0.5  # on Windows, Ctrl-C does not interrupt an endless wait
+_POLL_S = 0.5  # on Windows, Ctrl-C does not interrupt an endless wait
 
 
 def run_locally(
@@ -37,7 +37,7 @@ def run_locally(
         for _ in range(min(workers or _cores(), len(jobs))):
             start_next(_new_worker())
         while running:
-            for future in wait(running, _WAKE_S, FIRST_COMPLETED).done:
+            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
                 job, pool = running.pop(future)
                 try:
                     outcome = future.result()

@@ -1,4 +1,4 @@
-"""Which jobs a comparison needs, and getting each done once."""
+"""Plans a comparison's jobs, and runs those that have no stored result."""
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
@@ -22,7 +22,7 @@ def plan_jobs(
     seed: int = 0,
     hop_s: float = 0.1,
 ) -> list[Job]:
-    """Every entry is tested on the same folds. A person alone gets their own share of the pooled fold."""
+    """All entries use the same folds. With `alone`, each person also gets a job on their part of a fold."""
     if alone and by == "person":
         raise InputError("One person's own model cannot be tested on other people. Use --split run or trial.")
     shares: list[tuple[int, str | None, Fold]] = []
@@ -48,11 +48,11 @@ def finish_jobs(
     jobs: Sequence[Job],
     store: Store,
     execute: Callable[[list[Job]], Generator[tuple[Job, Outcome], None, None]],
-    tell: Callable[[str], None],
+    progress: Callable[[str], None],
 ) -> dict[Job, Outcome]:
     """Runs what the store lacks. Failures are not stored, so they are tried again next time."""
     outcomes: dict[Job, Outcome] = {job: result for job in jobs if (result := store.load(job))}
-    tell(f"{len(jobs)} jobs, {len(outcomes)} already done")
+    progress(f"{len(jobs)} jobs, {len(outcomes)} already done")
     if pending := [job for job in jobs if job not in outcomes]:
         with closing(execute(pending)) as ended:
             for job, outcome in ended:
@@ -60,5 +60,5 @@ def finish_jobs(
                 if isinstance(outcome, Result):
                     store.save(job, outcome)
                 verdict = "done" if isinstance(outcome, Result) else f"FAILED. {outcome.reason}"
-                tell(f"[{len(outcomes)}/{len(jobs)}] {job}: {verdict}")
+                progress(f"[{len(outcomes)}/{len(jobs)}] {job}: {verdict}")
     return {job: outcomes[job] for job in jobs}

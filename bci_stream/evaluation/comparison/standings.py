@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 from matplotlib.figure import Figure
 
-from bci_stream.evaluation.comparison.jobs import Entry, Failure, Job, Outcome, Result, Tally
+from bci_stream.evaluation.comparison.jobs import Counts, Entry, Failure, Job, Outcome, Result
 from bci_stream.evaluation.plots import ACCENT, CHANCE, FAINT, plain_figure
 from bci_stream.evaluation.scores import GroupScore, Scores, group_score, scores_from
 from bci_stream.evaluation.text_table import Table, number, percent, percent_range
@@ -53,9 +53,9 @@ def _standing(entry: Entry, outcomes: list[Outcome]) -> Standing:
     return Standing(entry, group_score(people), model_bytes, window_ms, len(outcomes), failed)
 
 
-def _pool(tallies: list[Tally]) -> Scores:
-    trials = {name: sum(tally.trials[name] for tally in tallies) for name in tallies[0].trials}
-    return scores_from(np.sum([tally.confusion for tally in tallies], axis=0), trials)
+def _pool(folds: list[Counts]) -> Scores:
+    trials = {name: sum(counts.trials[name] for counts in folds) for name in folds[0].trials}
+    return scores_from(np.sum([counts.confusion for counts in folds], axis=0), trials)
 
 
 def standings_table(standings: list[Standing], method: str) -> Table:
@@ -100,8 +100,8 @@ def results_csv(outcomes: Mapping[Job, Outcome]) -> str:
                 [*entry, _as_text(job.person or ""), job.fold, *[""] * 7, _as_text(outcome.reason)]
             )
             continue
-        for person, tally in outcome.people.items():
-            s = _pool([tally])
+        for person, counts in outcome.people.items():
+            s = _pool([counts])
             figures = [s.balanced_accuracy, *s.chance, s.kappa, outcome.model_bytes, outcome.window_ms]
             rounded = [None if figure is None else round(figure, 4) for figure in figures]
             writer.writerow([*entry, _as_text(person), job.fold, sum(s.trials.values()), *rounded, ""])

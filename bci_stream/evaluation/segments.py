@@ -4,7 +4,7 @@ from bci_stream.arrays import Floats
 from bci_stream.recordings.recording import Recording
 
 
-def stretch(recording: Recording, start_s: float, duration_s: float) -> Floats | None:
+def raw_segment(recording: Recording, start_s: float, duration_s: float) -> Floats | None:
     """(samples, channels), or None if it crosses a gap or an end."""
     count = round(duration_s * recording.rate_hz)
     for first_s, piece in recording.pieces():

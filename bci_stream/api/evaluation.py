@@ -1,0 +1,130 @@
+"""`bci_stream.evaluate`."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack, get_args
+
+from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelled, load_with_model
+from bci_stream.api.learning import recipe_overrides
+from bci_stream.errors import InputError
+from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
+from bci_stream.evaluation.leak import score_random_windows
+from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_for_model
+from bci_stream.evaluation.summary import Evaluation, evaluate_plan
+from bci_stream.evaluation.trainer import Trainer
+from bci_stream.files import check_writable, printable, write_whole
+from bci_stream.learning.data.splits import SplitBy
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(
+    recordings: Recordings,
+    *,
+    task: str | None = None,
+    model: ModelSource | None = None,
+    recipe: str | None = None,
+    calibrate: bool = False,
+    split: SplitBy | None = None,
+    folds: int | None = None,
+    audit: bool = True,
+    random_windows: bool = False,
+    report: str | Path | None = None,
+    hop_s: float = DEFAULT_SETTINGS.hop_s,
+    caution: float = DEFAULT_SETTINGS.caution,
+    window_s: float | None = None,
+    train_hop_s: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    epochs: int | None = None,
+    augment: str | Sequence[str] | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    warn: bool = True,
+    **reading: Unpack[Reading],
+) -> Evaluation:
+    """Scores `model` on cued recordings as in live use, or cross-validates `recipe` on them.
+
+    The keywords are the flags of `bci-stream evaluate`, and the result's fields are the keys of its JSON.
+    `recordings` and `reading` are as in `calibrate`. `progress` prints to standard error, and `warn` logs the
+    result's `warnings`.
+    """
+
+    def show(line: str) -> None:
+        if progress:
+            print(printable(line, 2000), file=sys.stderr, flush=True)
+
+    training = {"--window": window_s, "--train-hop": train_hop_s, "--channels": channels, "--epochs": epochs}
+    training |= {"--augment": augment, "--random-windows": random_windows or None}
+    if not calibrate:
+        training |= {"--split": split, "--folds": folds}
+    _check_method(
+        model, recipe, calibrate, split, [flag for flag, value in training.items() if value is not None]
+    )
+    if report:
+        _check_report(Path(report))
+    settings = DecoderSettings(hop_s, caution)
+
+    if recipe:
+        overrides = recipe_overrides(window_s, train_hop_s, channels, epochs, augment)
+        runs, profile, task = load_labelled(recordings, task, None, reading)
+        trainer = Trainer(recipe, profile, task, overrides, seed)
+        settings.check(trainer.preprocessing)
+        if calibrate and trainer.preprocessing.feature:
+            raise InputError(
+                f"{recipe} reads features, and cannot be calibrated. Use --recipe cnn or bilstm."
+            )
+        plan = cross_validate(trainer, runs, "person" if calibrate else split, folds, show)
+        split = folds = None  # they were for the recipe: calibration chooses its own
+    else:
+        (runs, profile, _), chosen = load_with_model(recordings, task, model, reading)
+        settings.check(chosen.info.preprocessing)
+        plan = plan_for_model(chosen, runs)
+    if calibrate:
+        plan = plan.calibrated(split, folds, seed, show)
+
+    evaluation = replace(evaluate_plan(plan, runs, settings, show, audit=audit), device=profile.name)
+    if random_windows:
+        show("Training on a random split of windows")
+        leak = score_random_windows(trainer.cut(runs), trainer.fit_windows, seed=seed)
+        evaluation = replace(evaluation, random_windows=leak)
+    if report:
+        _write_report(Path(report), evaluation, plan)
+        show(f"Wrote {report}")
+    for warning in evaluation.warnings if warn else ():
+        log.warning(printable(warning, 2000))
+    return evaluation
+
+
+def _check_method(
+    model: ModelSource | None,
+    recipe: str | None,
+    calibrate: bool,
+    split: str | None,
+    training_flags: list[str],
+) -> None:
+    if recipe and model:
+        raise InputError("Give --model, to score a model as it is, or --recipe, to train one; not both.")
+    if training_flags and not recipe:
+        raise InputError(
+            f"Nothing is trained, so {', '.join(training_flags)} cannot apply. Add --recipe NAME."
+        )
+    if split not in (None, *get_args(SplitBy)):
+        raise InputError(f"There is no split by {split!r}. Choose from: {', '.join(get_args(SplitBy))}.")
+    if recipe and calibrate and split not in (None, "person"):
+        raise InputError("With --calibrate, a recipe is trained on other people. Leave out --split.")
+
+
+def _check_report(path: Path) -> None:
+    check_writable(path)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, and {path} is not. Give a name that ends in .html.")
+
+
+def _write_report(path: Path, evaluation: Evaluation, plan: ScoringPlan) -> None:
+    from bci_stream.evaluation.head_maps import map_head  # here, as matplotlib is slow to import
+    from bci_stream.evaluation.report import render_report
+
+    write_whole(path, render_report(evaluation, map_head(plan.tested)).encode())

@@ -1,0 +1,111 @@
+"""From what a caller gives (recordings, reading options, a model) to runs, a headset and a model."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeAlias, TypedDict
+
+from bci_stream.decoding.model import Model
+from bci_stream.decoding.shipped import DEFAULT_TASK, choose_model, load_model
+from bci_stream.devices.channels import canonical
+from bci_stream.devices.profile import Profile, builtin_profiles
+from bci_stream.errors import InputError
+from bci_stream.files import listing
+from bci_stream.recordings.options import ReadOptions
+from bci_stream.recordings.reader import Readable, read
+from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.runs import Run, load_runs
+
+Recordings: TypeAlias = Readable | Iterable[Readable]
+ModelSource: TypeAlias = str | Path | Model  # a file, a shipped model's name, or a model in memory
+
+CUSTOM_DEVICE = "custom"
+
+
+class Reading(TypedDict, total=False):
+    """How to read recordings: the arguments of `ReadOptions.parse`."""
+
+    device: str | Path | Profile | None
+    rate_hz: float | None
+    channel_names: str | Sequence[str] | None
+    units: str | float | None
+    stream: str | None
+    markers: str | None
+    labels: str | dict[str, str] | None
+    trial_s: float | None
+
+
+class Labelled(NamedTuple):
+    runs: list[Run]
+    profile: Profile  # the device that was named, or else the electrodes that all the runs have
+    task: str
+
+
+def load_labelled(
+    recordings: Recordings, task: str | None, model: Model | None, reading: Reading
+) -> Labelled:
+    """`model` supplies the task and the electrodes where nothing else states them."""
+    task = task.strip().casefold() if task else model.info.task if model else DEFAULT_TASK
+    options = _read_options(reading, model)
+    runs = load_runs(_as_list(recordings), task, options)
+    return Labelled(runs, _headset(reading, options, [run.recording for run in runs]), task)
+
+
+def load_with_model(
+    recordings: Recordings, task: str | None, source: ModelSource | None, reading: Reading
+) -> tuple[Labelled, Model]:
+    """The runs, and the model given, or else the one that suits their electrodes."""
+    given = open_model(source)
+    labelled = load_labelled(recordings, None if given else task, given, reading)
+    return labelled, choose_model(labelled.profile, task, given)
+
+
+def read_with_model(
+    path: Path, task: str | None, source: ModelSource | None, reading: Reading
+) -> tuple[Recording, ReadOptions, Profile, Model]:
+    """`load_with_model` for one recording, which need not have cues."""
+    given = open_model(source)
+    options = _read_options(reading, given)
+    recording = read(path, options)
+    profile = _headset(reading, options, [recording])
+    return recording, options, profile, choose_model(profile, task, given)
+
+
+def open_model(source: ModelSource | None) -> Model | None:
+    return source if source is None or isinstance(source, Model) else load_model(source)
+
+
+def _as_list(recordings: Recordings) -> list[Readable]:
+    single = isinstance(recordings, str | os.PathLike) or hasattr(recordings, "info")
+    items = list(recordings) if isinstance(recordings, Iterable) and not single else [recordings]
+    return [Path(item) if isinstance(item, os.PathLike) else item for item in items]  # type: ignore[misc]
+
+
+def _read_options(reading: Reading, model: Model | None) -> ReadOptions:
+    """With no device named, the model's stands in: it names a file's unnamed columns and event codes."""
+    if unknown := reading.keys() - Reading.__annotations__:
+        raise TypeError(f"Unexpected keyword argument: {listing(sorted(unknown))}")
+    if model is None or reading.get("device") is not None:
+        return ReadOptions.parse(**reading)
+    builtin = (profile for profile in builtin_profiles() if profile.name == model.info.device)
+    models_own = next(builtin, None) or _custom_profile(model.info.preprocessing.channels, ())
+    return ReadOptions.parse(**(reading | {"device": models_own}))
+
+
+def _headset(reading: Reading, options: ReadOptions, recordings: Sequence[Recording]) -> Profile:
+    if reading.get("device") is not None and options.profile:
+        return options.profile
+    first, *others = ([canonical(name) for name in recording.channels] for recording in recordings)
+    shared = tuple(name for name in dict.fromkeys(first) if all(name in other for other in others))
+    if not shared:
+        raise InputError(
+            f"The recordings have no channel in common. The first has {listing(first)}. "
+            "Give recordings of one headset, or name their channels with --channel-names."
+        )
+    custom = _custom_profile(shared, tuple(dict.fromkeys(recording.rate_hz for recording in recordings)))
+    same = [profile for profile in builtin_profiles() if set(profile.channels) == set(shared)]
+    return same[0] if len(same) == 1 else custom
+
+
+def _custom_profile(channels: tuple[str, ...], rates_hz: tuple[float, ...]) -> Profile:
+    return Profile(CUSTOM_DEVICE, f"{len(channels)} channels", channels, rates_hz, "EEG", ())

@@ -1,0 +1,87 @@
+"""`bci_stream.calibrate` and `bci_stream.train`."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from typing import Unpack
+
+from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelled, load_with_model, open_model
+from bci_stream.decoding.model import Model
+from bci_stream.files import listing
+from bci_stream.learning.linear import calibration
+from bci_stream.learning.recipe import Overrides, get_recipe
+from bci_stream.learning.training import train_model
+
+log = logging.getLogger(__name__)
+
+DEFAULT_RECIPE = "cnn"
+
+
+class CalibratedModel(Model):
+    """A model, with the held-out scores from before and after its calibration."""
+
+    def __init__(self, result: calibration.Calibration) -> None:
+        super().__init__(result.model.content, result.model.name)
+        self.calibration = result
+
+
+def calibrate(
+    recordings: Recordings,
+    *,
+    task: str | None = None,
+    model: ModelSource | None = None,
+    **reading: Unpack[Reading],
+) -> CalibratedModel:
+    """Fits a model to one person's cued recordings, in seconds and without TensorFlow.
+
+    Each recording is a path, an MNE `Raw`, or a result of `read_recording`. `model` is the one to start
+    from; by default, the population model for these electrodes. `reading` takes `labels`, `trial_s` and the
+    keywords of `read_recording`.
+    """
+    labelled, start = load_with_model(recordings, task, model, reading)
+    if len(people := sorted({run.person for run in labelled.runs})) > 1:
+        log.warning(f"Calibration is for one person, and these recordings are of {listing(people)}.")
+    return CalibratedModel(calibration.calibrate(start, labelled.runs))
+
+
+def train(
+    recordings: Recordings,
+    *,
+    task: str | None = None,
+    recipe: str | None = None,
+    start_from: ModelSource | None = None,
+    window_s: float | None = None,
+    hop_s: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    epochs: int | None = None,
+    augment: str | Sequence[str] | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    **reading: Unpack[Reading],
+) -> Model:
+    """Trains a recipe on cued recordings, or fine-tunes the network `start_from`. Nothing is written.
+
+    `recordings` and `reading` are as in `calibrate`. `window_s` to `augment` replace the recipe's own
+    settings. `progress` prints to standard error.
+    """
+    start = open_model(start_from)
+    chosen = get_recipe(recipe or (start.info.recipe if start else DEFAULT_RECIPE))
+    overrides = recipe_overrides(window_s, hop_s, channels, epochs, augment)
+    runs, profile, task = load_labelled(recordings, task, start, reading)
+    if progress:
+        trials = sum(len(run.trials) for run in runs)
+        print(f"Training {chosen.name} for {task} on {trials} trials in {len(runs)} run(s).", file=sys.stderr)
+    return train_model(runs, chosen, profile, task, overrides, seed=seed, start_from=start, progress=progress)
+
+
+def recipe_overrides(
+    window_s: float | None,
+    hop_s: float | None,
+    channels: str | Sequence[str] | None,
+    epochs: int | None,
+    augment: str | Sequence[str] | None,
+) -> Overrides:
+    def as_flag(names: str | Sequence[str] | None) -> str | None:
+        return names if names is None or isinstance(names, str) else ",".join(names)
+
+    return Overrides.from_flags(window_s, hop_s, as_flag(channels), epochs, as_flag(augment))
