@@ -1,49 +1,87 @@
-"""Turns a stream of probabilities into occasional decisions."""
+"""Turns a stream of windows into occasional commands, at a stated rate of false ones."""
 
 import math
-from collections.abc import Sequence
 
+from bci_stream.decoding.evidence import Evidence
+from bci_stream.decoding.idle import STRETCH_S, USUAL_PEAK, IdleScores
+from bci_stream.decoding.info import IdleRange, ModelInfo
 from bci_stream.errors import InputError
 
-IDLE_CLASS = "rest"  # never a command
-EVIDENCE_S = 1.0  # how long a window's evidence takes to fade
-PAUSE_S = 2.0
-# The gathered log-odds against the likeliest other class that fire a command, at caution 0 and 1.
-THRESHOLDS = (0.3, 1.6)
-SUREST = 0.97  # no single window counts for more, so that one outlier cannot fire a command
+SMOOTHING_S = 0.3  # so that one outlying window does not fire
+REFRACTORY_S = 3.0
+REARM_SPREADS = 0.2  # activity must fall this far below the threshold, so that one burst fires once
+MOST_FALSE_PER_MINUTE = 10.0
+CAUTION_FACTOR = 5.0  # the false rate at caution 0, and one over that at caution 1
+TAIL_WIDTH = 1.5  # twice the variance of idle activity's upper tail, in spreads, as measured
+
+
+def false_rate(caution: float = 0.5, false_per_minute: float | None = None) -> float:
+    """The false commands a minute that the user asked for, in either way."""
+    if not 0 <= caution <= 1:
+        raise InputError(
+            f"A caution of {caution:g} is out of range. Give 0 (quick) to 1 (few false commands)."
+        )
+    if false_per_minute is None:
+        return float(CAUTION_FACTOR ** (1 - 2 * caution))
+    if caution != 0.5:
+        raise InputError("The caution and the false commands a minute set the same thing. Give one of them.")
+    if not 0 < false_per_minute <= MOST_FALSE_PER_MINUTE:
+        raise InputError(
+            f"{false_per_minute:g} false commands a minute is out of range. "
+            f"Give more than 0, and up to {MOST_FALSE_PER_MINUTE:g}."
+        )
+    return float(false_per_minute)
 
 
 class CommandGate:
-    """A leaky mean of each class's log-probability, a threshold on the leader's margin, and a pause."""
+    """Fires when the activity rises above a level that this person's idle time reaches at the false rate."""
 
-    def __init__(self, classes: Sequence[str], hop_s: float, caution: float) -> None:
-        if not 0 <= caution <= 1:
-            raise InputError(
-                f"A caution of {caution:g} is out of range. Give 0 (quick) to 1 (few false commands)."
-            )
-        self._classes = classes
-        self._weight = 1 - math.exp(-hop_s / EVIDENCE_S)
-        self._threshold = THRESHOLDS[0] * (THRESHOLDS[1] / THRESHOLDS[0]) ** caution
-        self._pause = math.ceil(PAUSE_S / hop_s - 1e-9)
-        self._paused_for = 0
-        self._evidence = [0.0] * len(classes)
+    def __init__(self, info: ModelInfo, hop_s: float, false_per_minute: float) -> None:
+        self.false_per_minute = false_per_minute
+        self._hop_s = hop_s
+        self._idle = IdleScores(info.idle_activity, hop_s)
+        self._smoothing = 1 - math.exp(-hop_s / SMOOTHING_S)
+        self._activity: float | None = None
+        self._refractory_hops = 0
+        self._armed = True
 
-    def update(self, probabilities: Sequence[float] | None) -> str | None:
-        """Take one window's probabilities, or None for poor signal. Returns the class that fires, if any."""
-        if self._paused_for or probabilities is None:
-            self._paused_for = max(0, self._paused_for - 1)
+    def update(self, evidence: Evidence | None) -> str | None:
+        """Take one window's evidence, or None for poor signal. Returns the class that fires, if any."""
+        self._refractory_hops = max(0, self._refractory_hops - 1)
+        if evidence is None:
             self.clear()
             return None
-        self._evidence = [
-            old + self._weight * (math.log(max(probability, 1 - SUREST)) - old)
-            for old, probability in zip(self._evidence, probabilities, strict=True)
-        ]
-        *_, runner_up, best = sorted(self._evidence)
-        leader = self._classes[self._evidence.index(best)]
-        if best - runner_up < self._threshold or leader == IDLE_CLASS:
+        before = self._idle.centre if self._activity is None else self._activity
+        self._activity = activity = before + self._smoothing * (evidence.activity - before)
+        threshold = self._idle.peak + _margin(self.false_per_minute) * self._idle.spread
+        self._idle.add(activity)
+        if activity < threshold - REARM_SPREADS * self._idle.spread:
+            self._armed = True
+        if activity <= threshold or self._refractory_hops or not self._armed:
             return None
-        self._paused_for = self._pause
-        return leader
+        self._armed, self._refractory_hops = False, math.ceil(REFRACTORY_S / self._hop_s - 1e-9)
+        return evidence.action
 
     def clear(self) -> None:
-        self._evidence = [0.0] * len(self._classes)
+        """Call after a gap in the signal."""
+        self._activity = None
+
+    def forget(self) -> None:
+        """Start following the person's idle scores afresh."""
+        self._idle = IdleScores(self._idle.expected, self._hop_s)
+
+    def expect(self, idle: IdleRange | None) -> None:
+        """Change to a model whose activity lies here in idle time."""
+        if idle != self._idle.expected:
+            self._idle, self._activity = IdleScores(idle, self._hop_s), None
+
+
+def _margin(false_per_minute: float) -> float:
+    """How many spreads above the usual idle peak the threshold lies.
+
+    Half of all stretches reach that peak, which gives the rate at which it is crossed. By Rice's formula,
+    the logarithm of that rate falls with the square of the level.
+    """
+    crossings_per_minute = math.log(2) * 60 / STRETCH_S
+    square = USUAL_PEAK**2 + TAIL_WIDTH * math.log(crossings_per_minute / false_per_minute)
+    return math.copysign(math.sqrt(abs(square)), square) - USUAL_PEAK

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from bci_stream.decoding.commands import CommandGate
+from bci_stream.decoding.commands import CommandGate, false_rate
+from bci_stream.decoding.evidence import Evidence, RestLevel, evidence_of
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.shipped import load_model
 from bci_stream.decoding.windows import Window, Windower
@@ -25,6 +26,9 @@ class Prediction:
     probabilities: dict[str, float]  # from this window alone
     quality: Literal["good", "poor"]
     command: str | None  # the class that fires with this window, if any
+    evidence: Evidence | None = field(
+        default=None, repr=False
+    )  # for our own use; None if the quality is poor
 
 
 class Decoder:
@@ -32,7 +36,8 @@ class Decoder:
 
     `model` is an ONNX file or a shipped model's name. `rate_hz` and `channels` describe the columns that
     will be pushed; columns that the model does not use are ignored. They default to the model's own
-    channels and to its headset's usual rate.
+    channels and to its headset's usual rate. `false_per_minute` is the rate of commands at rest to aim for;
+    `caution` is another way to give it.
     """
 
     def __init__(
@@ -43,6 +48,7 @@ class Decoder:
         channels: str | Sequence[str] | None = None,
         hop_s: float = 0.1,
         caution: float = 0.5,
+        false_per_minute: float | None = None,
     ) -> None:
         self.model = model if isinstance(model, Model) else load_model(model)
         self.hop_s = float(hop_s)
@@ -55,7 +61,8 @@ class Decoder:
             info.preprocessing.channels if channels is None else split_names(channels),
             self.hop_s,
         )
-        self._gate = CommandGate(info.classes, self.hop_s, caution)
+        self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
+        self._rest_level = RestLevel(info, self.hop_s)
         self._seq = 0
 
     def push(self, samples_uv: ArrayLike) -> list[Prediction]:
@@ -75,6 +82,38 @@ class Decoder:
         """Count samples that were dropped unseen, and restart."""
         self.restart()
         self._windower.samples_seen += samples
+
+    def take_baseline(self) -> None:
+        """Forget what was learned of the wearer's rest, and take the next `baseline_left_s` as rest."""
+        if self._windower.aligner:
+            self._windower.aligner.forget()
+        self._gate.forget()
+        self._rest_level = RestLevel(self.model.info, self.hop_s)
+
+    def continues_with(self, model: Model) -> bool:
+        """Change to `model` with no refill of the window, if it has the same windows and classes."""
+        old, new = self.model.info, model.info
+        alike = old.preprocessing.with_stored_rest(None) == new.preprocessing.with_stored_rest(None)
+        if not (alike and old.classes == new.classes):
+            return False
+        self.model = model
+        self._gate.expect(new.idle_activity)
+        if new.idle_log_odds != old.idle_log_odds:
+            self._rest_level = RestLevel(new, self.hop_s)
+        return True
+
+    @property
+    def false_per_minute(self) -> float:
+        return self._gate.false_per_minute
+
+    @false_per_minute.setter
+    def false_per_minute(self, rate: float) -> None:
+        self._gate.false_per_minute = false_rate(false_per_minute=rate)
+
+    @property
+    def baseline_left_s(self) -> float:
+        """For how much longer the wearer should keep still. Always 0 for a model that takes no baseline."""
+        return self._windower.aligner.baseline_left_s if self._windower.aligner else 0.0
 
     @property
     def warm(self) -> bool:
@@ -101,21 +140,21 @@ class Decoder:
         return self._windower.bridged
 
     def _predict(self, window: Window) -> Prediction:
-        values: list[float] = []
-        if window.values is not None:
-            values = self.model.classify(window.values[None])[0].tolist()
-        decoded = bool(values) and math.isfinite(sum(values))
-        good = decoded and window.good
-        if not decoded:
-            values = [1 / len(self._classes)] * len(self._classes)
+        values, label, evidence = [1 / len(self._classes)] * len(self._classes), None, None
+        outputs = None if window.values is None else self.model.read(window.values[None])
+        if outputs is not None and math.isfinite(sum(raw := outputs.probabilities[0].tolist())):
+            values = self._rest_level.recentre(raw, learn=window.good)
+            label = self._classes[values.index(max(values))]
+            evidence = evidence_of(outputs, raw, self._classes) if window.good else None
         self._seq += 1
         return Prediction(
             seq=self._seq - 1,
             sample=window.sample,
-            label=self._classes[values.index(max(values))] if decoded else None,
+            label=label,
             probabilities=dict(zip(self._classes, values, strict=True)),
-            quality="good" if good else "poor",
-            command=self._gate.update(values if good else None),
+            quality="poor" if evidence is None else "good",
+            command=self._gate.update(evidence),
+            evidence=evidence,
         )
 
 

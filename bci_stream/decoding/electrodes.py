@@ -1,14 +1,32 @@
 """Keeps track of which electrodes can be trusted."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.decoding.quality import GOOD, MISSING, STATES, NoiseMeter, find_faults, looks_like_volts
+from bci_stream.devices.channels import canonical
+from bci_stream.devices.positions import position
 from bci_stream.dsp.ring import Ring
 
 log = logging.getLogger(__name__)
+
+MOST_ABSENT = 2
+
+
+def _most_bridged(channels: int) -> int:
+    """How many electrodes may be dead: none of 3, one of 4 to 7, two of 8 to 47, then one in 16."""
+    return min(max(2, channels // 16), channels // 4)
+
+
+def bridgeable_absences(wanted: Sequence[str], found: Sequence[str]) -> tuple[str, ...]:
+    """The wanted electrodes that a cap lacks, if they are few enough to be bridged; otherwise none."""
+    offered = {canonical(name).casefold() for name in found}
+    absent = tuple(name for name in wanted if canonical(name).casefold() not in offered)
+    few = len(absent) <= min(MOST_ABSENT, _most_bridged(len(wanted)))
+    return absent if few and all(map(position, absent)) else ()
 
 
 class Electrodes:
@@ -19,8 +37,7 @@ class Electrodes:
         self._second = round(rate_hz)
         self._raw = Ring((self._second, len(channels)))
         self._meter = NoiseMeter(self._second, rate_hz, len(channels))
-        # The share that interpolation can stand in for: two electrodes, or more on a dense cap.
-        self._most_dead = min(max(2, len(channels) // 16), len(channels) // 4)
+        self._most_dead = _most_bridged(len(channels))
         self._faults: Ints = np.full(len(channels), GOOD)
         self._noise: Ints = np.full(len(channels), GOOD)
         self._dead_until = np.zeros(len(channels), int)

@@ -1,12 +1,15 @@
 """The metadata in a model file: how to feed the model, and how far to trust it."""
 
+import base64
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue, model_validator
 
+from bci_stream.arrays import Floats
 from bci_stream.files import printable
 
-FORMAT = 1
+FORMAT = 2
 
 Hertz = Annotated[float, Field(gt=0, le=20_000)]
 # A model may come from anyone, and its words are shown in terminals.
@@ -18,10 +21,13 @@ class _Frozen(BaseModel):
 
 
 class Alignment(_Frozen):
-    """Whiten each band by the running mean covariance of the signal so far."""
+    """Whiten each band by a reference: the running mean covariance of the signal so far, or of its rest."""
 
     memory_s: float = Field(default=120.0, ge=1)
     shrinkage: float = Field(default=0.01, gt=0, le=1)
+    anchored: bool = False  # follow only the person's rest: see `dsp/rest_anchor.py`
+    # A calibrated person's rest, to start from: (bands, channels, channels) of float32, in base64.
+    stored_rest: str | None = Field(default=None, repr=False)
 
 
 class Feature(_Frozen):
@@ -41,6 +47,7 @@ class Preprocessing(_Frozen):
     rate_hz: float = Field(ge=16, le=2048)
     smoothing: tuple[Literal["median3", "mean3"], ...] = Field(default=(), max_length=4)
     window_s: float = Field(gt=0, le=30)
+    history_windows: int = Field(default=0, ge=0, le=3)  # the model also sees this many windows before it
     reference: Literal["none", "average"] = "none"
     alignment: Alignment | None = None
     feature: Feature | None = None
@@ -49,8 +56,30 @@ class Preprocessing(_Frozen):
     def window_samples(self) -> int:
         return round(self.window_s * self.rate_hz)
 
+    @property
+    def input_shape(self) -> tuple[int, int, int]:
+        """(bands, samples, channels) of what the model is given: the window's history, then the window."""
+        return len(self.bands_hz), self.window_samples * (1 + self.history_windows), len(self.channels)
+
+    @property
+    def stored_rest(self) -> Floats | None:
+        if self.alignment is None or self.alignment.stored_rest is None:
+            return None
+        bands, _, channels = self.input_shape
+        values = np.frombuffer(base64.b64decode(self.alignment.stored_rest), "<f4")
+        return values.reshape(bands, channels, channels).astype(float)
+
+    def with_stored_rest(self, covariances: Floats | None) -> Self:
+        """Only an anchored reference has a use for them."""
+        if self.alignment is None or not self.alignment.anchored:
+            return self
+        text = None if covariances is None else base64.b64encode(covariances.astype("<f4").tobytes()).decode()
+        return self.model_copy(update={"alignment": self.alignment.model_copy(update={"stored_rest": text})})
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if (rest := self.stored_rest) is not None and not np.isfinite(rest).all():
+            raise ValueError("the stored rest must be finite")
         if any(low >= min(high, 0.45 * self.rate_hz) for low, high in self.bands_hz):
             raise ValueError("each band must start below its end, and below half the rate")
         if self.window_samples < 2:
@@ -73,6 +102,13 @@ class Score(_Frozen):
     method: Text
 
 
+class IdleRange(_Frozen):
+    """Where one of a model's scores lies while nothing is being imagined."""
+
+    centre: float
+    spread: float = Field(gt=0)  # a standard deviation, judged from the scores above the centre
+
+
 class ModelInfo(_Frozen):
     format: int = FORMAT
     recipe: Text
@@ -83,6 +119,8 @@ class ModelInfo(_Frozen):
     learned_from: tuple[LearnedRun, ...] = ()
     scores: tuple[Score, ...] = ()  # the first is the one to quote
     calibrated: bool = False  # fitted to one person by `calibrate`
+    idle_activity: IdleRange | None = None  # of the score that fires commands
+    idle_log_odds: IdleRange | None = None  # of the log-odds against `rest`, where that is a class
     credit: str = ""
     notes: tuple[Text, ...] = ()  # limits, shown when the model starts
 

@@ -3,6 +3,7 @@
 from pathlib import PurePath
 from typing import Any
 
+from bci_stream.decoding.decisions import Decision
 from bci_stream.decoding.decoder import Prediction
 from bci_stream.decoding.model import Model
 
@@ -39,6 +40,16 @@ def prediction_message(prediction: Prediction, t: float) -> Message:
 
 def command_message(label: str, t: float) -> Message:
     return {"type": "command", "t": t, "label": label}
+
+
+def decision_message(decision: Decision, cue_t: float, t: float) -> Message:
+    return {
+        "type": "decision",
+        "t": t,
+        "cue_t": cue_t,
+        "label": decision.label,
+        "probabilities": decision.probabilities,
+    }
 
 
 def marker_message(label: str, t: float) -> Message:

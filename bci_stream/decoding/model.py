@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import onnxruntime
@@ -19,9 +19,19 @@ if TYPE_CHECKING:
     import onnx
 
 METADATA_KEY = "bci_stream"
+ACTIVITY, TRIAL = "activity", "trial"
 MAX_BYTES = 1_000_000_000
 NEAR_CHANCE = 0.08  # a balanced accuracy less than this above guessing is of little use as feedback
 _REMAKE = "Use a file made by `bci-stream train` or `calibrate`, or a shipped model."
+
+
+class Outputs(NamedTuple):
+    """What a model says of n windows. Any model has the first; the others are outputs of these names."""
+
+    probabilities: Floats  # (n, classes)
+    activity: Floats | None = None  # (n, 1): how unlike idle time the window is; it fires commands
+    # (n, 2 × classes): which action the newest second speaks for, were it a trial's onset, and were it later
+    trial: Floats | None = None
 
 
 class Model:
@@ -40,6 +50,11 @@ class Model:
     def classify(self, windows: Floats) -> Floats:
         """(n, bands, samples, channels) -> probabilities, (n, classes)."""
         return self.probabilities(self._features(windows))
+
+    def read(self, windows: Floats) -> Outputs:
+        """`classify`, with whatever other outputs the model has."""
+        results = self._session.run(self._outputs + self._extras, {self._input: self._features(windows)})
+        return Outputs(results[0], **dict(zip(self._extras, results[1:], strict=True)))
 
     def probabilities(self, inputs: Floats) -> Floats:
         """The network alone: windows, or their features where the model has any, -> (n, classes)."""
@@ -71,13 +86,20 @@ class Model:
 
     def _try_out(self) -> None:
         """A network that does not fit its own metadata is refused now, not in the middle of a run."""
-        settings = self.info.preprocessing
-        shape = (1, len(settings.bands_hz), settings.window_samples, len(settings.channels))
+        shape = (1, *self.info.preprocessing.input_shape)
         try:
             self._input = self._session.get_inputs()[0].name
             self._outputs = [self._session.get_outputs()[0].name]
-            result = self.classify(np.sin(np.arange(np.prod(shape), dtype=np.float32) ** 2).reshape(shape))
-            fits = result.shape == (1, len(self.info.classes)) and abs(result.sum() - 1) < 1e-2
+            offered = {output.name for output in self._session.get_outputs()[1:]}
+            self._extras = [name for name in (ACTIVITY, TRIAL) if name in offered]
+            result = self.read(np.sin(np.arange(np.prod(shape), dtype=np.float32) ** 2).reshape(shape))
+            classes = len(self.info.classes)
+            fits = (
+                result.probabilities.shape == (1, classes)
+                and abs(result.probabilities.sum() - 1) < 1e-2
+                and (result.activity is None or result.activity.shape == (1, 1))
+                and (result.trial is None or result.trial.shape == (1, 2 * classes))
+            )
         except Exception:  # ONNX Runtime's errors share no base class
             fits = False
         if not fits:
@@ -97,6 +119,7 @@ def make_model(proto: "onnx.ModelProto", info: ModelInfo, name: str = "the new m
     """Join a network and its metadata. The network has one input, and probabilities as its first output."""
     import onnx
 
+    info = info.model_copy(update={"format": FORMAT})
     labelled = onnx.ModelProto()
     labelled.CopyFrom(proto)
     others = {entry.key: entry.value for entry in proto.metadata_props}

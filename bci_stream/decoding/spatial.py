@@ -4,13 +4,15 @@ import numpy as np
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.devices.positions import position
+from bci_stream.devices.positions import nearness_to_hands, position
 from bci_stream.dsp.alignment import Aligner
+from bci_stream.dsp.rest_anchor import RestAligner
 from bci_stream.dsp.ring import Ring
 
 NEIGHBOURS = 4
 SETTLED_S = 20.0  # until then the whitening is refitted after every block
 REFIT_S = 3.0
+ARTEFACT_POWER = 10.0  # signal this much stronger or weaker than usual is poor
 
 
 class Spatial:
@@ -18,10 +20,9 @@ class Spatial:
 
     def __init__(self, preprocessing: Preprocessing) -> None:
         self._preprocessing, self._length = preprocessing, preprocessing.window_samples
-        shape = (len(preprocessing.bands_hz), self._length, len(preprocessing.channels))
-        self._plain, self._mixed = Ring(shape), Ring(shape)
-        settings = preprocessing.alignment
-        self._aligner = Aligner(settings.memory_s, settings.shrinkage) if settings else None
+        self._input_length = preprocessing.input_shape[1]
+        self._plain, self._mixed = Ring(preprocessing.input_shape), Ring(preprocessing.input_shape)
+        self.aligner = _new_aligner(preprocessing)
         self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
         self._refill: Floats | None = None
         self._usual_power = 1.0
@@ -35,44 +36,59 @@ class Spatial:
         self._plain.write(signal)
         self._mixed.write(signal @ self._matrices)
 
-    def window(self) -> tuple[Floats, float]:
-        """The newest (bands, samples, channels), and its power as a multiple of the usual."""
-        if self._aligner and not self._aligner.seconds:
+    def window(self, sound_history: int) -> tuple[Floats, float]:
+        """The newest (bands, samples, channels), and the window's power as a multiple of the usual.
+
+        Only `sound_history` samples from before the window can be trusted. The rest of the history is made
+        up by reflection, so that a model with a history need not wait for it after a gap or a fault.
+        """
+        if self.aligner and not self.aligner.seconds:
             self.learn(self._preprocessing.window_s)
-        window = self._mixed.newest(self._length).copy()
-        power = float(np.vdot(window, window)) / window.size / self._usual_power if self._aligner else 1.0
+        values = self._mixed.newest(min(self._length + sound_history, self._input_length)).copy()
+        history, window = values[:, : -self._length], values[:, -self._length :]
+        power = self._power(window)
+        if history.size and self._power(history) > ARTEFACT_POWER:
+            values = window
+        if lacking := self._input_length - values.shape[1]:
+            values = np.pad(values, ((0, 0), (lacking, 0), (0, 0)), mode="symmetric")
         if self._refill is not None:
-            window += window[:, ::-1] @ self._refill  # backwards in time: the same spectrum, but unrelated
-        return window, power
+            values += values[:, ::-1] @ self._refill  # backwards in time: the same spectrum, but unrelated
+        return values, power
+
+    def _power(self, signal: Floats) -> float:
+        if self.aligner is None:
+            return 1.0
+        rows = signal.reshape(len(signal), -1)
+        return float(np.vecdot(rows, rows).sum()) / signal.size / self._usual_power
 
     def learn(self, seconds: float) -> None:
         """Adapt to the newest signal, which must be decodable."""
-        if self._aligner is None:
+        if self.aligner is None:
             return
         count = min(self._length, round(seconds * self._preprocessing.rate_hz))
-        self._aligner.learn(self._plain.newest(count) @ self._mixing, seconds)
+        self.aligner.learn(self._plain.newest(count) @ self._mixing, seconds)
         for name in self.bridged:
             self._learned_bridged_s[name] = self._learned_bridged_s.get(name, 0) + seconds
         self._unfitted_s += seconds
-        if self._unfitted_s >= REFIT_S or self._aligner.seconds < SETTLED_S:
+        if self._unfitted_s >= REFIT_S or self.aligner.seconds < SETTLED_S:
             self._refit()
 
     def bridge(self, dead: tuple[str, ...]) -> None:
         """Stand in for these channels with their neighbours."""
         revived = set(self.bridged) - set(dead)
         self.bridged, self._mixing = dead, self._mixing_for(dead)
-        self._refill = _refill_for(self._preprocessing.channels, dead) if dead and self._aligner else None
+        self._refill = _refill_for(self._preprocessing.channels, dead) if dead and self.aligner else None
         # Whitening that has hardly seen an electrode would blow it up.
         unseen_s = max((self._learned_bridged_s.pop(name, 0) for name in revived), default=0)
-        if self._aligner and unseen_s > self._aligner.seconds / 2:
-            self._aligner.forget()
+        if self.aligner and unseen_s > self.aligner.seconds / 2:
+            self.aligner.forget()
         self._refit()
 
     def _refit(self) -> None:
         self._matrices, self._unfitted_s = self._mixing, 0.0
-        if self._aligner and self._aligner.seconds:
-            self._matrices, self._usual_power = self._aligner.whitening(self._mixing)
-        self._mixed.write(self._plain.newest(self._length) @ self._matrices)
+        if self.aligner and self.aligner.seconds:
+            self._matrices, self._usual_power = self.aligner.whitening(self._mixing)
+        self._mixed.write(self._plain.newest(self._input_length) @ self._matrices)
 
     def _mixing_for(self, dead: tuple[str, ...]) -> Floats:
         """(channels, channels): column j makes channel j out of the working ones."""
@@ -83,6 +99,17 @@ class Spatial:
         if self._preprocessing.reference == "average":
             mixing -= mixing.mean(axis=1, keepdims=True)
         return mixing
+
+
+def _new_aligner(preprocessing: Preprocessing) -> Aligner | None:
+    settings = preprocessing.alignment
+    if settings is None:
+        return None
+    if not settings.anchored:
+        return Aligner(settings.memory_s, settings.shrinkage)
+    bands = np.array([low < 27 for low, _ in preprocessing.bands_hz])  # mu and beta
+    motor = np.outer(bands + 1e-6, nearness_to_hands(preprocessing.channels))
+    return RestAligner(settings.memory_s, settings.shrinkage, motor / motor.sum(), preprocessing.stored_rest)
 
 
 def _refill_for(channels: tuple[str, ...], dead: tuple[str, ...]) -> Floats:

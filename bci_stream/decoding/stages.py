@@ -1,4 +1,4 @@
-"""The causal stages that treat each channel alone: levelling, filters, resampling and smoothing."""
+"""The causal stages that treat each channel alone: offset removal, filters, resampling and smoothing."""
 
 import numpy as np
 

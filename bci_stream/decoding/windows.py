@@ -7,22 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.electrodes import Electrodes
+from bci_stream.decoding.electrodes import Electrodes, bridgeable_absences
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.decoding.spatial import Spatial
+from bci_stream.decoding.spatial import ARTEFACT_POWER, Spatial
 from bci_stream.decoding.stages import Stages
 from bci_stream.devices.channels import match_channels
+from bci_stream.dsp.alignment import Aligner
 from bci_stream.errors import InputError
 
 CHECKS_PER_S = 5  # electrodes are checked this often; alignment learns once a second
-ARTEFACT_POWER = 10.0  # a window this much stronger or weaker than usual is poor...
-HOPELESS_POWER = 200.0  # ...and past this it is not decoded
+HOPELESS_POWER = 200.0  # a window this much stronger or weaker than usual is not decoded
 MAX_HOP_S = 60.0
 
 
 class Window(NamedTuple):
     sample: int  # source samples so far, up to and including the window's last
-    values: Floats | None  # (bands, samples, channels), or None where it cannot be decoded
+    values: (
+        Floats | None
+    )  # (bands, samples, channels) with any history first, or None where it cannot be decoded
     good: bool
 
 
@@ -38,7 +40,9 @@ class Windower:
                 f"A hop of {hop_s:g} s is not possible at {rate_hz:g} Hz. "
                 f"Give one from {1 / rate_hz:.3g} to {MAX_HOP_S:g} s."
             )
-        picks = match_channels(preprocessing.channels, channels)
+        absent = bridgeable_absences(preprocessing.channels, channels)
+        picks = match_channels(preprocessing.channels, [*channels, *absent])
+        self._absent, self._model_rate_hz = len(absent), preprocessing.rate_hz
         self._picks = slice(None) if picks == list(range(len(channels))) else np.array(picks)
         self._columns, self.rate_hz, self._hop_s = len(channels), rate_hz, hop_s
         self._waiting_uv = np.empty((int(rate_hz / CHECKS_PER_S) + 2, len(picks)))
@@ -54,6 +58,7 @@ class Windower:
         self._windows = 0
         self._checks = 1
         self._last_check = 0
+        self._sound_from = self._stages.samples_per_window  # the end of the first window after any fault
         self._next_window = self._stages.samples_per_window
         self._next_check = _nearest(self.rate_hz / CHECKS_PER_S)
         self._faulty = np.zeros(self._waiting_uv.shape[1], bool)
@@ -69,6 +74,10 @@ class Windower:
     @property
     def bridged(self) -> tuple[str, ...]:
         return self.electrodes.dead if self.electrodes.decodable else ()
+
+    @property
+    def aligner(self) -> Aligner | None:
+        return self._spatial.aligner
 
     def push(self, samples_uv: ArrayLike) -> Iterator[Window]:
         """Take in (samples, source columns). Must be iterated to its end."""
@@ -121,6 +130,8 @@ class Windower:
                 f"Samples must be numbers in the shape (samples, {self._columns} channels), "
                 f"but these are {samples.dtype.name} in the shape {samples.shape}."
             )
+        if self._absent:
+            samples = np.hstack([samples, np.full((len(samples), self._absent), np.nan)])
         return samples[:, self._picks]
 
     def _filter(self) -> None:
@@ -134,14 +145,19 @@ class Windower:
 
     def _ready(self) -> bool:
         """Whether the electrodes allow decoding; brings the bridging up to date if so."""
-        if self.electrodes.decodable and self.electrodes.dead != self._spatial.bridged:
-            self._spatial.bridge(self.electrodes.dead)
-        return self.electrodes.decodable
+        dead, decodable = self.electrodes.dead, self.electrodes.decodable
+        changed = dead != self._spatial.bridged
+        if not decodable or (changed and set(self._spatial.bridged) - set(dead)):
+            self._sound_from = max(self._sound_from, self._now)
+        if decodable and changed:
+            self._spatial.bridge(dead)
+        return decodable
 
     def _window(self) -> Window:
         if not self._ready():
             return Window(self.samples_seen, None, False)
-        values, power = self._spatial.window()
+        sound_history = int((self._now - self._sound_from) * self._model_rate_hz / self.rate_hz)
+        values, power = self._spatial.window(sound_history)
         if not 1 / HOPELESS_POWER < power < HOPELESS_POWER:
             return Window(self.samples_seen, None, False)
         return Window(self.samples_seen, values, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER)

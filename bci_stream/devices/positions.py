@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -45,6 +46,13 @@ def flat_position(name: str) -> tuple[float, float] | None:
     x, y, z = point
     radius, azimuth = math.acos(z) / (math.pi / 2), math.atan2(y, x)
     return radius * math.cos(azimuth), radius * math.sin(azimuth)
+
+
+def nearness_to_hands(names: Sequence[str]) -> list[float]:
+    """For each electrode, from 1 over a hand's motor cortex (C3, C4) to 0 far away; 1 if unknown."""
+    hands = [_positions()["C3"], _positions()["C4"]]
+    places = [position(name) or hands[0] for name in names]
+    return [math.exp(-2 * min(math.dist(place, hand) for hand in hands) ** 2) for place in places]
 
 
 def mirror(name: str) -> str:

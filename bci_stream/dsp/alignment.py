@@ -15,21 +15,27 @@ TINY = 1e-20
 
 
 @dataclass
-class _Estimate:
+class Covariance:
+    """The mean covariance of some seconds of signal."""
+
     covariance: Floats  # (bands, channels, channels)
     seconds: float
 
-    def level(self, block: "_Estimate") -> Floats:
+    def level(self, block: "Covariance") -> Floats:
         """Each band's power in `block`, as a multiple of the usual."""
         ratio: Floats = np.einsum("bii->b", block.covariance) / (np.einsum("bii->b", self.covariance) + TINY)
         return ratio
 
-    def covers(self, block: "_Estimate") -> bool:
+    def covers(self, block: "Covariance") -> bool:
         return bool(abs(np.log(self.level(block) + TINY).mean()) < np.log(OUT_OF_RANGE))
 
-    def add(self, block: "_Estimate", memory_s: float) -> None:
+    def add(self, block: "Covariance", memory_s: float) -> None:
         """A plain mean at first, then an exponential one that follows drift."""
         self.seconds = min(self.seconds + block.seconds, memory_s)
+        self.blend(block)
+
+    def blend(self, block: "Covariance") -> None:
+        """Move towards `block` by its share of `seconds`, which must already count it."""
         clipped = block.covariance / np.maximum(1, self.level(block) / CLIP)[:, None, None]
         self.covariance += min(1, block.seconds / self.seconds) * (clipped - self.covariance)
 
@@ -37,25 +43,36 @@ class _Estimate:
 class Aligner:
     def __init__(self, memory_s: float, shrinkage: float) -> None:
         self._memory_s, self._shrinkage = memory_s, shrinkage
-        self._usual: _Estimate | None = None
-        self._unusual: _Estimate | None = None  # of the present run of out-of-range blocks
-        self._former: _Estimate | None = None  # from before a new level, in case that passes
+        self._usual: Covariance | None = None
+        self._unusual: Covariance | None = None  # of the present run of out-of-range blocks
+        self._former: Covariance | None = None  # from before a new level, in case that passes
 
     @property
     def seconds(self) -> float:
         """How much signal the whitening rests on."""
         return self._usual.seconds if self._usual else 0.0
 
+    @property
+    def reference(self) -> Floats | None:
+        """(bands, channels, channels) that the signal is whitened by."""
+        return self._usual.covariance.copy() if self._usual else None
+
+    @property
+    def baseline_left_s(self) -> float:
+        """For how much longer the person should keep still."""
+        return 0.0
+
     def learn(self, samples: Floats, seconds: float) -> None:
         """Take in a block of (bands, samples, channels)."""
-        block = _Estimate((samples.transpose(0, 2, 1) @ samples).astype(float) / samples.shape[1], seconds)
+        block = Covariance((samples.transpose(0, 2, 1) @ samples).astype(float) / samples.shape[1], seconds)
         if self._usual is None:
-            self._usual = block
+            self._adopt(block)
         elif self._usual.covers(block):
-            self._usual.add(block, self._memory_s)
+            self._follow(self._usual, block)
             self._unusual = None
         elif self._former and self._former.covers(block):
-            self._usual, self._former, self._unusual = self._former, None, None
+            self._adopt(self._former)
+            self._former = None
         elif self._unusual and self._unusual.covers(block):
             self._unusual.add(block, self._memory_s)
             levels = self._usual.level(self._unusual)
@@ -64,9 +81,16 @@ class Aligner:
             if self._unusual.seconds >= (NEW_GAIN_S if quick else NEW_SIGNAL_S):
                 if not self._former or self._former.seconds <= self._usual.seconds:
                     self._former = self._usual
-                self._usual, self._unusual = self._unusual, None
+                self._adopt(self._unusual)
         else:
             self._unusual = block
+
+    def _follow(self, usual: Covariance, block: Covariance) -> None:
+        usual.add(block, self._memory_s)
+
+    def _adopt(self, level: Covariance) -> None:
+        """Start again from another level of signal."""
+        self._usual, self._unusual = level, None
 
     def whitening(self, mixing: Floats) -> tuple[Floats, float]:
         """(bands, channels, channels) that apply `mixing` and whiten, and the usual mean power after them."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.arrays import Floats, Ints
-from bci_stream.decoding.commands import CommandGate
+from bci_stream.decoding.commands import false_rate
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.decoding.model import Model
@@ -31,7 +31,7 @@ class DecoderSettings(NamedTuple):
     def check(self, preprocessing: Preprocessing) -> None:
         """Raises InputError for settings that the decoder would refuse, so that no training is wasted."""
         Windower(preprocessing, preprocessing.rate_hz, preprocessing.channels, self.hop_s)
-        CommandGate((), self.hop_s, self.caution)
+        false_rate(self.caution)
 
 
 DEFAULT_SETTINGS = DecoderSettings()

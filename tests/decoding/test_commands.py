@@ -1,38 +1,72 @@
 import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
 
-from bci_stream.decoding.commands import PAUSE_S, CommandGate
+from bci_stream import InputError
+from bci_stream.decoding.commands import REFRACTORY_S, CommandGate, false_rate
+from bci_stream.decoding.evidence import Evidence
+from bci_stream.decoding.info import IdleRange
+from bci_stream.decoding.shipped import load_model
 
-CLASSES = ("rest", "left", "right")
-LEFT, REST = [0.1, 0.8, 0.1], [0.9, 0.05, 0.05]
-
-
-def fired(windows, caution=0.5, hop_s=0.1):
-    gate = CommandGate(CLASSES, hop_s, caution)
-    return [(index * hop_s, label) for index, window in enumerate(windows) if (label := gate.update(window))]
-
-
-def test_steady_evidence_fires_with_a_pause_between():
-    times_s, labels = zip(*fired([LEFT] * 100), strict=True)
-    assert set(labels) == {"left"}
-    assert np.diff(times_s).min() > PAUSE_S
+INFO = load_model("balert-left-right-cnn").info.model_copy(
+    update={"idle_activity": IdleRange(centre=0, spread=1)}
+)
 
 
-def test_rest_never_fires():
-    assert fired([REST] * 100, caution=0) == []
+def fired_s(activities, per_minute=1.0, hop_s=0.1):
+    gate = CommandGate(INFO, hop_s, per_minute)
+    windows = (None if activity is None else Evidence(activity, "left", None) for activity in activities)
+    return [index * hop_s for index, window in enumerate(windows) if gate.update(window)]
+
+
+def idle_activity(minutes):
+    """About as slow as real activity."""
+    noise = gaussian_filter1d(np.random.default_rng(0).normal(size=minutes * 600), 11)
+    return noise / noise.std()
+
+
+def test_one_long_burst_fires_once_and_the_next_fires_again():
+    assert len(fired_s([4] * 100)) == 1
+    assert len(fired_s([4] * 60 + [0] * 20 + [4] * 60)) == 2
+
+
+def test_commands_keep_a_refractory_period():
+    assert np.diff(fired_s(([4] * 6 + [-2] * 6) * 10)).min() >= REFRACTORY_S
 
 
 def test_one_outlier_does_not_fire():
-    assert fired([[1 / 3] * 3] * 10 + [[0, 1, 0]] + [[1 / 3] * 3] * 10) == []
+    assert fired_s([0] * 10 + [4] + [0] * 10) == []
 
 
 def test_poor_signal_drops_the_evidence():
-    assert fired([LEFT, LEFT, None] * 50) == []
+    assert fired_s([3, 3, None] * 40) == []
 
 
-def test_caution_trades_speed():
-    first_s = [fired([[0.02, 0.96, 0.02]] * 100, caution)[0][0] for caution in (0, 0.5, 1)]
-    assert first_s[0] < first_s[1] < first_s[2]
+def test_time_to_fire_does_not_depend_on_the_hop():
+    assert abs(fired_s([2.5] * 100)[0] - fired_s([2.5] * 500, hop_s=0.02)[0]) <= 0.1
 
 
-def test_time_to_decide_does_not_depend_on_the_hop():
-    assert abs(fired([LEFT] * 100)[0][0] - fired([LEFT] * 500, hop_s=0.02)[0][0]) <= 0.1
+@pytest.mark.parametrize("per_minute", [0.3, 1, 3])
+@pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1, 1), (-2, 0.6), (0, 1.5)])
+def test_the_false_rate_is_held_wherever_a_persons_idle_scores_lie(per_minute, centre, spread):
+    late = [t for t in fired_s(centre + spread * idle_activity(70), per_minute) if t > 600]
+    assert 0.5 * per_minute < len(late) / 60 < 1.7 * per_minute
+
+
+def test_minutes_of_hard_work_do_not_raise_the_threshold():
+    work = [3] * 40 + [0] * 40
+    times_s = fired_s([*idle_activity(2), *work * 40])
+    assert sum(t > 120 for t in times_s) >= 38
+
+
+def test_caution_maps_onto_the_false_rate():
+    assert [false_rate(caution) for caution in (0, 0.5, 1)] == pytest.approx([5, 1, 0.2])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"false_per_minute": rate} for rate in (0, -1, 11, np.nan)] + [{"caution": 1, "false_per_minute": 2}],
+)
+def test_a_false_rate_that_cannot_be_held_is_refused(options):
+    with pytest.raises(InputError, match="false commands a minute"):
+        false_rate(**options)

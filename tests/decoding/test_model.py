@@ -35,7 +35,7 @@ def foreign():
         (lambda: pickle.dumps({"weights": [1]}), "not an ONNX model"),
         (lambda: load_model(NAME).content[:500], "cut short"),
         (foreign, "not a bci-stream model"),
-        (lambda: with_metadata(format=2, novelty=1), "format 2.*Upgrade"),
+        (lambda: with_metadata(format=3, novelty=1), "format 3.*Upgrade"),
         (lambda: with_metadata(classes=["a", "a"]), "metadata cannot be read"),
         (lambda: with_metadata(classes=None), "metadata cannot be read"),
         (lambda: with_metadata(classes=["a", "b", "c"]), "does not fit its own metadata"),
@@ -96,7 +96,7 @@ def test_a_model_that_does_not_fit_is_refused(device, task, model, says):
 def test_probabilities_sum_to_one():
     model = load_model(NAME)
     settings = model.info.preprocessing
-    shape = (5, len(settings.bands_hz), settings.window_samples, len(settings.channels))
+    shape = (5, *settings.input_shape)
     windows = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     np.testing.assert_allclose(model.classify(windows).sum(axis=1), 1, atol=1e-5)
 

@@ -14,6 +14,7 @@ import onnx.parser
 import pylsl
 from websockets.sync.client import connect
 
+from bci_stream.decoding.info import IdleRange
 from bci_stream.decoding.model import make_model
 from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
@@ -41,16 +42,23 @@ def until(condition):
 
 
 def stubborn_model():
-    """Always says left, so that it gives commands whatever the signal."""
-    info = choose_model(BALERT, None, None).info.model_copy(update={"notes": ("It always says left.",)})
-    shape = info.preprocessing
+    """Always says left, with an activity that jumps about: a command every 3 s, whatever the signal."""
+    idle = IdleRange(centre=0, spread=1)
+    changes = {"notes": ("It always says left.",), "idle_activity": idle}
+    info = choose_model(BALERT, None, None).info.model_copy(update=changes)
+    bands, samples, channels = info.preprocessing.input_shape
     graph = f"""<ir_version: 8, opset_import: ["" : 17]>
-        stubborn (float[N,{len(shape.bands_hz)},{shape.window_samples},9] x) => (float[N,2] y)
-        <float zero = {{0}}, float[2] answer = {{0.95, 0.05}}> {{
+        stubborn (float[N,{bands},{samples},{channels}] x) => (float[N,2] y, float[N,1] activity)
+        <float zero = {{0}}, float[2] answer = {{0.95, 0.05}}, float huge = {{1e6}}, float swing = {{20}},
+         float level = {{5}}> {{
             mean = ReduceMean<axes = [1, 2, 3]>(x)
             column = Flatten(mean)
             nothing = Mul(column, zero)
             y = Add(nothing, answer)
+            angle = Mul(column, huge)
+            noise = Sin(angle)
+            wide = Mul(noise, swing)
+            activity = Add(wide, level)
         }}"""
     return make_model(onnx.parser.parse_model(graph), info)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from bci_stream.decoding.commands import IDLE_CLASS
+from bci_stream.decoding.evidence import IDLE_CLASS
 from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable

@@ -63,7 +63,7 @@ def test_trains_exports_streams_and_learns(recipe, tmp_path):
 def build_network(recipe, preprocessing, classes):
     import keras
 
-    shape = (1, len(preprocessing.bands_hz), preprocessing.window_samples, len(preprocessing.channels))
+    shape = (1, *preprocessing.input_shape)
     inputs = features_of(np.random.default_rng(0).standard_normal(shape, np.float32), preprocessing)
     assert np.isfinite(inputs).all()
     if not isinstance(recipe.learner, KerasLearner):

@@ -1,0 +1,73 @@
+"""One verdict on a cued trial, from the windows since its cue. It never sees which class was asked for."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.decoder import Prediction
+from bci_stream.decoding.evidence import IDLE_CLASS, LEAST_PROBABILITY
+from bci_stream.decoding.info import ModelInfo
+
+REMEMBERED_S = 130.0  # more than the longest trial
+# A model's `trial` output reads the newest second. These are times since the cue.
+FIRST_SECOND_S = 0.9
+ONSET_ENDS_S = 1.75
+FULL_EVIDENCE_S = 3.0  # a longer trial makes the verdict no surer
+WINDOW_SHARE = 0.6  # a window counts once this much of it lies after the cue
+
+
+class Decision(NamedTuple):
+    label: str | None  # None where the trial had no good signal
+    probabilities: dict[str, float]
+
+
+class Decider:
+    """Remembers recent predictions, so a cue's marker may arrive at any time before its verdict is due."""
+
+    def __init__(self, info: ModelInfo) -> None:
+        self._classes, self._window_s = info.classes, info.preprocessing.window_s
+        self._heard: deque[tuple[float, Prediction]] = deque()
+
+    def hear(self, t: float, prediction: Prediction) -> None:
+        if prediction.evidence is not None:
+            self._heard.append((t, prediction))
+            while self._heard[0][0] < t - REMEMBERED_S:
+                self._heard.popleft()
+
+    def decide(self, cue_t: float, until_t: float) -> Decision:
+        """From the good windows that ended after `cue_t`, up to `until_t`."""
+        since = [(t - cue_t, prediction) for t, prediction in self._heard if cue_t < t <= until_t + 1e-6]
+        if not since:
+            return Decision(None, dict.fromkeys(self._classes, 1 / len(self._classes)))
+        windows = [
+            list(each.probabilities.values()) for _, each in _from(WINDOW_SHARE * self._window_s, since)
+        ]
+        probabilities = _softmax(np.log(np.maximum(windows, LEAST_PROBABILITY)).mean(axis=0))
+        if (logits := self._trial_logits(since)) is not None:
+            actions = np.array(self._classes) != IDLE_CLASS
+            probabilities[actions] = probabilities[actions].sum() * _softmax(logits[actions])
+        label = self._classes[probabilities.argmax()]
+        return Decision(label, dict(zip(self._classes, probabilities.tolist(), strict=True)))
+
+    def _trial_logits(self, since: list[tuple[float, Prediction]]) -> Floats | None:
+        """The onset has its own weights: left and right differ most, and in another way, just then."""
+        counted, count = _from(FIRST_SECOND_S, since), len(self._classes)
+        rows = [
+            each.evidence.trial[:count] if delay_s <= ONSET_ENDS_S else each.evidence.trial[count:]
+            for delay_s, each in counted
+            if each.evidence and each.evidence.trial
+        ]
+        seconds = min(1 + counted[-1][0] - counted[0][0], FULL_EVIDENCE_S)
+        return np.mean(rows, axis=0) * seconds if rows else None
+
+
+def _from(delay_s: float, since: list[tuple[float, Prediction]]) -> list[tuple[float, Prediction]]:
+    """Those that ended at least this long after the cue, or else the last."""
+    return [each for each in since if each[0] >= delay_s] or since[-1:]
+
+
+def _softmax(logits: Floats) -> Floats:
+    odds: Floats = np.exp(logits - logits.max())
+    return odds / float(odds.sum())
