@@ -35,6 +35,8 @@ def evaluate(
     report: str | Path | None = None,
     hop_s: float = DEFAULT_SETTINGS.hop_s,
     caution: float = DEFAULT_SETTINGS.caution,
+    false_per_minute: float | None = None,
+    decide_after_s: float | None = None,
     window_s: float | None = None,
     train_hop_s: float | None = None,
     channels: str | Sequence[str] | None = None,
@@ -65,7 +67,7 @@ def evaluate(
     )
     if report:
         _check_report(Path(report))
-    settings = DecoderSettings(hop_s, caution)
+    settings = DecoderSettings(hop_s, caution, false_per_minute, decide_after_s)
 
     if recipe:
         overrides = recipe_overrides(window_s, train_hop_s, channels, epochs, augment)

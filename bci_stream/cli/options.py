@@ -33,6 +33,14 @@ Hop = Annotated[float, Option("--hop", help="Seconds between predictions.")]
 Caution = Annotated[
     float, Option("--caution", help="From 0, for quick commands, to 1, for the fewest false ones.")
 ]
+FalsePerMinute = Annotated[
+    float | None,
+    Option("--false-per-minute", help="The rate of commands at rest to aim for.", show_default="1"),
+]
+DecideAfter = Annotated[
+    float | None,
+    Option("--decide-after", help="Seconds from a cue to its decision.", show_default="when the cue ends"),
+]
 Labels = Annotated[
     str | None,
     Option("--labels", help='Map markers to classes: 769=left,770=right, or with wildcards "*left*=left".'),

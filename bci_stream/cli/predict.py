@@ -1,6 +1,7 @@
 """`bci-stream predict`."""
 
 import json
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,8 @@ from bci_stream.cli.reading import with_reading_keywords
 if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
 
+log = logging.getLogger(__name__)
+
 
 @with_reading_keywords
 def command(
@@ -22,19 +25,29 @@ def command(
     model: options.ModelName = None,
     hop: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,
+    false_per_minute: options.FalsePerMinute = None,
+    decide_after_s: options.DecideAfter = None,
 ) -> None:
     """Print the messages that `run` would send for a recording, one JSON object a line."""
     from bci_stream.api.inputs import read_with_model
     from bci_stream.decoding.decoder import Decoder
     from bci_stream.live.playback import recording_messages
+    from bci_stream.recordings.trials import find_cues
 
     recording, read_options, profile, chosen = read_with_model(file, task, model, reading)
     decoder = Decoder(
-        chosen, rate_hz=recording.rate_hz, channels=recording.channels, hop_s=hop, caution=caution
+        chosen,
+        rate_hz=recording.rate_hz,
+        channels=recording.channels,
+        hop_s=hop,
+        caution=caution,
+        false_per_minute=false_per_minute,
     )
     for warning in chosen.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
-    for message in recording_messages(
-        decoder, recording, profile.name, read_options.label_map(recording.path)
-    ):
+    labels = read_options.label_map(recording.path)
+    account = find_cues(recording, labels, chosen.info.classes, read_options.trial_s)
+    for note in [*account.problems, account.describe(chosen.info.classes)] if recording.events else []:
+        log.warning(note)
+    for message in recording_messages(decoder, recording, profile.name, labels, account.cues, decide_after_s):
         sys.stdout.write(json.dumps(message) + "\n")

@@ -16,7 +16,7 @@ MIN_LABELS_UNCHANGED = 0.9  # with fewer left unchanged by glances, the model re
 Outcome: TypeAlias = Literal["pass", "caution", "fail", "unknown"]
 
 _RETRAIN = (
-    "Score `--recipe linear`, which sees nothing below 8 Hz, and quote that figure. "
+    "Evaluate --recipe linear, which sees nothing below 8 Hz, and use that instead. "
     "If it fails too, leave out the frontal electrodes with --channels."
 )
 _FIXATE = "When you next record, show the cue at a fixation cross, and ask people to keep their eyes on it."
@@ -54,7 +54,7 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
         return Verdict(
             "unknown",
             "Glances could not be added: that takes decodable signal from electrodes with 10-20 names.",
-            "Check the signal with `bci-stream inspect`, and name the electrodes with --channel-names.",
+            "Check the signal with bci-stream inspect, and name the electrodes with --channel-names.",
         )
     moved_with_cue = eyes is not None and eyes.balanced_accuracy > eyes.chance[1]
     if eyes is None:
@@ -77,9 +77,7 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
             "caution", f"{finding} But it sees down to {lowest_hz:g} Hz, where blinks are strong.", _RETRAIN
         )
     if moved_with_cue:
-        return Verdict("pass", finding, f"Report the score, with the eyes' score beside it. {_FIXATE}")
+        return Verdict("pass", finding, f"Quote the eyes' score beside the model's. {_FIXATE}")
     if eyes is None:
-        return Verdict(
-            "pass", finding, "Report the score. To check the eyes too, record F7 and F8 and more trials."
-        )
-    return Verdict("pass", finding, "Nothing points to the eyes: report the score as it is.")
+        return Verdict("pass", finding, "To check the eyes too, record F7 and F8 and more trials.")
+    return Verdict("pass", finding, "Nothing points to the eyes, so there is nothing to change.")

@@ -8,7 +8,9 @@ import numpy as np
 
 from bci_stream.arrays import Floats, Ints
 from bci_stream.decoding.commands import false_rate
+from bci_stream.decoding.cued import CuedDecisions, check_decide_after
 from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.evidence import Evidence
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.offline import decode_pieces
@@ -27,11 +29,14 @@ _STALE_S = 0.5  # an older prediction counts as no label
 class DecoderSettings(NamedTuple):
     hop_s: float = 0.1
     caution: float = 0.5
+    false_per_minute: float | None = None
+    decide_after_s: float | None = None
 
     def check(self, preprocessing: Preprocessing) -> None:
         """Raises InputError for settings that the decoder would refuse, so that no training is wasted."""
         Windower(preprocessing, preprocessing.rate_hz, preprocessing.channels, self.hop_s)
-        false_rate(self.caution)
+        false_rate(self.caution, self.false_per_minute)
+        check_decide_after(self.decide_after_s)
 
 
 DEFAULT_SETTINGS = DecoderSettings()
@@ -55,6 +60,9 @@ class Decoded:
     labels: Ints  # (predictions,)
     probabilities: Floats  # (predictions, classes)
     commands: tuple[tuple[float, str], ...]  # (time, class)
+    decisions: tuple[int, ...] = ()  # for each trial: a class index, or NO_LABEL
+    # What the command gate was given, with its time, for each unbroken piece of the recording.
+    evidence: tuple[list[tuple[float, Evidence | None]], ...] = ()
 
     def read(self, delays_s: Sequence[Floats] | None = None) -> Readings:
         """The newest prediction at each delay after each trial's cue; by default, at the scored delays."""
@@ -89,19 +97,35 @@ def decode_run(model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTI
     """Streams the whole run from a cold start."""
     recording, classes = run.recording, model.info.classes
     try:
-        decoder = Decoder(model, rate_hz=recording.rate_hz, channels=recording.channels, **settings._asdict())
+        decoder = Decoder(
+            model,
+            rate_hz=recording.rate_hz,
+            channels=recording.channels,
+            hop_s=settings.hop_s,
+            caution=settings.caution,
+            false_per_minute=settings.false_per_minute,
+        )
     except InputError as error:
         raise InputError(f"Cannot decode {run.name}. {error}") from error
-    timed = list(decode_pieces(decoder, recording.pieces()))
+    pieces = [list(decode_pieces(decoder, [piece])) for piece in recording.pieces()]
+    timed = [each for piece in pieces for each in piece]
+    cued = CuedDecisions(model.info, [(t.onset_s, t.duration_s) for t in run.trials], settings.decide_after_s)
+    decided = [each for t, prediction in timed for each in cued.hear(t, prediction)] + cued.finish()
+
+    def index(label: str | None) -> int:
+        return NO_LABEL if label is None else classes.index(label)
+
     return Decoded(
         run,
         classes,
         model.info.preprocessing.window_s,
         settings.hop_s,
         np.array([t for t, _ in timed]),
-        np.array([NO_LABEL if p.label is None else classes.index(p.label) for _, p in timed], dtype=int),
+        np.array([index(p.label) for _, p in timed], dtype=int),
         np.array([[p.probabilities[name] for name in classes] for _, p in timed]).reshape(-1, len(classes)),
         tuple((t, p.command) for t, p in timed if p.command is not None),
+        tuple(index(each.decision.label) for each in decided),
+        tuple([(t, p.evidence) for t, p in piece] for piece in pieces),
     )
 
 

@@ -47,6 +47,29 @@ def draw_reliability(evaluation: Evaluation) -> Figure:
     return figure
 
 
+def draw_command_curve(evaluation: Evaluation) -> Figure | None:
+    """None where the recordings have no idle time, or no cue to act."""
+    measured = [
+        (point.aim_per_minute, point.false_per_minute, 100 * point.hit_rate, 100 * (point.wrong_rate or 0))
+        for point in evaluation.command_curve
+        if point.false_per_minute is not None and point.hit_rate is not None
+    ]
+    if not measured:
+        return None
+    aims, false, hits, wrong = np.array(measured).T
+    chosen = aims == evaluation.false_per_minute
+    figure, axes = plain_figure(5.4, 3.8)
+    axes.plot(false, hits, "o-", color=ACCENT, lw=2.5, clip_on=False, label="hits")
+    if wrong.any():
+        axes.plot(false, wrong, "o--", color=FAINT, clip_on=False, label="wrong")
+    label = f"aiming at {evaluation.false_per_minute:.2g} a minute"
+    axes.scatter(false[chosen], hits[chosen], 200, "none", edgecolors="0.1", clip_on=False, label=label)
+    axes.set(xlabel="False commands a minute of idle time", ylabel="Cues answered, %")
+    axes.set(xlim=(0, max(1, 1.05 * false.max())), ylim=(0, 102))
+    axes.legend(loc="best", frameon=False, fontsize=9)
+    return figure
+
+
 def draw_heads(values: Floats, channels: tuple[str, ...], unit: str, *, signed: bool) -> Figure | None:
     """One head a band, nose up, from (bands, channels). None if no channel has a known position."""
     placed = {index: place for index, name in enumerate(channels) if (place := flat_position(name))}

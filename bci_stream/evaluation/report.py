@@ -8,7 +8,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from bci_stream.evaluation.figures import draw_heads, draw_reliability, draw_time_course
+from bci_stream.evaluation.figures import draw_command_curve, draw_heads, draw_reliability, draw_time_course
 from bci_stream.evaluation.head_maps import BANDS_HZ, HeadMaps
 from bci_stream.evaluation.plots import png_bytes
 from bci_stream.evaluation.summary import Evaluation
@@ -44,6 +44,7 @@ def render_report(evaluation: Evaluation, maps: HeadMaps) -> str:
         tables=evaluation_tables(evaluation),
         time_course=_inline(draw_time_course(evaluation)),
         reliability=_inline(draw_reliability(evaluation)),
+        command_curve=_inline(curve) if (curve := draw_command_curve(evaluation)) else None,
         separation=separation,
         reliance=reliance,
     )

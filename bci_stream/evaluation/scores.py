@@ -74,9 +74,26 @@ def scores_from(confusion: Ints, trials: dict[str, int]) -> Scores:
 
 def score(decoded: Sequence[Decoded]) -> Scores:
     """Pools the runs, which are usually one person's."""
-    classes, readings = decoded[0].classes, read_all(decoded)
+    readings = read_all(decoded)
+    return _score_labels(decoded, readings.truth, readings.labels)
+
+
+def score_decisions(decoded: Sequence[Decoded]) -> GroupScore:
+    """One decision a trial. A decision with no label is wrong."""
+
+    def score_person(own: Sequence[Decoded]) -> Scores:
+        truth = [one.classes.index(trial.label) for one in own for trial in one.run.trials]
+        return _score_labels(
+            own, np.array(truth), np.array([label for one in own for label in one.decisions])
+        )
+
+    return group_score({person: score_person(own) for person, own in group_by_person(decoded).items()})
+
+
+def _score_labels(decoded: Sequence[Decoded], truth: Ints, labels: Ints) -> Scores:
+    classes = decoded[0].classes
     cued = [trial.label for one in decoded for trial in one.run.trials]
-    confusion = count_confusion(readings.truth, readings.labels, len(classes))
+    confusion = count_confusion(truth, labels, len(classes))
     return scores_from(confusion, {name: cued.count(name) for name in classes})
 
 

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 
+from bci_stream.decoding.commands import false_rate
 from bci_stream.evaluation.audit import Audit, audit_eyes
 from bci_stream.evaluation.commands import CommandScores, score_commands
 from bci_stream.evaluation.curves import Reliability, TimeCourse, reliability, time_course
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run, group_by_person
 from bci_stream.evaluation.leak import Leak
 from bci_stream.evaluation.protocols import ModelsAndRuns, Progress, ScoringPlan
-from bci_stream.evaluation.scores import GroupScore, Scores, score_people
+from bci_stream.evaluation.scores import GroupScore, Scores, score_decisions, score_people
+from bci_stream.evaluation.tradeoff import OperatingPoint, command_curve
 from bci_stream.recordings.runs import Run
 
 
@@ -21,6 +23,8 @@ class Evaluation:
     method: str
     hop_s: float
     caution: float
+    false_per_minute: float  # the aim; `commands` has what was measured
+    decide_after_s: float | None
     balanced_accuracy: float
     sd: float | None
     chance: tuple[float, float]
@@ -28,6 +32,8 @@ class Evaluation:
     people: dict[str, Scores]
     commands: CommandScores
     commands_by_person: dict[str, CommandScores]
+    command_curve: list[OperatingPoint]
+    decisions: GroupScore
     reliability: Reliability
     time_course: TimeCourse
     before_calibration: GroupScore | None = None
@@ -46,6 +52,8 @@ def evaluate_plan(
 
     progress("Decoding")
     decoded = decode(plan.tested)
+    pairs = [(model, one) for (model, _), one in zip(plan.tested, decoded, strict=True)]
+    aim_per_minute = false_rate(settings.caution, settings.false_per_minute)
     info, group = plan.tested[0][0].info, score_people(decoded)
     evaluation = Evaluation(
         device=info.device,
@@ -54,6 +62,8 @@ def evaluate_plan(
         method=plan.method,
         hop_s=settings.hop_s,
         caution=settings.caution,
+        false_per_minute=aim_per_minute,
+        decide_after_s=settings.decide_after_s,
         balanced_accuracy=group.balanced_accuracy,
         sd=group.sd,
         chance=group.chance,
@@ -61,13 +71,14 @@ def evaluate_plan(
         people=group.people,
         commands=score_commands(decoded),
         commands_by_person={name: score_commands(own) for name, own in group_by_person(decoded).items()},
+        command_curve=command_curve(pairs, aim_per_minute),
+        decisions=score_decisions(decoded),
         reliability=reliability(decoded),
         time_course=time_course(decoded),
         before_calibration=score_people(decode(plan.uncalibrated)) if plan.uncalibrated else None,
     )
     if audit:
         progress("Decoding again with glances added")
-        pairs = [(model, one) for (model, _), one in zip(plan.tested, decoded, strict=True)]
         evaluation = replace(evaluation, audit=audit_eyes(pairs, runs, settings))
     return replace(evaluation, warnings=[*plan.warnings, *_score_warnings(evaluation)])
 

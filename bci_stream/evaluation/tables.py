@@ -1,24 +1,38 @@
 """An evaluation as tables of text, the same for the terminal and the report."""
 
+from dataclasses import replace
+
 from bci_stream.evaluation.audit import MIN_LABELS_UNCHANGED
 from bci_stream.evaluation.commands import CommandScores, mean_of_known
 from bci_stream.evaluation.glances import GLANCE_UV
+from bci_stream.evaluation.idle import AFTERMATH_S
+from bci_stream.evaluation.scores import GroupScore, Scores
 from bci_stream.evaluation.summary import Evaluation
 from bci_stream.evaluation.text_table import Table, number, percent, percent_range
 
+MIN_IDLE_MINUTES = 5  # in less, a false rate near 1 a minute rests on a handful of commands
+
 
 def headline(evaluation: Evaluation) -> str:
-    people = len(evaluation.people)
+    people, commands = len(evaluation.people), evaluation.commands
     spread = f" (SD {percent(evaluation.sd)} across {people} people)" if people > 1 else ""
-    return (
+    lines = [
         f"Balanced accuracy {percent(evaluation.balanced_accuracy)}%{spread}. "
         f"Guessing scores {percent_range(evaluation.chance)}% on these {evaluation.trials} trials."
-    )
+    ]
+    if commands.hit_rate is not None and commands.false_per_minute_at_rest is not None:
+        lines.append(
+            f"Commands hit {percent(commands.hit_rate)}% of cues, "
+            f"with {commands.false_per_minute_at_rest:.1f} false a minute of idle time."
+        )
+    if commands.idle_called_rest is not None:
+        lines.append(f"{percent(commands.idle_called_rest)}% of idle time is called rest.")
+    return "\n".join(lines)
 
 
 def evaluation_tables(evaluation: Evaluation) -> list[Table]:
-    tables = [_accuracy(evaluation), _confusion(evaluation), _commands(evaluation), _audit(evaluation)]
-    return [table for table in tables if table.rows]
+    builders = _accuracy, _confusion, _decisions, _commands, _command_curve, _audit
+    return [table for build in builders if (table := build(evaluation)).rows]
 
 
 def _accuracy(evaluation: Evaluation) -> Table:
@@ -92,7 +106,8 @@ def _commands(evaluation: Evaluation) -> Table:
 
     rows = [row(person, scores) for person, scores in evaluation.commands_by_person.items()]
     if len(rows) > 1:
-        rows.append(row("Mean", evaluation.commands))
+        mean = replace(evaluation.commands, rest_minutes=evaluation.commands.rest_minutes / len(rows))
+        rows.append(row("Mean", mean))
     header = [
         "Person",
         "Idle, min",
@@ -103,8 +118,38 @@ def _commands(evaluation: Evaluation) -> Table:
         "Seconds to a hit",
         "Bits a minute",
     ]
+    note = (
+        f"Aiming at {evaluation.false_per_minute:.2g} false a minute. Idle is any time but a cue to act "
+        f"and the {AFTERMATH_S:g} s after it. Hits and wrong count the first command of each cue."
+    )
+    if evaluation.commands.rest_minutes < MIN_IDLE_MINUTES:
+        note += f" With under {MIN_IDLE_MINUTES} minutes of idle time, the false rate is a rough figure."
+    return Table("Commands", header, rows, note)
+
+
+def _command_curve(evaluation: Evaluation) -> Table:
+    rows = [
+        [f"{p.aim_per_minute:.2g}", number(p.false_per_minute, 1), percent(p.hit_rate), percent(p.wrong_rate)]
+        for p in evaluation.command_curve
+        if p.false_per_minute is not None
+    ]
+    header = ["--false-per-minute", "False a minute", "Hits, %", "Wrong, %"]
+    return Table("Hits against false commands", header, rows)
+
+
+def _decisions(evaluation: Evaluation) -> Table:
+    decisions, after_s = evaluation.decisions, evaluation.decide_after_s
+    scored: list[tuple[str, Scores | GroupScore]] = list(decisions.people.items())
+    if len(scored) > 1:
+        scored.append(("Mean", decisions))
+    rows = [
+        [name, percent(scores.balanced_accuracy), percent_range(scores.chance)] for name, scores in scored
+    ]
+    when = (
+        "when the cue ends" if after_s is None else f"{after_s:g} s after the cue, or when it ends if sooner"
+    )
     return Table(
-        "Commands", header, rows, f"The first command in each trial, at caution {evaluation.caution:g}."
+        "Decisions, %", ["Person", "Balanced", "Chance"], rows, f"One verdict a trial, given {when}."
     )
 
 

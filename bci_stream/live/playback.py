@@ -1,42 +1,61 @@
 """The messages that the service would send, were a recording its stream."""
 
+import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from bci_stream.decoding.cued import CuedDecisions, TimedDecision
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.messages import (
     Message,
     command_message,
+    decision_message,
     hello_message,
     marker_message,
     prediction_message,
 )
 from bci_stream.decoding.offline import decode_pieces
 from bci_stream.live.status import describe_signal
+from bci_stream.recordings.cues import GO, Cue
 from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.tasks import class_in_task
 from bci_stream.recordings.trials import meaning
 
 
 def recording_messages(
-    decoder: Decoder, recording: Recording, device: str, labels: dict[str, str]
+    decoder: Decoder,
+    recording: Recording,
+    device: str,
+    labels: dict[str, str],
+    cues: Sequence[Cue] = (),
+    decide_after_s: float | None = None,
 ) -> Iterator[Message]:
-    """In time order. `labels` maps event codes to classes."""
+    """In time order. `labels` maps event codes to classes. The task's cues and `go` get decisions."""
     events = sorted(recording.events, key=lambda event: event.onset_s)
     markers = deque(marker_message(meaning(event.label, labels), event.onset_s) for event in events)
+    info = decoder.model.info
+    asked = [cue for cue in cues if cue.label == GO or class_in_task(cue.label, info.classes)]
+    decisions = CuedDecisions(info, [(cue.onset_s, cue.duration_s) for cue in asked], decide_after_s)
+
+    def due_by(t: float, decided: list[TimedDecision]) -> list[Message]:
+        due = [decision_message(*each) for each in decided]
+        while markers and markers[0]["t"] <= t:
+            due.append(markers.popleft())
+        return sorted(due, key=lambda message: message["t"])
+
     yield hello_message(decoder.model, device, decoder.hop_s)
     for piece in recording.pieces():
         yield _status("warming", decoder)
         reported = None
         for t, prediction in decode_pieces(decoder, [piece]):
-            while markers and markers[0]["t"] <= t:
-                yield markers.popleft()
+            yield from due_by(t, decisions.hear(t, prediction))
             if (decoder.channel_quality, decoder.bridged) != reported:
                 reported = decoder.channel_quality, decoder.bridged
                 yield _status("live", decoder)
             yield prediction_message(prediction, t)
             if prediction.command:
                 yield command_message(prediction.command, t)
-    yield from markers
+    yield from due_by(math.inf, decisions.finish())
 
 
 def _status(state: str, decoder: Decoder) -> Message:

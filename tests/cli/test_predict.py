@@ -6,6 +6,8 @@ import pytest
 from bci_stream import Decoder, read_recording
 from bci_stream.decoding.shipped import FOLDER, load_model, shipped_names
 from bci_stream.devices.profile import load_profile
+from bci_stream.live.playback import recording_messages
+from bci_stream.recordings.cues import Cue, Length
 from bci_stream.recordings.simulator import simulate_recording
 
 
@@ -64,3 +66,19 @@ def test_an_error_of_the_system_is_no_traceback(cli, table):
     done = cli("predict", table, "--device", "emotiv", "--model", "x" * 5000)
     assert done.returncode == 2
     assert "Traceback" not in done.stderr
+
+
+def test_a_decision_comes_when_its_cue_ends_and_never_depends_on_the_cues_class():
+    recording = simulate_recording(load_profile("balert").channels, 256, ["rest", "left", "rest", "right"])
+
+    def decisions(*labels, **options):
+        cues = [Cue(4.0 + 8 * index, 4.0, label, Length.STATED) for index, label in enumerate(labels)]
+        decoder = Decoder("balert-left-right-cnn")
+        messages = list(recording_messages(decoder, recording, "balert", {}, cues, **options))
+        times = [message["t"] for message in messages if "t" in message]
+        assert times == sorted(times)
+        return [message for message in messages if message["type"] == "decision"]
+
+    assert [(each["cue_t"], each["t"]) for each in decisions("left", "right")] == [(4, 8), (12, 16)]
+    assert decisions("left", "right") == decisions("right", "go") == decisions("go", "go", decide_after_s=9)
+    assert decisions("left", "feet") == decisions("left")

@@ -79,7 +79,7 @@ def test_the_audit_catches_a_model_that_watches_the_eyes_and_clears_one_that_doe
         (0.8, 0.99, 1, "caution", "--recipe"),
         (0.8, 0.99, 8, "pass", "fixation cross"),
         (None, 0.99, 8, "pass", "record F7 and F8"),
-        (0.5, 0.99, 1, "pass", "as it is"),
+        (0.5, 0.99, 1, "pass", "nothing to change"),
         (0.8, None, 8, "unknown", "--channel-names"),
     ],
 )

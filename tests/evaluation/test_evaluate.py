@@ -1,5 +1,6 @@
 import json
 import runpy
+from dataclasses import astuple, replace
 from html.parser import HTMLParser
 
 import edfio
@@ -9,10 +10,11 @@ import pytest
 from bci_stream.decoding.info import LearnedRun
 from bci_stream.decoding.model import make_model
 from bci_stream.decoding.shipped import load_model
-from bci_stream.evaluation.decoded import DEFAULT_SETTINGS
+from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
 from bci_stream.evaluation.protocols import cross_validate, overlap_warnings, plan_for_model
 from bci_stream.evaluation.summary import evaluate_plan
 from bci_stream.learning.linear import calibration
+from bci_stream.recordings.recording import Gap
 from bci_stream.recordings.runs import load_runs
 from tests.conftest import DATA
 from tests.evaluation.cases import PROFILE, TRAINER, simulated_run, with_samples, write_manifest
@@ -48,8 +50,8 @@ def model_file(manifest):
 @pytest.mark.parametrize("task", ["left-right", "rest-active"])
 def test_the_score_equals_one_worked_out_from_predict(cli, real_file, task):
     path = real_file("physionet/S002R04.edf")
-    flags = (path, "--device", "balert", "--task", task)
-    messages = map(json.loads, cli("predict", *flags).stdout.splitlines())
+    flags = (path, "--device", "balert", "--task", task, "--false-per-minute", 5, "--decide-after", 1.5)
+    messages = list(map(json.loads, cli("predict", *flags).stdout.splitlines()))
     predictions = [message for message in messages if message["type"] == "prediction"]
     meaning = (
         {"T1": "left", "T2": "right"}
@@ -61,12 +63,46 @@ def test_the_score_equals_one_worked_out_from_predict(cli, real_file, task):
         for at in cue.onset + np.linspace(2.5, 4, 7) if cue.text in meaning else ():
             recent = [p["label"] for p in predictions if at - 0.5 <= p["t"] <= at]
             hits[meaning[cue.text]].append(recent[-1:] == [meaning[cue.text]])
-    ours = json.loads(cli("evaluate", *flags, "--json", "--no-audit").stdout)["balanced_accuracy"]
-    assert ours == pytest.approx(np.mean([np.mean(own) for own in hits.values()]), abs=1e-12)
+    ours = json.loads(cli("evaluate", *flags, "--json", "--no-audit").stdout)
+    assert ours["balanced_accuracy"] == pytest.approx(np.mean([np.mean(own) for own in hits.values()]))
+
+    cues = [cue for cue in edfio.read_edf(path).annotations if cue.text in meaning]
+    decided = [message for message in messages if message["type"] == "decision"]
+    assert [(each["cue_t"], each["t"]) for each in decided] == [(cue.onset, cue.onset + 1.5) for cue in cues]
+    right = [
+        (meaning[cue.text], each["label"] == meaning[cue.text])
+        for cue, each in zip(cues, decided, strict=True)
+    ]
+    by_class = [np.mean([ok for cued, ok in right if cued == name]) for name in hits]
+    assert ours["decisions"]["balanced_accuracy"] == pytest.approx(np.mean(by_class))
+
     if (scorer := DATA.parent / "score.py").exists():  # an independent scorer, where the data comes with one
-        assert ours == pytest.approx(
-            runpy.run_path(str(scorer))["score"](task, [(path, predictions)]), abs=1e-12
+        theirs, commands = runpy.run_path(str(scorer)), ours["commands"]
+        assert ours["balanced_accuracy"] == pytest.approx(theirs["score"](task, [(path, messages)]))
+        assert theirs["control"](task, [(path, messages)]) == pytest.approx(
+            {
+                "at_rest": commands["idle_called_rest"] or 0,
+                "false": commands["false_per_minute_at_rest"],
+                "hits": commands["hit_rate"],
+                "wrong": commands["wrong_rate"],
+                "seconds": commands["time_to_decide_s"],
+            }
         )
+
+
+def test_each_point_of_the_curve_is_what_decoding_with_that_setting_gives(runs):
+    gapped = replace(runs[0], recording=replace(runs[0].recording, gaps=(Gap(256 * 30, 31.0),)))
+    plan = plan_for_model(load_model(SHIPPED), [gapped])
+
+    def evaluated(aim):
+        return evaluate_plan(plan, [gapped], DecoderSettings(false_per_minute=aim), quiet, audit=False)
+
+    curve = evaluated(3).command_curve
+    assert [point.aim_per_minute for point in curve] == [0.25, 0.5, 1, 2, 3, 4, 8]
+    assert astuple(curve[0])[1:] != astuple(curve[-1])[1:]
+    for point in curve[::2]:
+        scores = evaluated(point.aim_per_minute).commands
+        assert astuple(point)[1:] == (scores.false_per_minute_at_rest, scores.hit_rate, scores.wrong_rate)
 
 
 @pytest.mark.parametrize("by", ["person", "run"])
@@ -132,7 +168,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, manifest, model_fi
 
     Page().feed((tmp_path / "r.html").read_text(encoding="utf-8"))
     sources = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
-    assert len(sources) == 4 and all(source.startswith("data:image/png") for source in sources)
+    assert len(sources) == 5 and all(source.startswith("data:image/png") for source in sources)
     assert "script" not in dict(tags)
     assert MARKUP in text and any("learned from 1 of these 4" in part for part in text)
 
@@ -147,6 +183,8 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, manifest, model_fi
         (["--recipe", "tangent-lr", "--calibrate"], "cannot be calibrated"),
         (["--recipe", "nothing"], "no recipe named"),
         (["--recipe", "tangent-lr", "--caution", "7"], "caution of 7"),
+        (["--recipe", "tangent-lr", "--false-per-minute", "0"], "out of range"),
+        (["--recipe", "tangent-lr", "--decide-after", "-1"], "--decide-after is -1"),
         (["--recipe", "tangent-lr", "--folds", "3"], "3 people; found 2"),
     ],
 )
