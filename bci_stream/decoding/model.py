@@ -1,6 +1,7 @@
 """A model: one ONNX file, with our metadata inside it."""
 
 import json
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +11,7 @@ import onnxruntime
 from pydantic import ValidationError
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.cost_guard import is_plainly_cheap, try_within_limits
 from bci_stream.decoding.graph_guard import check_self_contained
 from bci_stream.decoding.info import FORMAT, ModelInfo, Preprocessing
 from bci_stream.errors import InputError
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 METADATA_KEY = "bci_stream"
 ACTIVITY, TRIAL = "activity", "trial"
 MAX_BYTES = 1_000_000_000
+MAX_WINDOW_VALUES = 10**7  # 64 channels in 16 bands, for 4 s at 2,048 Hz
 NEAR_CHANCE = 0.08  # a balanced accuracy less than this above guessing is of little use as feedback
 _REMAKE = "Use a file made by `bci-stream train` or `calibrate`, or a shipped model."
 
@@ -87,12 +90,17 @@ class Model:
     def _try_out(self) -> None:
         """A network that does not fit its own metadata is refused now, not in the middle of a run."""
         shape = (1, *self.info.preprocessing.input_shape)
+        if (values := math.prod(shape)) > MAX_WINDOW_VALUES:
+            raise InputError(
+                f"{self.name} asks for windows of {values:,} values; the limit is {MAX_WINDOW_VALUES:,}. "
+                "Use a model with fewer channels or bands, or a shorter window."
+            )
         try:
             self._input = self._session.get_inputs()[0].name
             self._outputs = [self._session.get_outputs()[0].name]
             offered = {output.name for output in self._session.get_outputs()[1:]}
             self._extras = [name for name in (ACTIVITY, TRIAL) if name in offered]
-            result = self.read(np.sin(np.arange(np.prod(shape), dtype=np.float32) ** 2).reshape(shape))
+            result = self.read(np.sin(np.arange(values, dtype=np.float32) ** 2).reshape(shape))
             classes = len(self.info.classes)
             fits = (
                 result.probabilities.shape == (1, classes)
@@ -103,7 +111,10 @@ class Model:
         except Exception:  # ONNX Runtime's errors share no base class
             fits = False
         if not fits:
-            raise InputError(f"{self.name} is damaged: its network does not fit its own metadata. {_REMAKE}")
+            raise InputError(
+                f"{self.name} is damaged: its network does not fit its own metadata, "
+                f"or needs too much memory. {_REMAKE}"
+            )
 
 
 def feature_function(preprocessing: Preprocessing) -> Callable[[Floats], Floats]:
@@ -133,9 +144,14 @@ def read_model(path: Path) -> Model:
             raise InputError(f"{path} is not a file. {_REMAKE}")
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is larger than the 1 GB that a model may be. {_REMAKE}")
-        return Model(path.read_bytes(), str(path))
+        content, name = path.read_bytes(), str(path)
     except OSError as error:
         raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from error
+    proto = check_self_contained(content, name)
+    info = _read_info({entry.key: entry.value for entry in proto.metadata_props}, name)
+    if info.preprocessing.feature or not is_plainly_cheap(proto):
+        try_within_limits(name, Model, content, name)
+    return Model(content, name)
 
 
 def _open_session(content: bytes, name: str) -> Any:

@@ -16,7 +16,7 @@ BUILTIN_NAMES = (
     "bci2000", "balert", "emotiv", "bciciv2a", "insight", "cyton", "cyton-daisy", "unicorn", "muse",
     "biosemi16", "biosemi32", "biosemi64", "biosemi128",
 )  # fmt: skip
-MAX_RATE_HZ = 100_000
+MAX_RATE_HZ, MAX_CHANNELS, MAX_LAYOUTS = 100_000, 1024, 32
 _FOLDER = Path(__file__).with_name("profiles")
 _MAX_BYTES = 10**6
 _KEYS = (
@@ -101,6 +101,8 @@ def parse_profile(document: dict[str, Any], default_name: str) -> Profile:
     if not 1 <= min(rates_hz) <= max(rates_hz) <= MAX_RATE_HZ:
         raise InputError(f"each of rates_hz must be from 1 to {MAX_RATE_HZ:,}")
     entries = _list(table, "layouts") if "layouts" in table else [{}]
+    if len(entries) > MAX_LAYOUTS:
+        raise InputError(f"it has {len(entries):,} layouts, and the limit is {MAX_LAYOUTS}")
     name = _text(table.get("name", default_name), "name")
     return Profile(
         name=name,
@@ -147,6 +149,8 @@ def _list(table: dict[str, Any], key: str) -> list[Any]:
 
 def _names(table: dict[str, Any], key: str) -> tuple[str, ...]:
     items = table[key].split(",") if isinstance(table.get(key), str) else _list(table, key)
+    if len(items) > MAX_CHANNELS:
+        raise InputError(f"{key} has {len(items):,} names, and the limit is {MAX_CHANNELS:,}")
     return tuple(_text(item, f"each of {key}") for item in items)
 
 

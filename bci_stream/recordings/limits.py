@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
+from bci_stream.devices.profile import MAX_CHANNELS
 from bci_stream.errors import InputError
 
 MAX_FILE_BYTES = 16 * 10**9
-MAX_CHANNELS = 1024
 MAX_VALUES = 10**9  # 4 GB in memory: 64 channels at 512 Hz for over 8 hours
-MIN_RATE_HZ, MAX_RATE_HZ = 1, 100_000
+MIN_RATE_HZ = 1
 MIN_TRIAL_S, MAX_TRIAL_S = 0.25, 3600
 
 
-def check_size(path: Path | str, samples: int, channels: int) -> None:
+def check_size(path: Path, samples: int, channels: int) -> None:
     if channels > MAX_CHANNELS:
         raise InputError(f"{path} has {channels:,} channels; the limit is {MAX_CHANNELS:,}. Export fewer.")
     if samples * channels > MAX_VALUES:

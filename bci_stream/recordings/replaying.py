@@ -4,13 +4,14 @@ from bisect import bisect_right
 from dataclasses import replace
 from itertools import pairwise
 
+from bci_stream.errors import InputError
 from bci_stream.recordings.cues import END
 from bci_stream.recordings.labels import meaning
-from bci_stream.recordings.limits import check_size
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Gap, Recording
 from bci_stream.recordings.trials import find_cues
 
+MAX_RESAMPLED_VALUES = 3 * 10**7  # a long recording may still grow to four times its size
 PAUSE_S = 1.0  # a consumer knows of a pause only from the time that it takes
 
 
@@ -18,8 +19,13 @@ def as_sent(recording: Recording, options: ReadOptions) -> Recording:
     """With codes named as classes, an `end` for cues of a given length, and pauses that take time."""
     profile = options.profile
     if profile and recording.path and recording.rate_hz not in profile.rates_hz:  # it will be resampled
-        samples = round(len(recording.samples_uv) * profile.rates_hz[0] / recording.rate_hz)
-        check_size(f"{recording.path} at {profile.rates_hz[0]:g} Hz", samples, len(profile.channels))
+        growth = profile.rates_hz[0] / recording.rate_hz
+        values = round(len(recording.samples_uv) * growth) * len(profile.channels)
+        if values > max(MAX_RESAMPLED_VALUES, recording.samples_uv.size * 4):
+            raise InputError(
+                f"At {profile.rates_hz[0]:g} Hz, {recording.path} would have {values:,} values; "
+                f"the limit is {MAX_RESAMPLED_VALUES:,}. Leave out --device, or lower its rates_hz."
+            )
     codes = options.label_map(recording.path)
     events = [
         event._replace(label=name) if (name := meaning(event.label, codes)) in codes.values() else event

@@ -10,6 +10,7 @@ import onnxruntime
 from onnx import ModelProto
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.cost_guard import try_within_limits
 from bci_stream.decoding.info import ModelInfo, Preprocessing
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
@@ -51,6 +52,7 @@ def import_network(
     found = parse_axes(axes, shape, preprocessing) if axes else find_axes(shape, preprocessing)
     proto = wrap_network(network, preprocessing, found, scale)
     windows = _test_windows(preprocessing)
+    try_within_limits(network.name, _run, proto, windows, network.name)
     outputs = _run(proto, windows, network.name)
     _check_outputs(outputs, classes, output, network.name)
     output = output or _output_kind(network, outputs)

@@ -9,11 +9,11 @@ from itertools import islice
 from pathlib import Path
 from statistics import median
 
+from bci_stream.devices.profile import MAX_CHANNELS
 from bci_stream.errors import InputError
 from bci_stream.files import text_encoding
 from bci_stream.recordings.formats.cells import decimal_mark, is_missing, is_number, is_text
 from bci_stream.recordings.formats.known import READ
-from bci_stream.recordings.limits import MAX_CHANNELS
 from bci_stream.recordings.recording import NotARecordingError
 from bci_stream.recordings.units import microvolts_per
 
