@@ -6,10 +6,12 @@ Python's warnings can come from any thread, a decoding one included, so one thre
 
 import io
 import logging
+import os
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
+from pathlib import Path
 from queue import Full, Queue
 from typing import TextIO, cast
 
@@ -47,14 +49,17 @@ class _QueuedText(io.TextIOBase):
                 self._target.flush()
 
 
+def _reopened(stream: TextIO | None) -> TextIO:
+    """A file object of its own: Python cannot exit while a blocked thread holds the lock of sys.stderr."""
+    if stream is None:  # under pythonw, or when started with standard error closed
+        return Path(os.devnull).open("w", errors="backslashreplace")
+    return open(stream.fileno(), "w", encoding=stream.encoding, errors="backslashreplace", closefd=False)
+
+
 @contextmanager
 def stderr_that_never_blocks() -> Iterator[None]:
     original = sys.stderr
-    # A file object of its own: Python cannot exit while a blocked thread holds the lock of sys.stderr.
-    target = open(  # noqa: SIM115
-        original.fileno(), "w", encoding=original.encoding, errors="backslashreplace", closefd=False
-    )
-    queued = _QueuedText(target)
+    queued = _QueuedText(_reopened(original))
     handlers = [
         handler
         for handler in logging.getLogger("bci_stream").handlers
