@@ -122,7 +122,7 @@ def _commands(evaluation: Evaluation) -> Table:
         f"Aiming at {evaluation.false_per_minute:.2g} false a minute. Idle is any time but a cue to act "
         f"and the {AFTERMATH_S:g} s after it. Hits and wrong count the first command of each cue."
     )
-    if evaluation.commands.rest_minutes < MIN_IDLE_MINUTES:
+    if 0 < evaluation.commands.rest_minutes < MIN_IDLE_MINUTES:
         note += f" With under {MIN_IDLE_MINUTES} minutes of idle time, the false rate is a rough figure."
     return Table("Commands", header, rows, note)
 

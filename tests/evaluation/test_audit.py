@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from onnx import TensorProto, helper, numpy_helper
 
+from bci_stream import evaluate
 from bci_stream.decoding.info import ModelInfo, Preprocessing
 from bci_stream.decoding.model import make_model
 from bci_stream.devices.profile import load_profile
@@ -87,6 +88,14 @@ def test_the_verdict_weighs_the_recordings_and_the_model(eyes_score, unchanged, 
     eyes = eyes_score and EyesAlone(eyes_score, (0.4, 0.6), ["F7", "F8"], "run")
     verdict = judge(eyes, unchanged, lowest_hz)
     assert verdict.outcome == outcome and advice in verdict.advice
+
+
+def test_a_doubtful_verdict_is_a_warning_and_stands_once_above_the_reports_figures(tmp_path):
+    model, run = power_model((0.5, 30), "F7", "Pz"), noise_run(0, channels=CHANNELS)
+    evaluation = evaluate(run.recording, model=model, report=tmp_path / "r.html")
+    assert evaluation.audit.verdict.outcome == "caution"
+    assert str(evaluation.audit.verdict) in evaluation.warnings
+    assert (tmp_path / "r.html").read_text("utf-8").partition("<img")[0].count("Eye audit: caution.") == 1
 
 
 def test_the_eyes_alone_score_only_where_they_follow_the_cue():
