@@ -1,6 +1,7 @@
 """Give cues and read each trial's decision, as a PsychoPy experiment would.
 
-Start `bci-stream run --lsl-out --decide-after 4`, then: python cued_experiment.py [TRIALS] [NAME]
+Start `bci-stream run --lsl-out`, then: python cued_experiment.py [TRIALS] [NAME]
+A cue lasts 4 s, unless `run` is given --trial-seconds. Its decision comes when it ends.
 With PsychoPy installed the cues appear in a window, and otherwise in the terminal.
 """
 
