@@ -27,7 +27,10 @@ def may_hold_markers(label: str, options: ReadOptions) -> bool:
 
 
 def column_markers(
-    path: Path, columns: Iterable[tuple[str, NDArray[Any], Floats]], options: ReadOptions
+    path: Path,
+    columns: Iterable[tuple[str, NDArray[Any], Floats]],
+    options: ReadOptions,
+    named: Sequence[str] = (),
 ) -> dict[str, list[Event]]:
     """The events of numeric columns, each given as its label, its values and their times."""
     found: dict[str, list[Event]] = {}
@@ -35,7 +38,7 @@ def column_markers(
         if (codes := whole_codes(values)) is not None:
             events = held_events(without_offset(path, label, codes, options), times_s, 0)
             found.setdefault(label, []).extend(events)
-    return likeliest(found, options)
+    return likeliest(found, options, named)
 
 
 def likeliest(

@@ -40,7 +40,7 @@ def with_pauses(recording: Recording, pauses_s: list[float]) -> tuple[Gap, ...]:
     if not pauses_s:
         return recording.gaps
     times_s = sample_times_s(len(recording.samples_uv), recording.rate_hz, recording.gaps)
-    samples = np.searchsorted(times_s, np.array(pauses_s) - 0.51 / recording.rate_hz).tolist()
+    samples = np.searchsorted(times_s, np.array(pauses_s) - 0.49 / recording.rate_hz).tolist()
     pauses = {sample: float(times_s[sample]) for sample in samples if 0 < sample < len(times_s)}
     return tuple(Gap(*gap) for gap in sorted((pauses | dict(recording.gaps)).items()))
 

@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -97,10 +98,23 @@ def load_runs(
 
 
 def _load(items: Sequence[Readable], options: ReadOptions) -> list[tuple[Source, Recording]]:
-    """Files first, then what is already in memory. What else a folder holds is skipped."""
-    paths = [Path(item) for item in items if isinstance(item, str | Path)]
+    if not items:
+        raise InputError("No recordings were given. Give files, folders or a manifest.")
+    loaded: list[tuple[Source, Recording]] = []
+    for are_paths, group in groupby(items, key=lambda item: isinstance(item, str | Path)):
+        if are_paths:
+            loaded += _load_files([Path(str(item)) for item in group], options)
+            continue
+        for recording in (read(item, options) for item in group):
+            path = recording.path or Path(f"recording {len(loaded) + 1}")
+            loaded.append((Source(path, person_in_name(path)), recording))
+    return loaded
+
+
+def _load_files(paths: list[Path], options: ReadOptions) -> list[tuple[Source, Recording]]:
+    """What else a folder holds is skipped."""
     loaded = []
-    for source in find_sources(paths) if paths or not items else []:
+    for source in find_sources(paths):
         try:
             loaded.append((source, read(source.path, options)))
         except NotARecordingError as error:
@@ -111,13 +125,8 @@ def _load(items: Sequence[Readable], options: ReadOptions) -> list[tuple[Source,
     if any(_names_electrodes(recording) for _, recording in loaded) and (
         logs := [source for source, each in loaded if source.in_folder and not _names_electrodes(each)]
     ):
-        log.warning(f"Skipped, as they name no electrodes: {listing(str(each.path) for each in logs)}.")
+        log.warning(f"Skipped, as they name no electrodes: {listing(each.path.name for each in logs)}.")
         loaded = [pair for pair in loaded if pair[0] not in logs]
-    for number, item in enumerate(items, 1):
-        if not isinstance(item, str | Path):
-            recording = read(item, options)
-            path = recording.path or Path(f"recording {number}")
-            loaded.append((Source(path, person_in_name(path)), recording))
     return loaded
 
 

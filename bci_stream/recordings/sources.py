@@ -29,8 +29,6 @@ def find_sources(paths: Sequence[Path]) -> list[Source]:
                 every.setdefault(key, source)
                 if manifest and _said(listed.setdefault(key, source)) != _said(source):
                     raise InputError(f"{file} gives {source.path} a second person or label. Keep one row.")
-    if not every:
-        raise InputError("No recordings were given. Give files, folders or a manifest.")
     return list((every | listed).values())
 
 

@@ -49,3 +49,12 @@ def test_a_model_by_name_or_under_any_suffix(cli, tmp_path):
     report = json.loads(cli("inspect", tmp_path / "model.bin", "--json").stdout)
     assert report["classes"] == ["left", "right"]
     assert report["devices"] == ["bci2000", "balert", "biosemi64", "biosemi128"]
+
+
+def test_the_timeline_of_cues(cli, tmp_path):
+    path = write_edf(
+        tmp_path / "a.edf", events=[(1, None, "cue 7"), (2.5, None, "boundary"), (3, None, "beep")]
+    )
+    shown = " ".join(cli("inspect", path, "--labels", "cue*=left", "--trial-seconds", 1.25).stdout.split())
+    assert "Timeline 1.00 s left for 1.25 s 2.50 s (the signal resumes after a gap)" in shown
+    assert "no cue: 1 (1 beep)" in shown

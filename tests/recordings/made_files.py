@@ -85,3 +85,29 @@ def write_brainvision(path, samples, markers):
 
 def table_text(rows, delimiter=","):
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def write_xdf(path, *streams):
+    """As another recorder would. Each stream is (name, type, rate, labels, timestamps, rows)."""
+
+    def chunk(tag, content):
+        return struct.pack("<BQH", 8, len(content) + 2, tag) + content
+
+    def sample(stamp_s, row):
+        if isinstance(row[0], str):
+            return struct.pack("<Bd", 8, stamp_s) + b"".join(bytes([1, len(v)]) + v.encode() for v in row)
+        return struct.pack(f"<Bd{len(row)}d", 8, stamp_s, *row)
+
+    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    for number, (name, kind, rate_hz, labels, stamps_s, rows) in enumerate(streams, 1):
+        fields = {"name": name, "type": kind, "channel_count": len(labels), "nominal_srate": rate_hz}
+        fields["channel_format"] = "string" if isinstance(rows[0][0], str) else "double64"
+        fields["desc"] = (
+            f"<channels>{''.join(f'<channel><name>{n}</name></channel>' for n in labels)}</channels>"
+        )
+        header = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
+        content += chunk(2, struct.pack("<I", number) + f"<info>{header}</info>".encode())
+        content += chunk(3, struct.pack("<IBI", number, 4, len(rows)) + b"".join(map(sample, stamps_s, rows)))
+        content += chunk(4, struct.pack("<Idd", number, stamps_s[0], 0))
+    path.write_bytes(content)
+    return path

@@ -189,3 +189,36 @@ def test_tasks():
     for task in ("left", "left-left", "left-", "left/right"):
         with pytest.raises(InputError, match="not a task"):
             task_classes(task)
+
+
+def test_what_else_a_folder_holds_is_skipped_with_a_note(physionet, caplog):
+    side_files = {
+        "results.csv": "recipe,person,fold,accuracy,error\nlinear,S001,1,0.68,\nlinear,S002,2,0.55,\n",
+        "sub-01_electrodes.tsv": "name\tx\ty\tz\nC3\t-0.06\t-0.01\t0.06\nCz\t0\t-0.01\t0.1\n",
+        "sub-01_scans.tsv": "filename\tacq_time\nanat/gone.nii\t2020-01-01\n",
+        "answers.csv": "time,rt,label\n" + "".join(f"{n / 100},0.{n},left\n" for n in range(900)),
+        "empty.txt": "",
+        "table.xlsx": "PK",
+    }
+    for name, text in side_files.items():
+        (physionet / name).write_text(text)
+    write_edf(physionet / "motion.edf", channels=("ACCX", "ACCY", "ACCZ"))
+    for profile in (PROFILE, None):
+        caplog.clear()
+        assert [run.name for run in load_runs([physionet], "left-right", profile)] == ["S001R04", "S002R03"]
+        skips = " ".join(message for message in caplog.messages if message.startswith("Skipped"))
+        assert [name for name in (*side_files, "motion.edf") if name not in skips] == []
+
+
+def test_a_damaged_recording_in_a_folder_is_not_skipped(physionet):
+    (physionet / "cut.edf").write_bytes((physionet / "S001R04.edf").read_bytes()[:2000])
+    with pytest.raises(InputError, match="cut off"):
+        load_runs([physionet], "left-right")
+
+
+def test_one_note_accounts_for_the_cues_of_all_the_runs(physionet, caplog):
+    load_runs([physionet], "left-right")
+    assert (
+        "Found 8 cues (8 in annotations) and used 4 (2 left, 2 right). Dropped 4 (4 rest, not in the task). "
+        "A trial lasts 1 s, the duration that the file states."
+    ) in caplog.text

@@ -63,10 +63,11 @@ def from_raw(
         for note in raw.annotations
     ]
     times_s = np.arange(raw.n_times) / rate_hz
+    stim = [label for label, kind in zip(labels, kinds, strict=True) if kind == "stim"]
     columns = [
         (label, raw.get_data([index], verbose="error")[0] / (applied[index] if applied else 1.0), times_s)
         for index, label in enumerate(labels)
-        if index not in picked and (kinds[index] == "stim" or may_hold_markers(label, options))
+        if index not in picked and (label in stim or may_hold_markers(label, options))
     ]
-    markers = {"annotations": notes, **column_markers(path, columns, options)}
+    markers = {"annotations": notes, **column_markers(path, columns, options, stim)}
     return Recording(samples, rate_hz, names, markers=markers, left_out=others(labels, picked))
