@@ -73,10 +73,14 @@ def read_small_text(path: Path, max_bytes: int, encoding: str | None = None) -> 
 
 def warn_if_guessed(path: Path, texts: Iterable[str]) -> None:
     """A legacy file does not name its code page, so any letter beyond ASCII in `texts` was a guess."""
-    if not all(text.isascii() for text in texts) and text_encoding(path) == LEGACY_ENCODING:
+    if not (doubtful := [text for text in texts if not text.isascii()]):
+        return
+    if text_encoding(path) == LEGACY_ENCODING:
         log.warning(
             f"{path} is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8."
         )
+    elif any("\ufffd" in text for text in doubtful):
+        log.warning(f"{path} has letters that are damaged or not UTF-8, shown as \ufffd. Type them again.")
 
 
 def printable(text: str, limit: int = 80) -> str:

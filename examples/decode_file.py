@@ -1,6 +1,6 @@
 """The decoder as a library, with no LSL and no server: python decode_file.py RECORDING MODEL
 
-MODEL is an ONNX file, or a name that `bci-stream models` lists.
+MODEL is an ONNX file, or the name of a shipped model, such as balert-left-right-cnn.
 """
 
 import sys

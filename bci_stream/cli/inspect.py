@@ -101,7 +101,7 @@ def _describe_model(file: Path, profile: "Profile | None") -> dict[str, Any]:
 def _show_recording(report: dict[str, Any]) -> None:
     _line("Rate", f"{report['rate']:g} Hz")
     _line("Length", f"{report['duration_s']:.1f} s, {report['samples']:,} samples, {report['gaps']} gaps")
-    _line("Fits", ", ".join(report["devices"]) or "no built-in device: write a profile for it")
+    _line("Fits", ", ".join(report["devices"]) or "no built-in device")
     sources = ", ".join(f"{count} in {source}" for source, count in report["marker_sources"].items())
     _line("Events", sources or "0")
     for label, count in list(report["events"].items())[:_MOST_LABELS_SHOWN]:

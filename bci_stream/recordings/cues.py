@@ -45,6 +45,11 @@ class Cue(NamedTuple):
         return self.onset_s + self.duration_s
 
 
+class _Habit(NamedTuple):
+    closes: bool  # whether a sender follows most of its cues with a rest or an end
+    usual_s: float  # how long those cues last
+
+
 class CueTracker:
     """Give it each marker with `push`, and the signal's time with `advance`. Both return the cues that ended.
 
@@ -58,7 +63,7 @@ class CueTracker:
         self._labels, self._trial_s = labels, trial_s
         self._known = {*map(plain_label, classes), *labels.values(), *MOVEMENTS, REST, ACTIVE, GO, END}
         self._recent: deque[tuple[float, str]] = deque(maxlen=_REMEMBERED_CUES)  # onsets and labels
-        self._foreseen: list[tuple[float, str]] | None = None
+        self._foreseen: _Habit | None = None
 
     def cue_of(self, marker: str) -> str | None:
         """A class, GO, END or AMBIGUOUS; None for a marker that is no cue."""
@@ -67,11 +72,11 @@ class CueTracker:
 
     def foresee(self, markers: Iterable[tuple[float, str]]) -> None:
         """A file shows beforehand whether its cues are closed. Live, that is learned from the first few."""
-        rehearsal = CueTracker(self._known, self._labels)
+        rehearsal = CueTracker(self._known, self._labels, USUAL_TRIAL_S)
         rehearsal._recent = deque()
         for onset_s, marker in markers:
             rehearsal.push(onset_s, marker)
-        self._foreseen = list(rehearsal._recent)[:_REMEMBERED_CUES]
+        self._foreseen = _habit_of(rehearsal._recent, least_rests=0)
 
     def push(self, onset_s: float, marker: str, duration_s: float = 0.0) -> list[Cue]:
         if (label := self.cue_of(marker)) is None:
@@ -97,7 +102,7 @@ class CueTracker:
             return Cue(onset_s, self._trial_s, label, Length.GIVEN)
         if stated_s > LONGEST_PULSE_S:
             return Cue(onset_s, stated_s, label, Length.STATED)
-        if self._closed_lengths_s() is not None:
+        if self._habit().closes:
             return Cue(onset_s, LONGEST_OPEN_TRIAL_S, label, Length.CLOSED)
         return Cue(onset_s, USUAL_TRIAL_S, label, Length.PULSE if stated_s > 0.02 else Length.USUAL)
 
@@ -133,23 +138,28 @@ class CueTracker:
             cut = room_s < 0.9 * cue.duration_s
             cue = cue._replace(length=Length.CUT) if cut else cue
         elif cue.label != REST and (by not in (REST, END) or room_s > cue.duration_s):
-            usual_s = median(self._closed_lengths_s() or [USUAL_TRIAL_S])
-            cue = cue._replace(duration_s=min(usual_s, cue.duration_s), length=Length.UNCLOSED)
+            cue = cue._replace(duration_s=self._habit().usual_s, length=Length.UNCLOSED)
         return [cue._replace(duration_s=min(cue.duration_s, room_s))]
 
-    def _closed_lengths_s(self) -> list[float] | None:
-        """How long each closed cue lasted. None unless closing its cues is this source's habit."""
-        lengths_s, unclosed, ends = [], 0, 0
-        for (onset_s, label), (next_s, following) in pairwise(self._foreseen or self._recent):
-            if label == END or (label == REST and following not in (REST, END)):
-                continue
-            if following == END or (following == REST and label != REST):
-                lengths_s.append(next_s - onset_s)
-                ends += following == END
-            else:
-                unclosed += 1
-        enough = self._foreseen is not None or ends or len(lengths_s) >= _RESTS_TO_TRUST
-        return lengths_s if enough and len(lengths_s) >= _CLOSED_SHARE * (len(lengths_s) + unclosed) else None
+    def _habit(self) -> _Habit:
+        return self._foreseen or _habit_of(self._recent, _RESTS_TO_TRUST)
+
+
+def _habit_of(cues: Iterable[tuple[float, str]], least_rests: int) -> _Habit:
+    """From onsets and labels. A rest that follows a rest shows that rest is a class, and closes nothing."""
+    lengths_s, unclosed, ends = [], 0, 0
+    for (onset_s, label), (next_s, following) in pairwise(cues):
+        if label == END or (label == REST and following not in (REST, END)):
+            continue
+        if following == END or (following == REST and label != REST):
+            lengths_s.append(min(next_s - onset_s, LONGEST_OPEN_TRIAL_S))
+            ends += following == END
+        else:
+            unclosed += 1
+    mostly = len(lengths_s) >= _CLOSED_SHARE * (len(lengths_s) + unclosed)
+    return _Habit(
+        mostly and (ends > 0 or len(lengths_s) >= least_rests), median(lengths_s or [USUAL_TRIAL_S])
+    )
 
 
 def holds_cues(markers: Iterable[str], labels: Mapping[str, str]) -> bool:

@@ -103,16 +103,16 @@ def _read_table(path: Path, rate_hz: float, options: ReadOptions) -> list[Event]
         times = {name: to_number(row[name], decimal) for name in _TIMES}
         onset_s, duration_s, end_s = ((times[name] or 0.0) / scales[name] for name in _TIMES)
         if label is None:
-            bad_rows.append(f"line {line}, has no label")
+            bad_rows.append(f"line {line} has no label")
         elif times["onset"] is None or not math.isfinite(onset_s):
-            bad_rows.append(f"line {line}, has '{printable(row['onset'], 30)}' where seconds belong")
+            bad_rows.append(f"line {line} has '{printable(row['onset'], 30)}' where seconds belong")
         elif times["duration"] is None:
-            bad_rows.append(f"line {line}, has '{printable(row['duration'], 30)}' where seconds belong")
+            bad_rows.append(f"line {line} has '{printable(row['duration'], 30)}' where seconds belong")
         else:
             duration_s = next((s for s in (duration_s, end_s - onset_s) if 0 < s < math.inf), 0.0)
             events.append(Event(onset_s, duration_s, label))
     if bad_rows:
-        log.warning(f"{path}: left out {len(bad_rows)} of its rows. Row at {'; '.join(bad_rows[:5])}.")
+        log.warning(f"{path}: left out {len(bad_rows)} of its rows: {'; '.join(bad_rows[:5])}.")
     if sheet.unused and not any(event.duration_s for event in events):
         log.warning(f"{path} gives no durations. Its columns {listing(sheet.unused, 12)} are not used.")
     warn_if_guessed(path, (event.label for event in events))

@@ -19,7 +19,8 @@ _PAIR = re.compile(r"\s*(\*[^*,;]*\*|[^=]+?)\s*=\s*(\w[\w ]*?)\s*(?:[,;]|$)")
 
 def plain_label(label: str) -> str:
     """One spelling for labels that mean the same: "Left_Hand" and "left", "769.0" and "769"."""
-    words = " ".join(unicodedata.normalize("NFKC", label).casefold().replace("_", " ").split())
+    words = " ".join(re.sub(r"[_\0]", " ", unicodedata.normalize("NFKC", label).casefold()).split())
+    words = re.sub(r"(?<=[a-z])\.$", "", words)
     return _SYNONYMS.get(words.replace("-", " "), re.sub(r"^(-?\d+)\.0*$", r"\1", words))
 
 

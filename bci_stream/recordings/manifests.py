@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bci_stream.errors import InputError
-from bci_stream.files import LEGACY_ENCODING, listing, printable, text_encoding
+from bci_stream.files import LEGACY_ENCODING, listing, printable, text_encoding, warn_if_guessed
 from bci_stream.recordings.physionet import physionet_run
 from bci_stream.recordings.sheets import Sheet, read_sheet
 
@@ -51,6 +51,8 @@ def read_manifest(path: Path, *, in_folder: bool = False) -> list[Source] | None
             log.warning(
                 f"{path} is not UTF-8, so it is read as {encoding}. If that is wrong, save it as UTF-8."
             )
+        if not encoding:
+            warn_if_guessed(path, (source.person + source.label for source in sources))
         if sheet.unused:
             log.warning(
                 f"{path}: its columns {listing(sheet.unused)} are not used, only file, person and label."

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -53,7 +53,8 @@ def read_recording(
     return read(path, options)
 
 
-def read(item: Readable, options: ReadOptions) -> Recording:
+def read(item: Readable, options: ReadOptions, listed: Container[tuple[str, ...]] = ()) -> Recording:
+    """What is left out is noted, unless the same was `listed` for an earlier file."""
     if isinstance(item, Recording):
         return item
     if isinstance(item, str | os.PathLike):
@@ -66,8 +67,10 @@ def read(item: Readable, options: ReadOptions) -> Recording:
     if not len(recording.samples_uv):
         raise NotARecordingError(f"{path} holds no samples. Record or export it again.")
     recording = with_events(path, recording, markers, options)
-    left_out = tuple(name for name in recording.left_out if f"column {name}" not in recording.markers)
-    if left_out:
+    left_out = tuple(
+        name for name in recording.left_out if not {name, f"column {name}"} & {*recording.markers}
+    )
+    if left_out and left_out not in listed:
         # Those that might be EEG go first, and only they call for advice.
         doubtful = [name for name in left_out if is_unexplained(name)]
         names = listing(dict.fromkeys([*doubtful, *left_out]), max(12, len(doubtful)))

@@ -113,10 +113,10 @@ def _load(items: Sequence[Readable], options: ReadOptions) -> list[tuple[Source,
 
 def _load_files(paths: list[Path], options: ReadOptions) -> list[tuple[Source, Recording]]:
     """What else a folder holds is skipped."""
-    loaded = []
+    loaded: list[tuple[Source, Recording]] = []
     for source in find_sources(paths):
         try:
-            loaded.append((source, read(source.path, options)))
+            loaded.append((source, read(source.path, options, {each.left_out for _, each in loaded})))
         except NotARecordingError as error:
             if not source.in_folder:
                 raise

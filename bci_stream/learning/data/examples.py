@@ -53,8 +53,8 @@ def cut_examples(
         longest_s = max((trial.duration_s for run in runs for trial in run.trials), default=0)
         raise InputError(
             f"No window of good signal fits inside a trial: the window is {preprocessing.window_s:g} s and "
-            f"the longest trial {longest_s:.3g} s. Use longer trials or a shorter --window, and check the "
-            "signal with `bci-stream inspect`."
+            f"the longest trial {longest_s:.3g} s. If trials last longer, give --trial-seconds; if not, "
+            "train a model with a shorter window. Check the signal with `bci-stream inspect`."
         )
     labels, person_ids, run_ids, trial_ids = np.array(rows).T
     return Examples(np.stack(windows), labels, person_ids, run_ids, trial_ids, preprocessing, tuple(classes))

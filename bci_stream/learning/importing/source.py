@@ -46,7 +46,9 @@ class SourceNetwork:
 def read_network(path: Path) -> SourceNetwork:
     proto = _load(path)
     if any(entry.key == METADATA_KEY for entry in proto.metadata_props):
-        raise InputError(f"{path} is a bci-stream model already. Use it as it is, with --model.")
+        raise InputError(
+            f"{path} is a bci-stream model already. Use it as it is: `bci-stream run --model FILE`."
+        )
     try:
         proto = inliner.inline_local_functions(proto) if proto.functions else proto
         if next(each.version for each in proto.opset_import if each.domain in ("", "ai.onnx")) < OLDEST_OPSET:
