@@ -12,7 +12,10 @@ from bci_stream.arrays import Floats, Ints
 from bci_stream.files import printable
 from bci_stream.recordings.columns import is_marker_column, is_unexplained
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Event
+from bci_stream.recordings.recording import Event, Recording
+from bci_stream.recordings.timing import sample_times_s
+from bci_stream.recordings.cues import holds_cues
+from bci_stream.devices.channels import electrode_of
 
 log = logging.getLogger(__name__)
 
@@ -44,16 +47,29 @@ def column_markers(
 def likeliest(
     found: dict[str, list[Event]], options: ReadOptions, named: Sequence[str] = ()
 ) -> dict[str, list[Event]]:
-    """The columns that are named as markers. If those are empty, any whose few codes come again and again."""
+    """The columns that are named as markers. If those are empty, any with class names or recurring codes."""
     filled = {label: events for label, events in found.items() if events}
     chosen = [
         label for label in filled if label in named or is_marker_column(label) or options.names_markers(label)
-    ] or [
-        label
-        for label, events in filled.items()
-        if len({event.label for event in events}) <= min(_MOST_UNNAMED_CODES, len(events) / 2)
-    ]
+    ] or [label for label, events in filled.items() if _look_like_cues([event.label for event in events])]
     return {f"column {label}": filled[label] for label in chosen}
+
+
+def _look_like_cues(labels: list[str]) -> bool:
+    return len(set(labels)) <= min(_MOST_UNNAMED_CODES, len(labels) / 2) or holds_cues(set(labels), {})
+
+
+def codes_among_eeg(path: Path, recording: Recording, options: ReadOptions) -> dict[str, list[Event]]:
+    """A channel that is only numbered, and so was taken for EEG, may be an amplifier's trigger input."""
+    sparse = [
+        (name, values)
+        for name, values in zip(recording.channels, recording.samples_uv.T, strict=True)
+        if not electrode_of(name) and np.count_nonzero(values[:4096]) < len(values[:4096]) / 2
+    ]
+    if not sparse:
+        return {}
+    times_s = sample_times_s(len(recording.samples_uv), recording.rate_hz, recording.gaps)
+    return column_markers(path, [(name, values, times_s) for name, values in sparse], options)
 
 
 def whole_codes(values: NDArray[Any]) -> Ints | None:

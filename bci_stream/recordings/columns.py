@@ -54,7 +54,7 @@ def pick_eeg(
     """
     columns = [index for index in range(len(labels)) if possible is None or possible[index]]
     names = _with_aliases([_tidy(label) for label in labels], options)
-    picked = _eeg_among(columns, names, options)
+    picked = _eeg_among([i for i in columns if not options.names_markers(labels[i])], names, options)
     known = [canonical(names[index]) for index in picked if _is_known(names[index], options)]
     has_names = bool(known) and len(set(known)) == len(known) and not _are_pins(names)
     if (given := options.channel_names) and labels:

@@ -1,5 +1,6 @@
 """From markers to cues, one marker at a time and never looking ahead. Files and the live service share it."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from enum import Enum
@@ -63,6 +64,7 @@ class CueTracker:
         self._labels, self._trial_s = labels, trial_s
         self._known = {*map(plain_label, classes), *labels.values(), *MOVEMENTS, REST, ACTIVE, GO, END}
         self._recent: deque[tuple[float, str]] = deque(maxlen=_REMEMBERED_CUES)  # onsets and labels
+        self._heard = -math.inf, END  # the latest marker that was a cue or an end
         self._foreseen: _Habit | None = None
 
     def cue_of(self, marker: str) -> str | None:
@@ -84,8 +86,12 @@ class CueTracker:
         if label == AMBIGUOUS:
             self.dropped["matching --labels of two classes"] += 1
             return []
+        (last_s, last), self._heard = self._heard, (onset_s, label)
         if self.open and abs(onset_s - self.open.onset_s) < SAME_MOMENT_S:
             self._merge(self.open, label, duration_s)
+            return []
+        if label == last != END and abs(onset_s - last_s) < SAME_MOMENT_S:  # as when sent with every frame
+            self.dropped["repeating a cue at the same moment"] += 1
             return []
         if not (label == END and self._recent and self._recent[-1][1] == END):
             self._recent.append((onset_s, label))

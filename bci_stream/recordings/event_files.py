@@ -48,7 +48,8 @@ def events_beside(path: Path, rate_hz: float, options: ReadOptions) -> Markers:
             continue
         if unread := [each.name for each in beside if each != other]:
             log.warning(f"{path}: its events are read from {other.name}, and not from {listing(unread)}.")
-        return {f"file {other.name}": events}
+        column = next(filter(options.names_markers, _LABELS), None)
+        return {f"column {column}" if column and events else f"file {other.name}": events}
     for problem in problems:
         log.warning(problem)
     return {}
@@ -122,6 +123,8 @@ def _read_table(path: Path, rate_hz: float, options: ReadOptions) -> list[Event]
 def _label_columns(path: Path, sheet: Sheet, options: ReadOptions) -> list[str]:
     """The columns to take each row's label from, best first: one that holds cues, if any does."""
     names = [name for name in _LABELS if name in sheet.headings]
+    if wanted := [name for name in _LABELS if options.names_markers(name)]:
+        return [name for name in wanted if name in names]
     cells = {name: {row[name] for _, row in sheet.rows if not is_missing(row[name])} for name in names}
     filled = [name for name in names if cells[name]]
     best = next((name for name in filled if holds_cues(cells[name], options.label_map())), None)

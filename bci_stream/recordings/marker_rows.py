@@ -40,16 +40,15 @@ class MarkerRows:
     def read(self, row: Sequence[str] | Sequence[float], stamp_s: float) -> str:
         """The marker in this sample, or "" for none. Several columns are joined by spaces."""
         values = [row[column] for column in self.columns]
-        if isinstance(values[0], str):
-            label = " ".join(filter(None, map(label_of, values)))
-            return "" if self._held_within_s and label == "0" else label
-        if self.is_one_hot:
-            return " ".join(label for label, value in zip(self._labels, row, strict=True) if value)
-        codes = [value for value in values if abs(float(value)) < _LARGEST_CODE] or values
-        label = " ".join(map(label_of, codes))
+        if not isinstance(values[0], str):
+            if self.is_one_hot:
+                return " ".join(label for label, value in zip(self._labels, row, strict=True) if value)
+            values = [value for value in values if abs(float(value)) < _LARGEST_CODE] or values
+            self.is_signal |= bool(self._held_within_s) and any(0.01 < float(v) % 1 < 0.99 for v in values)
+        label = " ".join(filter(None, map(label_of, values)))
         if not self._held_within_s:
             return label
-        self.is_signal |= any(0.01 < float(value) % 1 < 0.99 for value in codes)
         # A stream with a rate may send a value at every tick: 0 for nothing, or a code while it holds.
         (last, last_s), self._last = self._last, (label, stamp_s)
-        return "" if not any(codes) or (label == last and stamp_s - last_s < self._held_within_s) else label
+        is_held = label == last and stamp_s - last_s < self._held_within_s
+        return "" if is_held or not label.strip("0 ") else label

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import check_readable, listing, printable
+from bci_stream.recordings.codes import codes_among_eeg
 from bci_stream.recordings.columns import is_unexplained
 from bci_stream.recordings.event_files import events_beside
 from bci_stream.recordings.formats.known import format_of, main_file
@@ -66,6 +67,8 @@ def read(item: Readable, options: ReadOptions, listed: Container[tuple[str, ...]
         path, markers = recording.path or Path("The Raw"), recording.markers
     if not len(recording.samples_uv):
         raise NotARecordingError(f"{path} holds no samples. Record or export it again.")
+    if not any(markers.values()):
+        markers = codes_among_eeg(path, recording, options)
     recording = with_events(path, recording, markers, options)
     left_out = tuple(
         name for name in recording.left_out if not {name, f"column {name}"} & {*recording.markers}

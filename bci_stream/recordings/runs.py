@@ -168,6 +168,11 @@ def _labels_in(source: Source, recording: Recording, codes: dict[str, str]) -> C
 
 
 def _labels_error(problem: str, found: Counter[str], classes: tuple[str, ...]) -> InputError:
+    if not found:
+        return InputError(
+            f"{problem}: no markers were found within the signal. Save the cues beside the recording as "
+            "NAME.events.csv, with the columns onset (seconds) and label, or label whole files in a manifest."
+        )
     counts = listing((f"{printable(label, 90)} ({n})" for label, n in sorted(found.items())), 20, width=100)
     in_text = all(any(name in label.casefold() for label in found) for name in classes)
     example = ",".join(f"*{name}*={name}" if in_text else f"CODE={name}" for name in classes)

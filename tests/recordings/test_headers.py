@@ -86,3 +86,8 @@ def test_a_format_that_we_cannot_read_is_named(tmp_path, name, content, says):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=says):
         read_recording(tmp_path / name)
+
+
+def test_a_letter_in_a_title_is_no_unit(tmp_path):
+    (tmp_path / "a.csv").write_text(f"# battery in V (v)\n{table_text([CHANNELS, *SAMPLES])}")
+    np.testing.assert_array_equal(read_recording(tmp_path / "a.csv", rate_hz=128).samples_uv, SAMPLES)

@@ -184,3 +184,21 @@ def test_rows_out_of_time_order_are_refused_or_noted(tmp_path, caplog):
     assert (recording.rate_hz, len(recording.gaps)) == (RATE_HZ, 25) and "sort them by time" in caplog.text
     read_recording(write_csv(tmp_path / "a.csv", TIMES_S[[0, 2, 1, *range(3, len(TIMES_S))]]))
     assert "steps back at 1 rows" in caplog.text
+
+
+def test_columns_of_any_name_that_hold_class_names_or_sparse_codes(tmp_path):
+    phases = np.array(["rest", "left", "right", "left"])[(TIMES_S // 6.5).astype(int)]
+    assert [trial[0] for trial in trials(write_csv(tmp_path / "a.csv", phase=phases))] == [6.5, 13, 19.5]
+    assert trials(write_csv(tmp_path / "b.csv", Ch4=PULSES)) == TRIALS
+
+
+@pytest.mark.parametrize("rate_hz", [0, RATE_HZ])
+def test_a_word_that_is_sent_at_every_tick_is_one_cue(tmp_path, rate_hz):
+    rows = [[("0", "left", "right", "0")[int(time_s // 6.5)]] for time_s in TIMES_S]
+    path = write_xdf(tmp_path / "a.xdf", AMP, ("state", "Markers", rate_hz, [""], 500 + TIMES_S, rows))
+    assert trials(path) == [(6.5, 4, "left"), (13, 4, "right")]
+
+
+def test_markers_names_a_column_of_an_events_file(tmp_path):
+    (tmp_path / "a_events.tsv").write_text("onset\ttrial_type\tvalue\n2\tright\t1\n8\tleft\t2\n")
+    assert trials(write_edf(tmp_path / "a.edf", SAMPLES), markers="value") == TRIALS[:2]

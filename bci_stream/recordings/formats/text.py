@@ -36,7 +36,8 @@ _RATE = re.compile(
     r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)( ?khz)?",
     re.I,
 )
-_TITLE_UNIT = re.compile(r"(?:\bunits?\b|\bin\b|[(\[])\W{0,8}(?=([^\W\d]+))", re.I)
+# A lone V counts only after the word "unit".
+_TITLE_UNIT = re.compile(r"(?:\bunits?\b\W{0,8}|(?:\bin |[(\[])(?=\w\w))(?=([^\W\d]+))", re.I)
 _PAUSE_S = 0.9  # a label that holds over a longer gap is two trials
 
 
