@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_stream.arrays import Floats, Ints
+from bci_stream.devices.channels import electrode_of
 from bci_stream.files import printable
 from bci_stream.recordings.columns import is_marker_column, is_unexplained
+from bci_stream.recordings.cues import holds_cues
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Recording
 from bci_stream.recordings.timing import sample_times_s
-from bci_stream.recordings.cues import holds_cues
-from bci_stream.devices.channels import electrode_of
 
 log = logging.getLogger(__name__)
 

@@ -61,11 +61,8 @@ def pick_eeg(
         choices = [picked, columns, list(range(len(labels)))]
         if not has_names or any(len(choice) == len(given) for choice in choices):
             picked, new_names = _named_by_user(path, options, choices)
-            changes = [(names[index], new) for index, new in zip(picked, new_names, strict=True)]
-            if has_names and (changed := [f"{a} to {b}" for a, b in changes if canonical(a) != canonical(b)]):
-                log.warning(
-                    f"{path} names its own channels, and --channel-names changes {listing(changed, 8)}."
-                )
+            if has_names:
+                _note_changes(path, [names[index] for index in picked], new_names)
             return picked, new_names
         log.warning(
             f"{path} names its own {len(picked)} channels, so --channel-names, which has {len(given)}, "
@@ -153,6 +150,12 @@ def _named_by_user(
         f"{'' if len(choices[0]) in (0, len(choices[2])) else f', or {len(choices[2])} with all else'}. "
         "Give one name for each, in the file's order; - leaves a channel out."
     )
+
+
+def _note_changes(path: Path, old_names: Sequence[str], new_names: Sequence[str]) -> None:
+    pairs = zip(old_names, new_names, strict=True)
+    if changed := [f"{old} to {new}" for old, new in pairs if canonical(old) != canonical(new)]:
+        log.warning(f"{path} names its own channels, and --channel-names changes {listing(changed, 8)}.")
 
 
 def _may_be_eeg(name: str, options: ReadOptions) -> bool:
