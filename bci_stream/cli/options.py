@@ -41,6 +41,21 @@ DecideAfter = Annotated[
     float | None,
     Option("--decide-after", help="Seconds from a cue to its decision.", show_default="when the cue ends"),
 ]
+Learn = Annotated[bool, Option("--learn", help="Learn from each cued trial, after it has been decided.")]
+Person = Annotated[
+    str | None,
+    Option("--person", metavar="NAME", help="Start from this person's latest model, and keep what is new."),
+]
+People = Annotated[
+    Path | None,
+    Option(
+        "--people",
+        metavar="FOLDER",
+        envvar="BCI_STREAM_PEOPLE",
+        help="Where people's models, recordings and scores are kept.",
+        show_default="the system's place for user data",
+    ),
+]
 Labels = Annotated[
     str | None,
     Option("--labels", help='Map markers to classes: 769=left,770=right, or with wildcards "*left*=left".'),

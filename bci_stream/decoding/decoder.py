@@ -64,9 +64,13 @@ class Decoder:
         self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
         self._rest_level = RestLevel(info, self.hop_s)
         self._seq = 0
+        # For our own learner: on request, the windows behind the predictions of the latest `push`.
+        self.keeps_windows = False
+        self.windows: list[Window] = []
 
     def push(self, samples_uv: ArrayLike) -> list[Prediction]:
         """Take in (samples, channels) in microvolts. Returns the predictions that fall due."""
+        self.windows = []
         return [self._predict(window) for window in self._windower.push(samples_uv)]
 
     def settle(self) -> None:
@@ -147,6 +151,8 @@ class Decoder:
             label = self._classes[values.index(max(values))]
             evidence = evidence_of(outputs, raw, self._classes) if window.good else None
         self._seq += 1
+        if self.keeps_windows:
+            self.windows.append(window)
         return Prediction(
             seq=self._seq - 1,
             sample=window.sample,
