@@ -28,7 +28,6 @@ SHOWN_BY = {
     "api/": LABELLED,
     "api/evaluation": ("evaluate",),
     "decoding/": DECODING,
-    "decoding/cued": ("predict", "evaluate"),
     "decoding/shipped": (*DECODING, "calibrate"),
     "demo/": ("demo",),
     "devices/": (*READING, "run"),

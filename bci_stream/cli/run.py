@@ -41,6 +41,8 @@ def command(
     ] = None,
     hop: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,
+    false_per_minute: options.FalsePerMinute = None,
+    decide_after_s: options.DecideAfter = None,
     host: Annotated[
         str, Option(help="The address to listen on. Any but loopback needs a token.")
     ] = "127.0.0.1",
@@ -78,6 +80,7 @@ def command(
 
     access, lineup = Access(host, token, tuple(allow_origin or ())), Lineup(stream)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
+        from bci_stream.decoding.commands import false_rate
         from bci_stream.decoding.model import Model
         from bci_stream.decoding.shipped import choose_model
         from bci_stream.devices.profile import Profile, load_profile
@@ -120,7 +123,8 @@ def command(
                 labels=reading.label_map(),
                 trial_s=reading.trial_s,
                 hop_s=hop,
-                caution=caution,
+                false_per_minute=false_rate(caution, false_per_minute),
+                decide_after_s=decide_after_s,
                 alone=lineup.count == 1,
             )
 

@@ -109,7 +109,8 @@ def decode_run(model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTI
         raise InputError(f"Cannot decode {run.name}. {error}") from error
     pieces = [list(decode_pieces(decoder, [piece])) for piece in recording.pieces()]
     timed = [each for piece in pieces for each in piece]
-    cued = CuedDecisions(model.info, [(t.onset_s, t.duration_s) for t in run.trials], settings.decide_after_s)
+    asked = [(trial.onset_s, trial.duration_s) for trial in run.trials]
+    cued = CuedDecisions(model.info, asked, settings.decide_after_s, [cue.onset_s for cue in run.cues])
     decided = [each for t, prediction in timed for each in cued.hear(t, prediction)] + cued.finish()
 
     def index(label: str | None) -> int:

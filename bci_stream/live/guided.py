@@ -10,7 +10,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
-from bci_stream.live.guided_cues import CueSequence
+from bci_stream.live.guided_cues import LATEST_END_S, CueSequence
 from bci_stream.live.guided_fit import Fit
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
@@ -18,9 +18,10 @@ from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder
 from bci_stream.live.page_schemas import Calibrate, Calibration
 from bci_stream.lsl.fitting import Connection
+from bci_stream.recordings.cues import END
 
-END_OF_CUE = "end"
 FEWEST_TRIALS_PER_CLASS = 5
+IDLE_S = 20.0  # before the first cue, so that calibration learns what this person's idle time is like
 SETTLE_S = 1.0  # a cue outlasts the window by at least this, or no window would lie wholly inside it
 
 
@@ -130,10 +131,10 @@ class GuidedCalibration(Output):
             raise InputError(f"The cues are too short for this model. Give at least {shortest_s:g} s.")
         recorder = Recorder(self._new_path(request.name), lambda _: None)
         recorder.connected(connection)
-        cues = CueSequence(info.classes, request.trials_per_class, request.cue_s)
+        cues = CueSequence(info.classes, request.trials_per_class, request.cue_s, idle_s=IDLE_S)
         self._sitting = _Sitting(cues, recorder, connection.stream.rate_hz, client)
         self.state = Calibration(trials=len(cues.labels), recording=str(recorder.path))
-        self._change(state="running")
+        self._change(state="running", idle=True)
 
     def _new_path(self, name: str) -> Path:
         try:
@@ -158,15 +159,15 @@ class GuidedCalibration(Output):
 
     def _announce_cue(self, sitting: _Sitting) -> None:
         """A cue is marked only once signal follows it, so that it never shares a sample with its end."""
-        self._change(cue=sitting.cues.cue, trials_done=sitting.cues.done)
+        self._change(idle=False, cue=sitting.cues.cue, trials_done=sitting.cues.done)
         if sitting.cues.cue is None and sitting.unmarked_cue is None:
-            self._mark(sitting, END_OF_CUE)
+            self._mark(sitting, END)
         sitting.unmarked_cue = sitting.cues.cue
 
     def _mark(self, sitting: _Sitting, label: str) -> None:
         """At the last sample from before the screen changed."""
         sitting.recorder.message({"type": "marker", "t": sitting.newest_s, "label": label})
-        self._headset.mark(label, sitting.newest_s)
+        self._headset.mark(label, sitting.newest_s, sitting.cues.cue_s + LATEST_END_S)
 
     def _interrupt(self, sitting: _Sitting) -> None:
         if sitting.cues.interrupt():

@@ -10,29 +10,24 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import closing
+from dataclasses import replace
 from math import inf
-from time import monotonic, perf_counter, sleep
+from time import monotonic, perf_counter
 from typing import Any
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.decoder import Decoder, Prediction
-from bci_stream.decoding.messages import (
-    Message,
-    command_message,
-    hello_message,
-    marker_message,
-    prediction_message,
-)
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.messages import Message, hello_message
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.live.finder import Finder
-from bci_stream.live.hub import Client, Hub
+from bci_stream.live.hub import Client
 from bci_stream.live.intake import Intake
 from bci_stream.live.markers import Markers
-from bci_stream.live.metrics import Metrics
 from bci_stream.live.outputs.fanout import Fanout
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.requests import parse_request, refusals_sent_to
+from bci_stream.live.results import Results
 from bci_stream.live.schemas import Subscribe
 from bci_stream.live.settings import Settings
 from bci_stream.live.status import connected_status, unconnected_status
@@ -46,21 +41,19 @@ log = logging.getLogger(__name__)
 
 PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are noticed
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
-# The system often wakes a local client on our own core, where it would wait behind the rest of our work.
-HAND_OVER_S = 0.0003
 
 
 class Headset:
     def __init__(self, settings: Settings, make_outputs: Callable[["Headset"], Sequence[Output]]) -> None:
         self.settings = settings
-        self.hub = Hub()
-        self.metrics = Metrics()
-        self.outputs = Fanout((), self._output_failed)  # none yet, while they are being made
+        self.outputs = Fanout(self._output_failed)
+        self._results = Results(settings.model.info, settings, self.outputs)
+        self.hub, self.metrics = self._results.hub, self._results.metrics
         self.failure: Exception | None = None  # what ended the thread
 
         self._model = settings.model
         self._decoder = self._new_decoder(self._model, None)  # refuses a bad hop now, not on connecting
-        self._seq_offset = 0
+        self._windows_before = 0  # those of earlier decoders
         self._finder = Finder(settings)
         self._markers = Markers(settings, self.mark)
         self._found: Connection | None = None  # the stream to open next
@@ -77,7 +70,7 @@ class Headset:
 
         self._announce_model()
         self.announce(unconnected_status("waiting", "Looking for the headset's LSL stream."))
-        self.outputs = Fanout(make_outputs(self), self._output_failed)
+        self.outputs.start(make_outputs(self))
         for message in self.hub.announced():
             self.outputs.message(message)
 
@@ -131,6 +124,8 @@ class Headset:
             request = parse_request(text)
             if request["type"] == "subscribe":
                 self.hub.subscribe(client, Subscribe.model_validate(request).topics)
+            elif request["type"] == "take_baseline":
+                self.take_baseline()
             else:
                 self.outputs.request(client, request)
 
@@ -138,20 +133,34 @@ class Headset:
         self.hub.leave(client)
         self.outputs.left(client)
 
-    def announce(self, message: Message) -> None:
+    def announce(self, message: Message, topic: str | None = None) -> None:
         """Tell clients and outputs of a new state. Later clients are greeted with the last of each type."""
-        self.hub.announce(message)
-        self.outputs.message(message)
+        self._results.announce(message, topic)
 
-    def mark(self, label: str, time_s: float) -> None:
+    def mark(self, label: str, time_s: float, duration_s: float = 0.0) -> None:
         """Every marker and cue comes through here. `time_s` is on this machine's LSL clock."""
-        message = marker_message(label, time_s)
-        self.hub.publish(message)
-        self.outputs.message(message)
+        self._results.mark(label, time_s, duration_s)
 
-    def swap_model(self, model: Model) -> Future[None]:
-        """Decode with another model from the next chunk on. One that does not fit changes nothing."""
-        return self._on_own_thread(lambda: self._swap(model))
+    def swap_model(self, model: Model, *, new_wearer: bool = False) -> Future[None]:
+        """Decode with another model from the next chunk on. One that does not fit changes nothing.
+
+        The window and the wearer's rest are kept where the model allows it, unless the wearer is new.
+        """
+        return self._on_own_thread(lambda: self._swap(model, new_wearer))
+
+    def continue_with(self, model: Model, instead_of: Model) -> Future[bool]:
+        """Put in a model that has learned a little more, with no new `hello`. False if it comes too late."""
+        return self._on_own_thread(lambda: self._model is instead_of and self._continue_with(model))
+
+    def take_baseline(self) -> Future[None]:
+        return self._on_own_thread(lambda: self._decoder.take_baseline())
+
+    def set_false_rate(self, per_minute: float) -> Future[None]:
+        def task() -> None:
+            self._decoder.false_per_minute = per_minute
+            self.settings = replace(self.settings, false_per_minute=per_minute)
+
+        return self._on_own_thread(task)
 
     def _on_own_thread(self, task: Callable[[], object]) -> Future[Any]:
         """Have `task` done between two chunks. The future gives its result, or its InputError."""
@@ -176,6 +185,8 @@ class Headset:
                         self._woken.wait()
                         self._woken.clear()
                         self.do_tasks()
+                        self._results.pass_time(local_clock())
+            self._results.trials.log_dropped()
         except Exception as error:  # a headset that can no longer decode must not go on looking healthy
             if not isinstance(error, InputError):
                 log.exception("Decoding failed")
@@ -253,6 +264,8 @@ class Headset:
         pieces, fresh_from_s = self._intake.add(samples, stamps, arrival_s)
         for piece in pieces:
             self._decode(piece, fresh_from_s, received_s)
+        if self._intake.stalled:  # a trial that ends in the silence still gets its decision
+            self._results.pass_time(arrival_s)
         self._decoder.settle()
         self._report()
 
@@ -260,38 +273,18 @@ class Headset:
         if self._intake is not None:
             for piece in self._intake.flush():
                 self._decode(piece, inf, perf_counter())
+        self._results.end_trials()
         self._intake, self._reported = None, ()
 
     def _decode(self, piece: Piece, fresh_from_s: float, received_s: float) -> None:
-        """Clients are served first. Predictions from before `fresh_from_s` are too late to be sent."""
         if piece.after_gap:
             self._restart_after_gap()
         self._markers.read_columns(piece.samples, piece.times_s)
-        was_warm, seen = self._decoder.warm, self._decoder.samples_seen
+        was_warm, self._decoder.keeps_windows = self._decoder.warm, self.outputs.wants_windows
         predictions = self._decoder.push(piece.samples)
         if predictions and not (was_warm and self.status["state"] == "live"):
             self._report()  # clients hear `live` before the prediction that makes it so
-        sent: list[Message] = []
-        for prediction in predictions:
-            time_s = piece.times_s.item(prediction.sample - seen - 1)
-            if time_s >= fresh_from_s:
-                sent += self._send(prediction, time_s, received_s)
-        if sent and self.hub.clients:
-            sleep(HAND_OVER_S)
-        self.metrics.count(len(piece.samples), predictions, sent)
-        self.outputs.samples(piece.samples, piece.times_s)
-        for message in sent:
-            self.outputs.message(message)
-
-    def _send(self, prediction: Prediction, time_s: float, received_s: float) -> list[Message]:
-        messages = [prediction_message(prediction, time_s)]
-        messages[0]["seq"] += self._seq_offset
-        messages[0]["latency_ms"] = round(1000 * (perf_counter() - received_s), 3)
-        if prediction.command is not None:
-            messages.append(command_message(prediction.command, time_s))
-        for message in messages:
-            self.hub.publish(message)
-        return messages
+        self._results.send(piece, predictions, self._decoder, fresh_from_s, received_s)
 
     def _restart_after_gap(self) -> None:
         self._decoder.restart()
@@ -308,20 +301,28 @@ class Headset:
             rate_hz=connection.stream.rate_hz if connection else self.settings.profile.rates_hz[0],
             channels=connection.columns if connection else None,
             hop_s=self.settings.hop_s,
-            caution=self.settings.caution,
+            false_per_minute=self.settings.false_per_minute,
         )
 
     def _use(self, decoder: Decoder, warming_cause: str) -> None:
         self._decoder, self._warming_cause = decoder, warming_cause
-        self._seq_offset = self.metrics.windows  # `seq` runs on through reconnections and new models
+        self._windows_before = self.metrics.windows
 
-    def _swap(self, model: Model) -> None:
-        decoder = self._new_decoder(model, self._intake.connection if self._intake else None)
-        decoder.skip(self._decoder.samples_seen)
-        self._model = model
-        self._finder.require(model)
-        self._use(decoder, "Filling the new model's first window.")
+    def _swap(self, model: Model, new_wearer: bool) -> None:
+        # Until a decoder has said something, a new one is better: it starts from the model's stored rest.
+        has_decoded = self.metrics.windows > self._windows_before
+        if new_wearer or not has_decoded or not self._continue_with(model):
+            decoder = self._new_decoder(model, self._intake.connection if self._intake else None)
+            decoder.skip(self._decoder.samples_seen)
+            self._model = model
+            self._finder.require(model)
+            self._use(decoder, "Filling the new model's first window.")
         self._announce_model()
+
+    def _continue_with(self, model: Model) -> bool:
+        if continues := self._decoder.continues_with(model):
+            self._model = model
+        return continues
 
     def _announce_model(self) -> None:
         self.announce(hello_message(self._model, self.settings.profile.name, self.settings.hop_s))
@@ -330,6 +331,7 @@ class Headset:
         """Called for every chunk, so the words are put together only when the facts have changed."""
         intake, decoder = self._intake, self._decoder
         assert intake is not None
+        self._results.note_baseline(decoder.baseline_left_s)
         state = "stalled" if intake.stalled else "live" if decoder.warm else "warming"
         facts = (state, decoder.channel_quality, decoder.bridged, intake.warnings)
         if facts != self._reported:

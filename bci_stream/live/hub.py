@@ -10,7 +10,8 @@ from pydantic_core import PydanticSerializationError, to_json
 from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 
-TOPICS = ("traces",)  # sent only to clients that subscribe
+SITTING = "sitting"  # cues, scores and settings, which only a page has use for
+TOPICS = ("traces", SITTING)  # sent only to clients that subscribe
 
 
 class Line(Protocol):
@@ -74,8 +75,8 @@ class Hub:
         if unknown := chosen.difference(TOPICS):
             raise InputError(f"Unknown topics: {sorted(unknown)}. The topics are {sorted(TOPICS)}.")
         with self._lock:
-            client.topics = chosen
-            for topic in chosen:
+            added, client.topics = chosen - client.topics, chosen
+            for topic in added:
                 self._greet(client, topic)
 
     def _greet(self, client: Client, topic: str | None) -> None:

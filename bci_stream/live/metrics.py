@@ -13,7 +13,7 @@ _LATENCY_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025
 class Metrics:
     def __init__(self) -> None:
         self.samples = self.gaps = self.windows = self.poor_windows = self.stale_windows = 0
-        self.commands = self.connections = 0
+        self.commands = self.decisions = self.connections = 0
         self.latency = Histogram(
             "bci_stream_latency_seconds",
             "From receiving a window's last sample to sending its prediction.",

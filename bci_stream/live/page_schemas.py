@@ -53,6 +53,7 @@ class Calibration(_Schema):
     state: Literal["idle", "running", "paused", "fitting", "done", "failed", "cancelled"] = "idle"
     detail: str = ""
     cue: str | None = Field(default=None, description="The class to show now; null between cues.")
+    idle: bool = Field(default=False, description="True in the idle time before the first cue.")
     trials_done: int = 0
     trials: int = 0
     recording: str | None = None

@@ -35,7 +35,8 @@ def recording_messages(
     markers = deque(marker_message(meaning(event.label, labels), event.onset_s) for event in events)
     info = decoder.model.info
     asked = [cue for cue in cues if cue.label == GO or class_in_task(cue.label, info.classes)]
-    decisions = CuedDecisions(info, [(cue.onset_s, cue.duration_s) for cue in asked], decide_after_s)
+    spans = [(cue.onset_s, cue.duration_s) for cue in asked]
+    decisions = CuedDecisions(info, spans, decide_after_s, [cue.onset_s for cue in cues])
 
     def due_by(t: float, decided: list[TimedDecision]) -> list[Message]:
         due = [decision_message(*each) for each in decided]
@@ -55,7 +56,7 @@ def recording_messages(
             yield prediction_message(prediction, t)
             if prediction.command:
                 yield command_message(prediction.command, t)
-    yield from due_by(math.inf, decisions.finish())
+    yield from due_by(math.inf, decisions.finish(recording.duration_s))
 
 
 def _status(state: str, decoder: Decoder) -> Message:

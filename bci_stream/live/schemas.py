@@ -58,15 +58,25 @@ class Prediction(Schema):
 
 
 class Command(Schema):
-    """A decision to act on, from evidence gathered over windows. Never from poor signal."""
+    """A class to act on, from evidence gathered over windows. Never from poor signal."""
 
     type: Literal["command"]
     t: float
     label: str
 
 
+class Decision(Schema):
+    """The verdict on one cued trial, from the signal since its cue. It never sees the cue's class."""
+
+    type: Literal["decision"]
+    t: float = Field(description="When it was due: it uses no signal from after that.")
+    cue_t: float
+    label: str | None = Field(description="Null where the trial had no good signal.")
+    probabilities: dict[str, float]
+
+
 class Marker(Schema):
-    """An event from an LSL marker stream, or a calibration cue."""
+    """An event from an LSL marker stream, or a cue of the calibration or the game."""
 
     type: Literal["marker"]
     t: float
@@ -92,6 +102,7 @@ MESSAGES: list[type[BaseModel]] = [
     Status,
     Prediction,
     Command,
+    Decision,
     Marker,
     Error,
     Subscribe,

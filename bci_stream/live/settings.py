@@ -15,7 +15,8 @@ class Settings:
     channel_names: tuple[str, ...] | None = None
     units: float | None = None  # microvolts in one of the stream's units
     hop_s: float = 0.1
-    caution: float = 0.5
+    false_per_minute: float = 1.0
+    decide_after_s: float | None = None  # None decides a cue when it ends
     labels: dict[str, str] = field(default_factory=dict, hash=False)  # marker code -> class
     trial_s: float | None = None  # how long a cue lasts, unless the next or an `end` comes first
     alone: bool = True  # False where the service has other headsets, which this one must never stop

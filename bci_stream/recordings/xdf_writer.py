@@ -89,9 +89,11 @@ class XdfWriter:
         if len(rows):
             self._add_rows(stream_id, rows.tobytes(), times.tolist())
 
-    def add_text(self, stream_id: int, text: str, time_s: float) -> None:
-        encoded = text.encode(errors="replace")
-        self._add_rows(stream_id, struct.pack("<Bd", 8, time_s) + _length(len(encoded)) + encoded, [time_s])
+    def add_text(self, stream_id: int, text: str | Sequence[str], time_s: float) -> None:
+        """One sample: a text, or one for each channel."""
+        encoded = [each.encode(errors="replace") for each in ([text] if isinstance(text, str) else text)]
+        row = b"".join(_length(len(each)) + each for each in encoded)
+        self._add_rows(stream_id, struct.pack("<Bd", 8, time_s) + row, [time_s])
 
     def flush(self) -> None:
         """On OSError the file keeps only whole chunks, and the rest waits for the next flush."""

@@ -42,6 +42,7 @@ def _families(headset: Headset) -> Iterator[Metric]:
         ("poor_windows", "Windows of poor signal.", counts.poor_windows),
         ("stale_windows", "Windows decoded too late to be sent.", counts.stale_windows),
         ("commands", "Commands sent.", counts.commands),
+        ("decisions", "Decisions sent.", counts.decisions),
         ("connections", "Times that a stream was opened.", counts.connections),
         ("dropped_messages", "Messages dropped for slow clients.", headset.hub.dropped),
         ("dropped_output", "Chunks and messages dropped for blocked outputs.", headset.outputs.dropped),

@@ -80,5 +80,8 @@ def test_a_decision_comes_when_its_cue_ends_and_never_depends_on_the_cues_class(
         return [message for message in messages if message["type"] == "decision"]
 
     assert [(each["cue_t"], each["t"]) for each in decisions("left", "right")] == [(4, 8), (12, 16)]
-    assert decisions("left", "right") == decisions("right", "go") == decisions("go", "go", decide_after_s=9)
+    assert decisions("left", "right") == decisions("right", "go") == decisions("go", "go")
+    assert [each["t"] for each in decisions("left", "right", decide_after_s=1.5)] == [5.5, 13.5]
+    assert [each["t"] for each in decisions("left", "right", decide_after_s=6)] == [10, 16]  # the file ends
+    assert [each["t"] for each in decisions("left", "feet", decide_after_s=9)] == [12]  # the next cue
     assert decisions("left", "feet") == decisions("left")

@@ -64,17 +64,21 @@ def test_a_calibration_is_saved_with_its_cues_on_the_signal_s_clock_and_goes_liv
     assert sitting.headset.model.info.calibrated
     assert sitting.headset.model.content == Path(state.result.model).read_bytes()
 
+    sitting.run(STEP_S)
     (run,) = load_runs([Path(state.recording)], task, sitting.profile)
     cues = [marker for marker in sitting.client.of("marker") if marker["label"] != "end"]
     assert [trial.label for trial in run.trials] == [cue["label"] for cue in cues]
     assert [trial.onset_s for trial in run.trials] == pytest.approx(
         [cue["t"] - 1004 for cue in cues], abs=0.01
     )
+    assert run.trials[0].onset_s == pytest.approx(guided.IDLE_S, abs=STEP_S)
+    assert [each["cue_t"] for each in sitting.client.of("decision")] == [cue["t"] for cue in cues]
     assert [trial.duration_s for trial in run.trials] == pytest.approx([4] * len(cues), abs=0.01)
 
     before = len(sitting.client.of("prediction"))
     sitting.run(4)
     assert len(sitting.client.of("hello")) == 2
+    assert [each["state"] for each in sitting.client.of("status")].count("warming") == 1  # no refill
     assert len(sitting.client.of("prediction")) > before
 
 
@@ -108,7 +112,7 @@ def test_a_signal_that_cannot_be_used_fails_with_the_cause_and_changes_nothing(t
     sitting = Sitting(tmp_path)
     model = sitting.headset.model
     sitting.ask("start", trials_per_class=5)
-    sitting.run(75, spoil=lambda samples: 0 * samples)
+    sitting.run(75 + guided.IDLE_S, spoil=lambda samples: 0 * samples)
     state = sitting.outcome()
     assert (state.state, sitting.headset.model) == ("failed", model)
     assert "trials" in state.detail

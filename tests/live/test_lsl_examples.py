@@ -19,15 +19,6 @@ def decision(label, cue_s):
     }
 
 
-class DecidingAtOnce(LslOut):
-    """Stands in for the decoder's decisions: each is left."""
-
-    follows = (*LslOut.follows, "marker")
-
-    def message(self, message):
-        super().message(decision("left", message["t"]) if message["type"] == "marker" else message)
-
-
 def test_decisions_are_published():
     with Rig() as rig:
         output = LslOut(rig.name)
@@ -50,10 +41,11 @@ def test_the_lsl_client_prints_probabilities_and_commands():
 
 def test_the_experiment_sends_cues_and_scores_the_decisions():
     with Rig() as rig:
-        rig.serve(outputs=[DecidingAtOnce(rig.name)], model=stubborn_model(), markers=f"{rig.name}-Cues")
+        rig.serve(outputs=[LslOut(rig.name)], model=stubborn_model(), markers=f"{rig.name}-Cues")
         client = rig.client()
         rig.headset()
         command = [sys.executable, EXAMPLES / "cued_experiment.py", "2", rig.name]
         lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-        assert [client.next("marker")["label"] for _ in range(2)] == [lines[1], lines[4]]
+        cues = [client.next("marker", lambda marker: marker["label"] != "end") for _ in range(2)]
+        assert [cue["label"] for cue in cues] == [lines[1], lines[4]]
     assert (lines.count("Decoded: left"), lines[-1]) == (2, "1 of 2 right. Chance is half.")

@@ -14,6 +14,7 @@ from bci_stream.live.hub import Client
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.requests import refusals_sent_to
 from bci_stream.lsl.fitting import Connection
+from bci_stream.recordings.cues import Cue
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +25,12 @@ CALL_BYTES = 2000  # what a waiting call is reckoned to hold, besides its sample
 class Fanout:
     """Every method may be called from any thread. Only `wait` waits."""
 
-    def __init__(self, outputs: Sequence[Output], on_fault: Callable[[str], None]) -> None:
-        self._workers = [_Worker(output, on_fault) for output in outputs]
+    def __init__(self, on_fault: Callable[[str], None]) -> None:
+        self._on_fault = on_fault
+        self._workers: list[_Worker] = []
+
+    def start(self, outputs: Sequence[Output]) -> None:
+        self._workers = [_Worker(output, self._on_fault) for output in outputs]
 
     def connected(self, connection: Connection) -> None:
         for worker in self._workers:
@@ -35,6 +40,19 @@ class Fanout:
         for worker in self._workers:
             if worker.output.wants_samples():
                 worker.put(partial(worker.output.samples, samples, times_s), samples.nbytes + times_s.nbytes)
+
+    @property
+    def wants_windows(self) -> bool:
+        return any(worker.output.wants_windows() for worker in self._workers)
+
+    def window(self, time_s: float, values: Floats) -> None:
+        for worker in self._workers:
+            if worker.output.wants_windows():
+                worker.put(partial(worker.output.window, time_s, values), values.nbytes)
+
+    def cue_ended(self, cue: Cue) -> None:
+        for worker in self._workers:
+            worker.put(partial(worker.output.cue_ended, cue))
 
     def gap(self) -> None:
         for worker in self._workers:

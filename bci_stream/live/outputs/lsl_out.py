@@ -5,6 +5,12 @@ from bci_stream.live.outputs.output import Output
 from bci_stream.lsl.outlets import Outlet
 
 
+def decision_row(decision: Message) -> list[str]:
+    """Its label, that label's probability and the cue's time. The first two are empty with no verdict."""
+    label = decision["label"] or ""
+    return [label, str(decision["probabilities"][label]) if label else "", str(decision["cue_t"])]
+
+
 class LslOut(Output):
     follows = ("hello", "prediction", "command", "decision")
 
@@ -33,9 +39,7 @@ class LslOut(Output):
         elif message["type"] == "command":
             self._commands.push_sample([message["label"]], message["t"])
         elif message["type"] == "decision":
-            label = message["label"] or ""
-            probability = str(message["probabilities"][label]) if label else ""
-            self._decisions.push_sample([label, probability, str(message["cue_t"])], message["t"])
+            self._decisions.push_sample(decision_row(message), message["t"])
 
     def close(self) -> None:
         self._probabilities = None

@@ -6,6 +6,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.live.hub import Client
 from bci_stream.lsl.fitting import Connection
+from bci_stream.recordings.cues import Cue
 
 
 class Output:
@@ -21,11 +22,21 @@ class Output:
         """Asked for every chunk, on the decoding thread: it must only look at a field."""
         return False
 
+    def wants_windows(self) -> bool:
+        """Like `wants_samples`."""
+        return False
+
     def connected(self, connection: Connection) -> None:
         """A stream has been opened, and the decoder starts afresh."""
 
     def samples(self, samples: Floats, times_s: Floats) -> None:
         """What the decoder was given: (n, all columns), EEG in µV, and (n,) times on this machine's clock."""
+
+    def window(self, time_s: float, values: Floats) -> None:
+        """What the model was given for a good prediction: (bands, samples, channels)."""
+
+    def cue_ended(self, cue: Cue) -> None:
+        """Any cue, of the task or not. Its decision, and the predictions up to its end, came before."""
 
     def gap(self) -> None:
         """The stream lost samples before the ones that come next."""

@@ -24,7 +24,7 @@ CLOSE_WITHIN_S = 1.0
 class Recorder(Output):
     """Gives `report` a `recording` message at the start, and whenever `state` changes."""
 
-    follows = ("prediction", "command", "marker")
+    follows = ("prediction", "command", "decision", "marker")
 
     def __init__(self, path: Path, report: Callable[[Message], None]) -> None:
         if path.suffix.lower() != ".xdf":

@@ -1,14 +1,15 @@
 """What goes where in the XDF files that the service writes. `recordings` reads the same layout."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.messages import Message
+from bci_stream.live.outputs.lsl_out import decision_row
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.xdf_writer import StreamHeader, XdfWriter
 
 _GAPS = StreamHeader("bci-stream-gaps", "Gaps", ("stream_id", "first_sample_after"), "double64")
+_DECISIONS = StreamHeader("bci-stream-decisions", "Decisions", ("label", "probability", "cue_t"), "string")
 _TEXTS = {
     "marker": StreamHeader("bci-stream-markers", "Markers", ("label",), "string"),
     "command": StreamHeader("bci-stream-commands", "Commands", ("label",), "string"),
@@ -53,11 +54,13 @@ class RecordingFile:
         self._samples_written += len(samples)
         self.has_signal = True
 
-    def message(self, message: Mapping[str, Any]) -> None:
+    def message(self, message: Message) -> None:
         if message["type"] == "prediction":
             values = {**message["probabilities"], "good_quality": message["quality"] == "good"}
             header = StreamHeader("bci-stream-predictions", "Predictions", tuple(values), "float32")
             self.writer.add_samples(self._id_of(header), [list(values.values())], [message["t"]])
+        elif message["type"] == "decision":
+            self.writer.add_text(self._id_of(_DECISIONS), decision_row(message), message["t"])
         elif header_of_text := _TEXTS.get(message["type"]):
             self.writer.add_text(self._id_of(header_of_text), message["label"], message["t"])
 
