@@ -1,150 +1,132 @@
-"""Trains the shipped models on PhysioNet's people S001-S018, and scores each on people left out.
+"""Trains the shipped networks, each beside the linear model that the population gives its headset.
 
-usage: python tools/build_models.py PHYSIONET_FOLDER WORK_FOLDER [MODEL_NAME ...]
+usage: python tools/build_models.py DATA_FOLDER WORK_FOLDER [MODEL_NAME ...]
 
-Each model is trained seven times: once for each of six folds by person, which give its score and its
-temperature, and once on everybody, which is shipped. The folds' models stay in WORK_FOLDER for
+Run `build_population.py` first. Each model is trained seven times: once without each fold of people, which
+gives its score, and once on everybody, which is shipped. The folds' models stay in WORK_FOLDER for
 `accuracy_table.py`.
 """
 
-import argparse
-import os
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
+from build_population import CAPS, METHOD, TASKS, cap_profile, fold_file, parse_arguments  # isort: skip
 import numpy as np
+from sittings import FOLDS, IMAGINED, MOVED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
 
-from bci_stream.decoding.info import Score
+from bci_stream.decoding.info import IdleRange, Score
 from bci_stream.decoding.model import Model, make_model
-from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.decoded import decode_runs
+from bci_stream.decoding.shipped import FOLDER
+from bci_stream.devices.profile import Profile, load_profile
+from bci_stream.evaluation.decoded import DecoderSettings, decode_run
 from bci_stream.evaluation.scores import score_people
-from bci_stream.learning.data.examples import Examples, cut_examples
-from bci_stream.learning.data.inputs import Inputs
-from bci_stream.learning.data.splits import split_runs
-from bci_stream.learning.export import append_probabilities
-from bci_stream.learning.recipe import Overrides, get_recipe
-from bci_stream.learning.temperature import Temperature, fit_temperature
-from bci_stream.learning.training import fit_examples
-from bci_stream.recordings.runs import Run, load_runs
-from bci_stream.recordings.tasks import task_classes
+from bci_stream.learning.data.examples import cut_examples, good_windows, new_windower
+from bci_stream.learning.describing import idle_range
+from bci_stream.learning.export import append_node
+from bci_stream.learning.learner import Job
+from bci_stream.learning.linear.derived import REST_MARGIN, derive_linear
+from bci_stream.learning.linear.population import FILE, load_population
+from bci_stream.learning.linear.tangent import anchored_bands
+from bci_stream.learning.recipe import get_recipe
+from bci_stream.recordings.runs import Run
+from bci_stream.recordings.tasks import REST, task_classes
 
-MODELS = Path(__file__).resolve().parents[1] / "models"
 DEVICES = ("bci2000", "balert", "emotiv")
-TASKS = ("left-right", "rest-active", "rest-left-right")
-NAMES = [f"{device}-{task}-cnn" for device in DEVICES for task in TASKS] + ["balert-left-right-bilstm"]
-PEOPLE = range(1, 19)
-MOVED, IMAGINED = (3, 7), (4, 8, 12)
-FOLDS = 6
-# Fixed, so that nobody is kept from training to choose when to stop.
-EPOCHS = {"cnn": 2, "bilstm": 6}
-
-METHOD = (
-    "PhysioNet S001-S018, imagined runs 4, 8 and 12, in six folds by person, each run from a cold start, "
-    "read 2.5 to 4 s after each cue; the mean of the people. This model then learned from all 18"
-)
+SHIPPED = [f"{device}-{task}-cnn" for device in DEVICES for task in TASKS] + ["balert-left-right-bilstm"]
+# Built only to set the recipes side by side. `three` is C3, Cz and C4, which other labs' recordings have.
+COMPARED = ["balert-rest-active-bilstm", "three-left-right-cnn", "three-left-right-bilstm"]
+EPOCHS = 4  # fixed, so that nobody is kept from training to choose when to stop
+TRAINING_HOP_S = 1.0
+SCORING = DecoderSettings(hop_s=0.5)
 STAND_IN = (
-    "This model learned from the {title}'s electrode sites in a 64-channel research cap. "
-    "It has not met the real headset."
+    "This model learned from the {title}'s electrode sites in other caps. It has not met the real headset."
 )
 
 
-def parts_of(name: str) -> tuple[str, str, str]:
-    """The device, task and recipe."""
+def parts_of(name: str) -> tuple[Profile, str, str]:
+    """The headset, task and recipe."""
     device, *task, recipe = name.split("-")
-    return device, "-".join(task), recipe
-
-
-def load(folder: Path, task: str, numbers: Sequence[int]) -> list[Run]:
-    files = [folder / f"S{person:03}R{number:02}.edf" for person in PEOPLE for number in sorted(numbers)]
-    return load_runs(files, task, load_profile("bci2000"))
-
-
-def folds_of(runs: Sequence[Run]) -> list[tuple[list[Run], list[Run]]]:
-    """What each fold learns from, and the imagined runs that it is scored on."""
-    return [
-        (train, [run for run in test if int(run.name[-2:]) in IMAGINED])
-        for train, test in split_runs(runs, "person", FOLDS, 0)
-    ]
+    profile = cap_profile(device, CAPS["C3, Cz and C4"]) if device == "three" else load_profile(device)
+    return profile, "-".join(task), recipe
 
 
 def fold_path(work: Path, name: str, fold: int) -> Path:
     return work / f"{name}-fold{fold + 1}.onnx"
 
 
-def build(name: str, folder: Path, work: Path) -> Model:
-    device, task, recipe_name = parts_of(name)
-    profile, recipe = load_profile(device), get_recipe(recipe_name)
-    runs = load(folder, task, MOVED + IMAGINED)
-    examples = cut_examples(runs, recipe.preprocessing(profile.channels), task_classes(task), recipe.hop_s)
+def as_balert(run: Run) -> Run:
+    """Peterson's cap has all of B-Alert's sites, if Pz stands in for POz."""
+    channels = tuple("POz" if name == "Pz" else name for name in run.recording.channels)
+    return replace(run, recording=replace(run.recording, channels=channels))
 
-    def examples_of(chosen: Sequence[Run]) -> Examples:
-        return examples.take(np.isin(examples.runs, [runs.index(run) for run in chosen]))
 
-    def train(chosen: Sequence[Run]) -> Model:
-        schedule = Overrides(epochs=EPOCHS[recipe_name])
-        return fit_examples(examples_of(chosen), recipe, profile, task, schedule, runs=chosen, validate=False)
+def build(name: str, data: Data, work: Path) -> Model:
+    profile, task, recipe = parts_of(name)
+    settings, classes = anchored_bands(profile.channels), task_classes(task)
+    runs = [(p, run) for p in PHYSIONET_PEOPLE for run in data.physionet(p, MOVED + IMAGINED, task)]
+    if (profile.name, task) == ("balert", "rest-active"):  # the others learn from it through the linear model
+        runs += [(p, as_balert(run)) for p in PETERSON_PEOPLE for run in data.peterson(p, range(5), task)]
+    examples = cut_examples([run for _, run in runs], settings, classes, TRAINING_HOP_S).with_idle_as_rest()
+    folds = np.array([fold_of(person) for person, _ in runs])[examples.runs]
+    idle = {person: _idle_windows(data, person, profile) for person in PHYSIONET_PEOPLE if REST in classes}
 
-    folds = folds_of(runs)
-    models = [train(learned) for learned, _ in folds]
-    logits = np.zeros((len(examples), len(examples.classes)))
-    fold_of = np.full(len(examples), -1)
-    for fold, (model, (_, test)) in enumerate(zip(models, folds, strict=True)):
-        rows = np.isin(examples.runs, [runs.index(run) for run in test])
-        logits[rows], fold_of[rows] = np.log(Inputs(examples.take(rows)).scored_by(model.probabilities)), fold
-
-    def temperature(without_fold: int = -1) -> Temperature:
-        rows = (fold_of >= 0) & (fold_of != without_fold)
-        return fit_temperature(logits[rows], replace(examples, windows=logits).take(rows))
+    def train(fold: int) -> Model:
+        population = load_population(fold_file(work, fold) if fold < FOLDS else FILE)
+        linear, info = derive_linear(profile, task, population)
+        learner = replace(get_recipe(recipe).learner, linear=linear)
+        fitted = learner.fit(Job(examples.take(folds != fold), epochs=EPOCHS))
+        proto, notes = (
+            fitted.export(),
+            () if profile.name == "bci2000" else (STAND_IN.format(title=profile.title),),
+        )
+        if REST in classes:
+            logits = [fitted.scores(windows) for person, windows in idle.items() if fold_of(person) != fold]
+            offset, log_odds = _rest_level(logits, classes.index(REST))
+            proto, info = (
+                append_node(proto, "Add", offset),
+                info.model_copy(update={"idle_log_odds": log_odds}),
+            )
+        info = info.model_copy(update={"recipe": recipe, "notes": notes, "scores": ()})
+        return make_model(append_node(proto, "Softmax", axis=-1), info)
 
     decoded = []
-    for fold, (model, (_, test)) in enumerate(zip(models, folds, strict=True)):
-        finished = finish(model, temperature(fold))
-        finished.save(fold_path(work, name, fold))
-        decoded += decode_runs(finished, test)
+    for fold in range(FOLDS):
+        model = train(fold)
+        model.save(fold_path(work, name, fold))
+        left_out = (person for person in PHYSIONET_PEOPLE if fold_of(person) == fold)
+        decoded += [decode_run(model, data.sitting(person, IMAGINED, task), SCORING) for person in left_out]
     held_out = score_people(decoded)
     score = Score(
         balanced_accuracy=held_out.balanced_accuracy,
         chance_high=held_out.chance[1],
         trials=held_out.trials,
-        method=METHOD,
+        method=METHOD.format(people="PhysioNet S001-S018", cap=profile.name),
     )
-    notes = () if device == "bci2000" else (STAND_IN.format(title=profile.title),)
-    return finish(train(runs), temperature(), (score,), notes)
+    model = train(FOLDS)
+    return make_model(model.proto(), model.info.model_copy(update={"scores": (score,)}))
 
 
-def finish(
-    model: Model, temperature: Temperature, scores: tuple[Score, ...] = (), notes: tuple[str, ...] = ()
-) -> Model:
-    """Replaces the factor of 1 and the softmax that export left, and sets what the model says of itself."""
-    proto = model.proto()
-    proto.graph.output[0].name = proto.graph.node[-2].input[0]
-    del proto.graph.node[-2:], proto.graph.initializer[-1]
-    append_probabilities(proto, temperature, len(model.info.classes))
-    return make_model(proto, model.info.model_copy(update={"scores": scores, "notes": notes}))
+def _idle_windows(data: Data, person: int, profile: Profile) -> np.ndarray:
+    """From the rest that ends a short sitting."""
+    run = data.sitting(person, IMAGINED[:1])
+    windows = good_windows(new_windower(run, anchored_bands(profile.channels), 2.0), run)
+    return np.stack([window for t, window in windows if t > run.cues[-1].onset_s + 40])
 
 
-def parse_arguments(description: str | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("names", nargs="*", default=NAMES)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(NAMES):
-        parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join(NAMES)}.")
-    return arguments
+def _rest_level(people_logits: list[np.ndarray], rest: int) -> tuple[np.ndarray, IdleRange]:
+    """What to add to the logits for the derived models' margin of rest, and where idle time then lies."""
+    leads = [np.delete(logits, rest, axis=1).mean(axis=1) - logits[:, rest] for logits in people_logits]
+    centre, spread = np.mean([(each.centre, each.spread) for each in map(idle_range, leads)], axis=0)
+    offset = np.eye(people_logits[0].shape[1])[rest] * (centre + REST_MARGIN * spread)
+    return offset, IdleRange(centre=np.log(len(offset) - 1) - REST_MARGIN * spread, spread=spread)
 
 
 def main() -> None:
-    arguments = parse_arguments(__doc__)
-    arguments.work.mkdir(parents=True, exist_ok=True)
+    arguments = parse_arguments(__doc__, SHIPPED + COMPARED)
     for name in arguments.names:
-        model = build(name, arguments.folder, arguments.work)
-        model.save(MODELS / f"{name}.onnx")
+        model = build(name, arguments.data, arguments.work)
+        model.save((FOLDER if name in SHIPPED else arguments.work) / f"{name}.onnx")
         print(f"{name}: {model.info.scores[0].balanced_accuracy:.1%} on people left out", file=sys.stderr)
 
 

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypedDict
 
 from bci_stream.decoding.model import Model
-from bci_stream.decoding.shipped import DEFAULT_TASK, choose_model, load_model
+from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.profile import Profile, builtin_profiles
 from bci_stream.errors import InputError
 from bci_stream.files import listing
+from bci_stream.learning.choice import choose_model
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.reader import Readable, read
 from bci_stream.recordings.recording import Recording
 from bci_stream.recordings.runs import Run, load_runs
+from bci_stream.recordings.tasks import DEFAULT_TASK
 
 Recordings: TypeAlias = Readable | Iterable[Readable]
 ModelSource: TypeAlias = str | Path | Model  # a file, a shipped model's name, or a model in memory
@@ -52,12 +54,17 @@ def load_labelled(
 
 
 def load_with_model(
-    recordings: Recordings, task: str | None, source: ModelSource | None, reading: Reading
+    recordings: Recordings,
+    task: str | None,
+    source: ModelSource | None,
+    reading: Reading,
+    *,
+    or_blank: bool = False,
 ) -> tuple[Labelled, Model]:
     """The runs, and the model given, or else the one that suits their electrodes."""
     given = open_model(source)
     labelled = load_labelled(recordings, None if given else task, given, reading)
-    return labelled, choose_model(labelled.profile, task, given)
+    return labelled, choose_model(labelled.profile, task, given, or_blank=or_blank)
 
 
 def read_with_model(

@@ -38,7 +38,7 @@ def calibrate(
     from; by default, the population model for these electrodes. `reading` takes `labels`, `trial_s` and the
     keywords of `read_recording`.
     """
-    labelled, start = load_with_model(recordings, task, model, reading)
+    labelled, start = load_with_model(recordings, task, model, reading, or_blank=True)
     if len(people := sorted({run.person for run in labelled.runs})) > 1:
         log.warning(f"Calibration is for one person, and these recordings are of {listing(people)}.")
     return CalibratedModel(calibration.calibrate(start, labelled.runs))

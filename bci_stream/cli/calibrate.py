@@ -38,9 +38,8 @@ def command(
     print(f"  after   {result.after:.1%}")
     print(f"  chance  {result.chance[0]:.1%} to {result.chance[1]:.1%}")
     if result.kept_population:
-        print(f"Calibration was no better, so {out} keeps the model that it started from.")
-    else:
-        device = f" --device {reading['device']}" if reading["device"] else ""
-        print(f"Wrote {out}. Use it with: bci-stream run{device} --model {out}")
+        print("These trials taught little, so the result stays close to the model that it started from.")
+    device = f" --device {reading['device']}" if reading["device"] else ""
+    print(f"Wrote {out}. Use it with: bci-stream run{device} --model {out}")
     for warning in result.model.warnings():
         print(f"Warning: {warning}", file=sys.stderr)

@@ -28,9 +28,9 @@ def command(
     from bci_stream.web.listener import listen, url_of
 
     with contextlib.suppress(KeyboardInterrupt), listen("127.0.0.1", port) as listener:
-        from bci_stream.decoding.shipped import choose_model
         from bci_stream.demo.group import simulated_group
         from bci_stream.devices.profile import load_profile
+        from bci_stream.learning.choice import choose_model
         from bci_stream.live.terminal import stderr_that_never_blocks
         from bci_stream.lsl.library import keep_on_this_machine
         from bci_stream.web.serving import serving

@@ -82,8 +82,8 @@ def command(
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.commands import false_rate
         from bci_stream.decoding.model import Model
-        from bci_stream.decoding.shipped import choose_model
         from bci_stream.devices.profile import Profile, load_profile
+        from bci_stream.learning.choice import choose_model
         from bci_stream.live.headset import Headset
         from bci_stream.live.outputs.keys import parse_keys
         from bci_stream.live.outputs.osc import find_receiver

@@ -43,7 +43,7 @@ class CommandGate:
         self._smoothing = 1 - math.exp(-hop_s / SMOOTHING_S)
         self._activity: float | None = None
         self._refractory_hops = 0
-        self._armed = True
+        self._armed, self._action = True, ""
 
     def update(self, evidence: Evidence | None) -> str | None:
         """Take one window's evidence, or None for poor signal. Returns the class that fires, if any."""
@@ -51,6 +51,9 @@ class CommandGate:
         if evidence is None:
             self.clear()
             return None
+        if self._idle.expected is None and evidence.action != self._action:
+            self._activity, self._armed = None, True  # such a model's activity is that of one action
+        self._action = evidence.action
         before = self._idle.centre if self._activity is None else self._activity
         self._activity = activity = before + self._smoothing * (evidence.activity - before)
         threshold = self._idle.peak + _margin(self.false_per_minute) * self._idle.spread

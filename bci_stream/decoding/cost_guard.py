@@ -21,8 +21,8 @@ _CHEAP_VALUES, _CHEAP_PRODUCTS = 2 * 10**7, 2 * 10**9
 # Operators whose work is in proportion to the values that they read and write.
 _LINEAR = """
 Abs Add BatchNormalization Cast Clip Concat Constant Div Elu Exp Flatten Gather Identity Log Max Min Mul Neg
-Pad Pow ReduceMax ReduceMean ReduceSum Relu Reshape Sigmoid Slice Softmax Sqrt Squeeze Sub Tanh Transpose
-Unsqueeze
+Pad Pow ReduceMax ReduceMean ReduceSum Relu Reshape Sigmoid Slice Softmax Sqrt Squeeze Sub Sum Tanh
+Transpose Unsqueeze
 """
 _REFUSED = 3  # the trial process's exit code for an InputError
 

@@ -148,7 +148,7 @@ class Decoder:
         outputs = None if window.values is None else self.model.read(window.values[None])
         if outputs is not None and math.isfinite(sum(raw := outputs.probabilities[0].tolist())):
             values = self._rest_level.recentre(raw, learn=window.good)
-            label = self._classes[values.index(max(values))]
+            label = self._classes[values.index(max(values))] if self.model.info.has_learned else None
             evidence = evidence_of(outputs, raw, self._classes) if window.good else None
         self._seq += 1
         if self.keeps_windows:

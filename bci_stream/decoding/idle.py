@@ -13,9 +13,8 @@ REMEMBERED_STRETCHES = 60
 USUAL_PEAK = 1.1
 QUIET_BELOW_CENTRE = 0.2  # how far the mean of the quietest quarter of stretches lies below it,
 BUSY_ABOVE_QUIET = 0.6  # and how far above that quarter a stretch is taken to hold imagery
-# The range that a model expects fades over this many stretches, and a mere guess over this many.
-EXPECTED_STRETCHES, GUESSED_STRETCHES = 7.0, 1.0
-GUESS = IdleRange(centre=0.0, spread=1.0)  # for log-odds
+FADING_STRETCHES = 7.0  # the person's own range takes over from the expected one at this pace
+GUESS = IdleRange(centre=0.1, spread=0.6)  # for the log-odds of a model that expects nothing
 
 
 class _Stretch(NamedTuple):
@@ -29,7 +28,6 @@ class IdleScores:
     def __init__(self, expected: IdleRange | None, hop_s: float) -> None:
         self.expected = expected
         self._prior = expected or GUESS
-        self._fading = EXPECTED_STRETCHES if expected else GUESSED_STRETCHES
         self._length = max(2, round(STRETCH_S / hop_s))
         self._scores: list[float] = []
         self._stretches: deque[_Stretch] = deque(maxlen=REMEMBERED_STRETCHES)
@@ -57,4 +55,4 @@ class IdleScores:
         self.peak = self._blend(own_peak, len(idle), expected_peak)
 
     def _blend(self, own: float, stretches: int, expected: float) -> float:
-        return own + (expected - own) * math.exp(-stretches / self._fading)
+        return own + (expected - own) * math.exp(-stretches / FADING_STRETCHES)

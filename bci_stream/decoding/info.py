@@ -10,6 +10,7 @@ from bci_stream.arrays import Floats
 from bci_stream.files import printable
 
 FORMAT = 2
+BLANK_RECIPE = "blank"
 
 Hertz = Annotated[float, Field(gt=0, le=20_000)]
 # A model may come from anyone, and its words are shown in terminals.
@@ -123,6 +124,11 @@ class ModelInfo(_Frozen):
     idle_log_odds: IdleRange | None = None  # of the log-odds against `rest`, where that is a class
     credit: str = ""
     notes: tuple[Text, ...] = ()  # limits, shown when the model starts
+
+    @property
+    def has_learned(self) -> bool:
+        """False for the blank model, which stands in where no model fits until the person is calibrated."""
+        return self.recipe != BLANK_RECIPE
 
     @model_validator(mode="after")
     def _check(self) -> Self:

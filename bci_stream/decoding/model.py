@@ -74,6 +74,8 @@ class Model:
 
     def warnings(self) -> list[str]:
         """What a person should know before relying on this model."""
+        if not self.info.has_learned:
+            return list(self.info.notes)
         if not self.info.scores:
             return ["This model has no held-out score.", *self.info.notes]
         score, chance = self.info.scores[0], 1 / len(self.info.classes)

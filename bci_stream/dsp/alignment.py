@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_stream.arrays import Floats
+from bci_stream.dsp.covariance import covariances
 
 CLIP = 2.0  # a block counts for at most this many times the usual power
 OUT_OF_RANGE = 4.0  # a block this much stronger or weaker than usual is not learned from...
@@ -64,7 +65,7 @@ class Aligner:
 
     def learn(self, samples: Floats, seconds: float) -> None:
         """Take in a block of (bands, samples, channels)."""
-        block = Covariance((samples.transpose(0, 2, 1) @ samples).astype(float) / samples.shape[1], seconds)
+        block = Covariance(covariances(samples).astype(float), seconds)
         if self._usual is None:
             self._adopt(block)
         elif self._usual.covers(block):

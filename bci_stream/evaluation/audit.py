@@ -8,7 +8,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings
 from bci_stream.evaluation.eyes import EyesAlone, score_eyes
 from bci_stream.evaluation.glances import GlanceEffect, Side, audit_glances
-from bci_stream.learning.training import EYES_BELOW_HZ
+from bci_stream.learning.describing import EYES_BELOW_HZ
 from bci_stream.recordings.runs import Run
 
 MIN_LABELS_UNCHANGED = 0.9  # with fewer left unchanged by glances, the model responds to the eyes

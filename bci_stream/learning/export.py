@@ -37,12 +37,16 @@ def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inpu
 
 def append_probabilities(proto: ModelProto, temperature: Temperature, classes: int) -> ModelProto:
     """Takes the graph's first output from logits to softmax(temperature.apply(logits))."""
+    return append_node(append_temperature(proto, temperature, classes), "Softmax", axis=-1)
+
+
+def append_temperature(proto: ModelProto, temperature: Temperature, classes: int) -> ModelProto:
     if temperature.limit == math.inf:
         append_node(proto, "Mul", temperature.factor)
     else:
         append_node(proto, "MatMul", (np.eye(classes) - 1 / classes) * temperature.factor / temperature.limit)
         append_node(append_node(proto, "Tanh"), "Mul", temperature.limit)
-    return append_node(proto, "Softmax", axis=-1)
+    return proto
 
 
 def append_node(proto: ModelProto, operator: str, *constants: ArrayLike, **attributes: int) -> ModelProto:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_stream.arrays import Floats, Ints
-from bci_stream.learning.data.examples import Examples
 
 # Never zero or negative, so the winning class stays the same.
 _LEAST_FACTOR, _MOST_FACTOR = 0.01, 30.0
@@ -16,7 +15,7 @@ _STEEPEST = 1.5  # beyond this, a limit would make a switch of the probabilities
 
 class Temperature(NamedTuple):
     factor: float = 1.0  # 1 / temperature
-    limit: float = math.inf  # that logits level off at: the largest come from artefacts, not from certainty
+    limit: float = math.inf  # logits level off at this, since the largest come from artefacts
     loss: float = math.nan  # class-balanced cross-entropy
 
     def apply(self, logits: Floats) -> Floats:
@@ -24,15 +23,15 @@ class Temperature(NamedTuple):
         return scaled if self.limit == math.inf else self.limit * np.tanh(scaled / self.limit)
 
 
-def fit_temperature(logits: Floats, examples: Examples) -> Temperature:
+def fit_temperature(logits: Floats, labels: Ints, trial_ids: Ints) -> Temperature:
     """The factor, and perhaps the limit, with the least loss on held-out `logits` (n, classes)."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
 
-    classes, trials = logits.shape[1], len(np.unique(examples.trials))
+    classes, trials = logits.shape[1], len(np.unique(trial_ids))
     # Laplace's rule: a handful of trials, all right, is no ground for certainty.
-    targets = (np.eye(classes)[examples.labels] * trials + 1) / (trials + classes)
-    targets *= class_weights(examples.labels)[examples.labels, None] / len(logits)
+    targets = (np.eye(classes)[labels] * trials + 1) / (trials + classes)
+    targets *= class_weights(labels)[labels, None] / len(logits)
     logits = logits.astype(float)
     spread = float(Temperature().apply(logits).std()) + 1e-9
 

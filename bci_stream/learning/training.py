@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.info import LearnedRun, ModelInfo, Preprocessing, Score
+from bci_stream.decoding.info import ModelInfo, Preprocessing
 from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
-from bci_stream.learning.chance import chance_range
 from bci_stream.learning.data.examples import Examples, cut_examples, features_of
 from bci_stream.learning.data.inputs import Inputs
 from bci_stream.learning.data.validation import HeldOut, hold_out
+from bci_stream.learning.describing import eye_notes, held_out_score, provenance, with_idle_ranges
 from bci_stream.learning.export import export_model
 from bci_stream.learning.learner import Job
 from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
@@ -23,8 +23,6 @@ from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import task_classes
 
 PROBES = 64
-EYES_BELOW_HZ = 7
-SEES_EYES = f"This model sees below {EYES_BELOW_HZ} Hz, so it may have learned from eye movements."
 UNCALIBRATED = "Nothing was held out in training, so the probabilities are not calibrated."
 
 
@@ -87,14 +85,16 @@ def fit_examples(
         validation = examples.take(held_out.rows)
         fitted = recipe.learner.fit(replace(job, train=examples.take(~held_out.rows), validation=validation))
         logits = Inputs(validation).scored_by(fitted.scores)
-        temperature = fit_temperature(logits, validation)
+        temperature = fit_temperature(logits, validation.labels, validation.trials)
         refit = recipe.learner.refit and fitted.stopping_epoch != 0
         seen = start_from is not None and _has_seen(start_from, runs)
         method = _method(held_out, fitted.stopping_epoch, refit, seen)
-        info = info.model_copy(update={"scores": (_score(logits, validation, method),)})
+        score = held_out_score(logits, validation.labels, validation.trials, method)
+        info = info.model_copy(update={"scores": (score,)})
         if refit:
             fitted = recipe.learner.fit(replace(job, epochs=fitted.stopping_epoch or job.epochs))
-    return export_model(fitted, temperature, info, _probes(examples, seed))
+    model = export_model(fitted, temperature, info, _probes(examples, seed))
+    return model if examples.idle is None else with_idle_ranges(model, examples.idle.windows)
 
 
 def _probes(examples: Examples, seed: int) -> Floats:
@@ -134,21 +134,14 @@ def _check_classes(examples: Examples) -> None:
 def _describe(
     examples: Examples, recipe: Recipe, profile: Profile, task: str, runs: Sequence[Run], start: Model | None
 ) -> ModelInfo:
-    learned = [LearnedRun(name=run.name, person=run.person, fingerprint=run.fingerprint) for run in runs]
-    credits = [run.credit for run in runs]
-    if start:
-        learned = [*start.info.learned_from, *learned]
-        credits = [*start.info.credit.splitlines(), *credits]
-    sees_eyes = min(low for low, _ in examples.preprocessing.bands_hz) < EYES_BELOW_HZ
     return ModelInfo(
         recipe=recipe.name,
         device=profile.name,
         task=task,
         classes=examples.classes,
         preprocessing=examples.preprocessing,
-        learned_from=tuple({run.fingerprint: run for run in learned}.values()),
-        credit="\n".join(dict.fromkeys(filter(None, credits))),
-        notes=(SEES_EYES,) if sees_eyes else (),
+        notes=eye_notes(examples.preprocessing),
+        **provenance(runs, start.info if start else None),
     )
 
 
@@ -170,15 +163,3 @@ def _method(held_out: HeldOut, stopping_epoch: int | None, refit: bool, seen: bo
     if seen:
         parts.append("the model that was fine-tuned had already learned from some of these people or runs")
     return "; ".join(parts)
-
-
-def _score(logits: Floats, validation: Examples, method: str) -> Score:
-    classes = [validation.labels == label for label in range(len(validation.classes))]
-    right = logits.argmax(axis=1) == validation.labels
-    trials = [len(np.unique(validation.trials[rows])) for rows in classes]
-    return Score(
-        balanced_accuracy=float(np.mean([right[rows].mean() for rows in classes])),
-        chance_high=chance_range(trials)[1],
-        trials=sum(trials),
-        method=method,
-    )

@@ -8,6 +8,7 @@ from bci_stream.recordings.labels import parse_labels, plain_label
 
 __all__ = ["ACTIVE", "MOVEMENTS", "REST", "class_in_task", "parse_labels", "plain_label", "task_classes"]
 
+DEFAULT_TASK = "left-right"
 REST, ACTIVE = "rest", "active"
 MOVEMENTS = ("left", "right", "fists", "feet", "tongue")
 

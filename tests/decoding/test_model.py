@@ -9,8 +9,9 @@ from onnx import helper
 from bci_stream import InputError
 from bci_stream.decoding.info import Score
 from bci_stream.decoding.model import METADATA_KEY, make_model
-from bci_stream.decoding.shipped import choose_model, load_model
+from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.profile import load_profile
+from bci_stream.learning.choice import choose_model
 
 NAME = "balert-left-right-cnn"
 

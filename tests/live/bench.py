@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
+from bci_stream.learning.choice import choose_model
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
 from bci_stream.live.settings import Settings

@@ -16,8 +16,8 @@ from websockets.sync.client import connect
 
 from bci_stream.decoding.info import IdleRange
 from bci_stream.decoding.model import make_model
-from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
+from bci_stream.learning.choice import choose_model
 from bci_stream.live import headset as live
 from bci_stream.live.service import Service
 from bci_stream.live.settings import Settings

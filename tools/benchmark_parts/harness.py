@@ -20,8 +20,8 @@ import psutil
 from websockets.sync.client import connect
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.shipped import choose_model
 from bci_stream.devices.profile import load_profile
+from bci_stream.learning.choice import choose_model
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet
 from bci_stream.lsl.pacing import sleep_until

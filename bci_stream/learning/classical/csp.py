@@ -10,7 +10,7 @@ from skl2onnx.common.data_types import FloatTensorType
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from bci_stream.arrays import Bools, Floats, Ints
-from bci_stream.dsp.features.tangent import covariances
+from bci_stream.dsp.covariance import covariances
 
 SHRINKAGE = 1e-3
 POWER_FLOOR = 1e-10

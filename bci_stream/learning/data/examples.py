@@ -1,8 +1,8 @@
 """Labelled windows, cut by the same path that serves them live."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from bci_stream.decoding.model import feature_function
 from bci_stream.decoding.offline import decode_pieces
 from bci_stream.decoding.windows import Windower
 from bci_stream.errors import InputError
+from bci_stream.learning.data.idle import Idle, IdleCutter
 from bci_stream.recordings.runs import Run
+from bci_stream.recordings.tasks import REST
 
 REACTION_S = 0.5  # after a cue, before the person can be taken to follow it
 BATCH = 256
+RUN_SPACING_S = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +30,32 @@ class Examples:
     trials: Ints
     preprocessing: Preprocessing
     classes: tuple[str, ...]
+    times_s: Floats | None = None  # (n,) of each window's end; runs lie `RUN_SPACING_S` apart
+    idle: Idle | None = None  # for models whose reference is anchored to rest
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def take(self, which: Ints | Bools | slice) -> Self:
-        per_window = ("windows", "labels", "people", "runs", "trials")
-        return replace(self, **{name: getattr(self, name)[which] for name in per_window})
+        """Idle windows go with the trial nearest to them."""
+        per_window = ("windows", "labels", "people", "runs", "trials", "times_s")
+        taken = {name: values[which] for name in per_window if (values := getattr(self, name)) is not None}
+        idle = self.idle and self.idle.take(np.isin(self.idle.trials, taken["trials"]))
+        return replace(self, **taken, idle=idle)
+
+    def with_idle_as_rest(self) -> Self:
+        """With no `idle`. Where rest is a class, the uncued idle windows join it."""
+        idle = self.idle.take(self.idle.uncued) if self.idle and REST in self.classes else None
+        if idle is None:
+            return replace(self, idle=None)
+        order = np.argsort(self.trials, kind="stable")
+        like = order[np.searchsorted(self.trials[order], idle.trials).clip(max=len(self) - 1)]
+        added = {name: getattr(self, name)[like] for name in ("people", "runs", "trials")}
+        added |= {"windows": idle.windows, "labels": np.full(len(like), self.classes.index(REST))}
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), more]) for name, more in added.items()
+        }
+        return replace(self, **joined, times_s=None, idle=None)
 
 
 def cut_examples(
@@ -41,13 +63,20 @@ def cut_examples(
 ) -> Examples:
     """Every good window that lies wholly inside a trial, from `REACTION_S` after its cue."""
     people = sorted({run.person for run in runs})
-    windows, rows = [], []
+    anchored = preprocessing.alignment is not None and preprocessing.alignment.anchored
+    windows, rows, times_s, idle = [], [], [], []
     first_trial = 0
     for number, run in enumerate(runs):
-        for trial, window in trial_windows(run, preprocessing, hop_s):
-            label = classes.index(run.trials[trial].label)
-            rows.append((label, people.index(run.person), number, first_trial + trial))
-            windows.append(window)
+        trial_at, cutter = _trial_finder(run, preprocessing, hop_s), IdleCutter(preprocessing)
+        for t, window in good_windows(new_windower(run, preprocessing, hop_s), run):
+            if (trial := trial_at(t)) is not None:
+                label = classes.index(run.trials[trial].label)
+                rows.append((label, people.index(run.person), number, first_trial + trial))
+                windows.append(window)
+                times_s.append(number * RUN_SPACING_S + t)
+            if anchored and run.trials and (cut := cutter.cut(t, window, run.cues or run.trials)):
+                nearest = np.argmin([abs(each.onset_s + each.duration_s - t) for each in run.trials])
+                idle.append((*cut, first_trial + nearest, number * RUN_SPACING_S + t))
         first_trial += len(run.trials)
     if not windows:
         longest_s = max((trial.duration_s for run in runs for trial in run.trials), default=0)
@@ -57,25 +86,46 @@ def cut_examples(
             "train a model with a shorter window. Check the signal with `bci-stream inspect`."
         )
     labels, person_ids, run_ids, trial_ids = np.array(rows).T
-    return Examples(np.stack(windows), labels, person_ids, run_ids, trial_ids, preprocessing, tuple(classes))
+    return Examples(
+        np.stack(windows), labels, person_ids, run_ids, trial_ids, preprocessing, tuple(classes),
+        np.array(times_s), Idle(*map(np.array, zip(*idle, strict=True))) if idle else None,
+    )  # fmt: skip
 
 
 def trial_windows(run: Run, preprocessing: Preprocessing, hop_s: float) -> Iterator[tuple[int, Floats]]:
     """(index of the trial, window), from a cold start."""
-    recording = run.recording
+    trial_at = _trial_finder(run, preprocessing, hop_s)
+    for t, window in good_windows(new_windower(run, preprocessing, hop_s), run):
+        if (trial := trial_at(t)) is not None:
+            yield trial, window
+
+
+def new_windower(run: Run, preprocessing: Preprocessing, hop_s: float) -> Windower:
     try:
-        windower = Windower(preprocessing, recording.rate_hz, recording.channels, hop_s)
+        return Windower(preprocessing, run.recording.rate_hz, run.recording.channels, hop_s)
     except InputError as error:
         raise InputError(f"{run.name}: {error}") from error
+
+
+def good_windows(windower: Windower, run: Run) -> Iterator[tuple[float, Floats]]:
+    """Each with the time at which its last sample ends."""
+    for t, window in decode_pieces(windower, run.recording.pieces()):
+        if window.good and window.values is not None:
+            yield t + 1 / windower.rate_hz, window.values
+
+
+def _trial_finder(run: Run, preprocessing: Preprocessing, hop_s: float) -> Callable[[float], int | None]:
+    """From the time of a window's end to the index of the trial that holds it, if any."""
     onsets_s = np.array([trial.onset_s for trial in run.trials])
     durations_s = np.array([trial.duration_s for trial in run.trials])
     # A short trial gives up some of the reaction time, rather than all its windows.
     earliest_s = preprocessing.window_s + np.clip(durations_s - preprocessing.window_s - hop_s, 0, REACTION_S)
-    for t, window in decode_pieces(windower, recording.pieces()):
-        delays_s = t + 1 / recording.rate_hz - onsets_s
-        inside = np.flatnonzero((delays_s > earliest_s - 1e-6) & (delays_s < durations_s + 1e-6))
-        if len(inside) and window.good and window.values is not None:
-            yield int(inside[-1]), window.values
+
+    def trial_at(t: float) -> int | None:
+        inside = np.flatnonzero((t - onsets_s > earliest_s - 1e-6) & (t - onsets_s < durations_s + 1e-6))
+        return int(inside[-1]) if len(inside) else None
+
+    return trial_at
 
 
 def features_of(windows: Floats, preprocessing: Preprocessing) -> Floats:

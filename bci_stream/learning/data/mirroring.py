@@ -9,7 +9,7 @@ from bci_stream.arrays import Ints
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import mirror, position
 from bci_stream.learning.data.examples import Examples
-from bci_stream.learning.linear.tangent import LinearModel
+from bci_stream.recordings.tasks import ACTIVE
 
 OPPOSITES = {"left": "right", "right": "left"}
 FEWEST_PEOPLE = 3  # one person's asymmetries are their own, and worth learning
@@ -21,9 +21,14 @@ class Mirror(NamedTuple):
 
     @classmethod
     def of(cls, examples: Examples) -> Self | None:
-        """None unless there are several people, and every channel and class has its opposite."""
+        """None unless there are several people, and every channel and class has its opposite.
+
+        `active` has none: it may be one hand's imagery alone.
+        """
         names = [canonical(name) for name in examples.preprocessing.channels]
         if len(np.unique(examples.people)) < FEWEST_PEOPLE or not all(map(position, names)):
+            return None
+        if ACTIVE in examples.classes:
             return None
         try:
             channels = [names.index(canonical(mirror(name))) for name in names]
@@ -38,13 +43,4 @@ class Mirror(NamedTuple):
         windows[flip] = windows[flip].take(self.channels, axis=-1)
         return replace(
             batch, windows=windows, labels=np.where(flip, self.classes[batch.labels], batch.labels)
-        )
-
-    def symmetric(self, evidence: LinearModel) -> LinearModel:
-        """The mean of evidence over all channels and its mirror image."""
-        image = evidence.weights[self.classes][..., self.channels, :][..., self.channels]
-        return LinearModel(
-            evidence.filters,
-            (evidence.weights + image) / 2,
-            (evidence.bias + evidence.bias[self.classes]) / 2,
         )

@@ -15,10 +15,10 @@ from bci_stream.decoding.info import ModelInfo, Preprocessing
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.files import printable
+from bci_stream.learning.describing import eye_notes
 from bci_stream.learning.importing.axes import Axes, find_axes, parse_axes, window_sizes
 from bci_stream.learning.importing.graph import WINDOWS, OutputKind, Scale, append_softmax, wrap_network
 from bci_stream.learning.importing.source import SourceNetwork, read_network
-from bci_stream.learning.training import EYES_BELOW_HZ, SEES_EYES
 from bci_stream.recordings.tasks import task_classes
 
 log = logging.getLogger(__name__)
@@ -71,14 +71,13 @@ def import_network(
 def _describe(preprocessing: Preprocessing, classes: Sequence[str]) -> ModelInfo:
     # A network of right,left still decodes the task left-right.
     task = next((task for task in _USUAL_TASKS if set(task_classes(task)) == set(classes)), "-".join(classes))
-    sees_eyes = min(low for low, _ in preprocessing.bands_hz) < EYES_BELOW_HZ
     return ModelInfo(
         recipe=RECIPE,
         device="custom",
         task=task,
         classes=task_classes(task),
         preprocessing=preprocessing,
-        notes=(SEES_EYES,) if sees_eyes else (),
+        notes=eye_notes(preprocessing),
     )
 
 

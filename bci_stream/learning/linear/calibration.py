@@ -1,26 +1,26 @@
-"""Fits a model to one person in seconds: their own evidence is added to the population model's."""
+"""Fits a model to one person's recordings, in seconds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bci_stream.arrays import Floats, Ints
-from bci_stream.decoding.info import LearnedRun, ModelInfo, Score
+from bci_stream.arrays import Floats
+from bci_stream.decoding.info import Preprocessing, Score
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
-from bci_stream.learning.data.examples import BATCH, Examples, cut_examples
-from bci_stream.learning.linear.graph import PROBABILITY_FLOOR, add_linear_model
-from bci_stream.learning.linear.tangent import TangentSpace
-from bci_stream.learning.temperature import fit_temperature
+from bci_stream.learning.data.examples import Examples, cut_examples, good_windows, new_windower
+from bci_stream.learning.describing import eye_notes, provenance, trials_per_class
+from bci_stream.learning.linear.personal import fit_person
+from bci_stream.learning.linear.rows import Rows
+from bci_stream.learning.linear.tangent import tangent_space
 from bci_stream.recordings.runs import Run
 
 FEWEST_TRIALS = 5  # of each class
-FOLDS = 8
 HOP_S = 0.5
-POPULATION_WEIGHT = 0.6  # a person's few trials alone can score below the population model; the sum is safer
-FILTERS = 32  # a band
+MOST_ROWS = 3000  # the fit's time grows with the cube of this
+SLIGHT_SHARE = 0.5  # below this, the model is still mostly the population's
 
 
 @dataclass(frozen=True)
@@ -30,52 +30,43 @@ class Calibration:
     after: float  # ...and of the person's own, on the same held-out trials
     chance: tuple[float, float]
     trials: int
-    kept_population: bool
+    kept_population: bool  # the trials gave little evidence of anything better
     method: str
 
 
 def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
-    """`model` fitted to the person in `runs`, or its own network again where that is no better."""
-    settings = model.info.preprocessing
+    """`model` fitted to the person in `runs`, with their rest stored in it."""
+    settings = model.info.preprocessing.with_stored_rest(None)
     if settings.feature:
         raise InputError(
             f"{model.name} ({model.info.recipe}) reads features, not windows, and cannot be calibrated. "
-            "Use a cnn or bilstm model, or `bci-stream train` with this person's recordings."
+            "Use a linear, cnn or bilstm model, or `bci-stream train` with this person's recordings."
         )
     examples = cut_examples(runs, settings, model.info.classes, min(HOP_S, settings.window_s))
     counts = _count_trials(examples)
-    population = _logits(model, examples.windows)
-    given = POPULATION_WEIGHT * population
-    space = TangentSpace(examples.windows, settings.channels, aligned=settings.alignment is not None)
+    space = tangent_space(settings, examples.windows)
+    rows = Rows.of_examples(examples, space, model)
+    fit = fit_person(model, space, rows.take(slice(None, None, -(-len(rows) // MOST_ROWS))))
 
-    held_out = np.empty_like(given)
-    folds = _folds(examples)
-    for fold in np.unique(folds):
-        weights, bias = space.fit(examples.labels, given, np.flatnonzero(folds != fold))
-        held_out[folds == fold] = given[folds == fold] + space.features[folds == fold] @ weights + bias
-    before, after = (_balanced_accuracy(logits, examples.labels) for logits in (population, held_out))
-
-    method = f"windows of {sum(counts)} trials, each scored by a fit that left out its block of trials"
+    method = f"tested on {sum(counts)} trials, each by a fit that had not seen it"
     if {run.fingerprint for run in runs} & {run.fingerprint for run in model.info.learned_from}:
         method += "; the starting model had already learned from these recordings, which flatters both scores"
-    chance, kept = chance_range(counts), after <= before
-    score = Score(
-        balanced_accuracy=max(before, after), chance_high=chance[1], trials=sum(counts), method=method
-    )
-    if kept:
-        proto, info = model.proto(), model.info.model_copy(update={"scores": (score, *model.info.scores)})
-    else:
-        evidence = space.evidence(*space.fit(examples.labels, given)).narrowed(FILTERS, examples.windows)
-        temperature = fit_temperature(held_out, examples)
-        proto = add_linear_model(model.proto(), evidence, POPULATION_WEIGHT, temperature)
-        info = _personal_info(model.info, runs, score)
-    return Calibration(make_model(proto, info), before, after, chance, sum(counts), kept, method)
+    chance = chance_range(counts)
+    score = Score(balanced_accuracy=fit.after, chance_high=chance[1], trials=sum(counts), method=method)
+    changes = {
+        "scores": (score,),
+        "notes": eye_notes(settings),  # the others spoke of the population model
+        "preprocessing": settings.with_stored_rest(_rest_at_end(runs[-1], settings)),
+        **provenance(runs, model.info),
+    }
+    calibrated = make_model(fit.model.proto(), fit.model.info.model_copy(update=changes))
+    before = fit.before if model.info.has_learned else 1 / len(counts)
+    kept = fit.personal_share < SLIGHT_SHARE
+    return Calibration(calibrated, before, fit.after, chance, sum(counts), kept, method)
 
 
 def _count_trials(examples: Examples) -> list[int]:
-    counts = [
-        len(np.unique(examples.trials[examples.labels == label])) for label in range(len(examples.classes))
-    ]
+    counts = trials_per_class(examples.labels, examples.trials, len(examples.classes))
     if min(counts) < FEWEST_TRIALS:
         found = ", ".join(f"{name} ({count})" for name, count in zip(examples.classes, counts, strict=True))
         raise InputError(
@@ -86,35 +77,12 @@ def _count_trials(examples: Examples) -> list[int]:
     return counts
 
 
-def _folds(examples: Examples) -> Ints:
-    """Each window's fold. A class's trials are dealt in blocks of time, as neighbours share slow changes."""
-    folds = np.empty(len(examples), int)
-    for label in np.unique(examples.labels):
-        order = np.unique(examples.trials[examples.labels == label], return_inverse=True)[1]
-        folds[examples.labels == label] = order * FOLDS // (order.max() + 1)
-    return folds
-
-
-def _logits(model: Model, windows: Floats) -> Floats:
-    batches = [model.classify(windows[start : start + BATCH]) for start in range(0, len(windows), BATCH)]
-    logits: Floats = np.log(np.concatenate(batches) + PROBABILITY_FLOOR)
-    return logits
-
-
-def _balanced_accuracy(logits: Floats, labels: Ints) -> float:
-    right = logits.argmax(axis=1) == labels
-    return float(np.mean([right[labels == label].mean() for label in np.unique(labels)]))
-
-
-def _personal_info(info: ModelInfo, runs: Sequence[Run], score: Score) -> ModelInfo:
-    theirs = [LearnedRun(name=run.name, person=run.person, fingerprint=run.fingerprint) for run in runs]
-    credits = [*info.credit.splitlines(), *(run.credit for run in runs)]
-    return info.model_copy(
-        update={
-            "calibrated": True,
-            "scores": (score,),
-            "learned_from": tuple(dict.fromkeys([*info.learned_from, *theirs])),
-            "credit": "\n".join(dict.fromkeys(filter(None, credits))),
-            "notes": (),  # they spoke of the population model
-        }
-    )
+def _rest_at_end(run: Run, settings: Preprocessing) -> Floats | None:
+    """The reference as the run leaves it, where that is anchored to rest."""
+    if settings.alignment is None or not settings.alignment.anchored:
+        return None
+    windower = new_windower(run, settings, 10 * HOP_S)
+    for _ in good_windows(windower, run):
+        pass
+    reference = windower.aligner.reference if windower.aligner else None
+    return reference if reference is not None and np.isfinite(reference).all() else None

@@ -1,149 +1,108 @@
-"""Linear evidence from the logarithm of each band's covariance: the tangent space of aligned windows."""
+"""What the linear model reads: the logarithm of each band's covariance, for each second of aligned signal.
 
-import math
+Alignment has made the covariance of rest the identity, so these are coordinates in the tangent space there.
+"""
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from bci_stream.arrays import Floats, Ints
-from bci_stream.devices.positions import position
-from bci_stream.learning.temperature import class_weights
+from bci_stream.decoding.info import Alignment, Preprocessing
+from bci_stream.devices.positions import nearness_to_hands, position
+from bci_stream.dsp.covariance import (
+    covariances,
+    inverse_root,
+    matrix_log,
+    symmetric_matrices,
+    triangle_vectors,
+)
 
-LOG_TERMS = 7
-LOG_RANGE = 32.0  # eigenvalues from this down to 2**-LOG_TERMS of it are told apart; whitened ones are near 1
-RIDGE = 0.1  # for each window, times the root of the number of channels
-TARGET = 2.0  # the logit that a window's own class is pulled towards, above the others
-NEAR, FAR_WEIGHT = 0.7, 0.3  # distances are in head radii
-BLUR = 0.4
-DENSE_CAP = 19  # channels
-BATCH = 32
-
-
-def matrix_log(covariances: Any, identity: Any, ops: Any = np) -> Any:
-    """The logarithm of (..., k, k) up to a constant, flattening out towards zero; `ops` is NumPy or Keras's.
-
-    ONNX has no eigendecomposition, but for x in (0, 1], (1-x) + (1-x)² + (1-x)⁴ + ... is -log2(x) plus a
-    constant. So a few squarings do, and nearly empty directions cannot run off to minus infinity.
-    """
-    scale = ops.sqrt(ops.sum(covariances * covariances, axis=(-2, -1), keepdims=True) + LOG_RANGE**2)
-    total = power = identity - covariances / scale
-    for _ in range(LOG_TERMS - 1):
-        power = ops.matmul(power, power)
-        total = total + power
-    return ops.log(scale / LOG_RANGE) * identity - math.log(2) * total
+DENSE_CAP_CHANNELS = 19
+# Spatial filters for each band. More let in the noise of single electrodes, and scored lower at rest.
+MOST_FILTERS = 16
+MOST_UNPLACED_FILTERS = 32  # for channels that are no known electrodes
+PATTERN_WIDTH = 0.5  # of the smooth patterns, in head radii
+MOTOR_EMPHASIS = 0.25
+BATCH = 64
 
 
-def covariances(windows: Floats) -> Floats:
-    """(n, bands, samples, channels) -> (n, bands, channels, channels)."""
-    result: Floats = windows.swapaxes(-1, -2) @ windows / np.float32(windows.shape[-2])
-    return result
-
-
-def log_covariances(windows: Floats, filters: Floats) -> Floats:
-    """(n, bands, samples, channels) through (bands, channels, k) -> (n, bands, k, k)."""
-    identity = np.eye(filters.shape[-1], dtype=np.float32)
-    batches = (windows[start : start + BATCH] @ filters for start in range(0, len(windows), BATCH))
-    return np.concatenate([matrix_log(covariances(batch), identity) for batch in batches])
-
-
-class LinearModel(NamedTuple):
-    """logits = sum(weights * log_covariances(windows, filters)) + bias."""
-
-    filters: Floats  # (bands, channels, k)
-    weights: Floats  # (classes, bands, k, k)
-    bias: Floats  # (classes,)
-
-    def logits(self, windows: Floats) -> Floats:
-        result: Floats = np.einsum("nbij,cbij->nc", log_covariances(windows, self.filters), self.weights)
-        return result + self.bias
-
-    def narrowed(self, count: int, windows: Floats) -> "LinearModel":
-        """Nearly the same evidence from only `count` filters a band, with the same mean over `windows`."""
-        if count >= self.filters.shape[-1]:
-            return self
-        axes = np.linalg.eigh((self.weights @ self.weights).sum(axis=0))[1][..., -count:]
-        narrow = LinearModel(self.filters @ axes, axes.swapaxes(-1, -2) @ self.weights @ axes, self.bias)
-        some = windows[:: len(windows) // 1000 * 2 + 1]
-        return narrow._replace(bias=self.bias + (self.logits(some) - narrow.logits(some)).mean(axis=0))
-
-
-class TangentSpace:
-    """Features of a set of windows, scaled so that a ridge penalty prefers what the head makes likely.
-
-    On a dense cap, nearby electrodes see the same sources. So pairs of them count for more than
-    distant pairs, and weights that vary smoothly over the scalp cost less than ragged ones.
-    """
-
-    def __init__(self, windows: Floats, channels: Sequence[str], *, aligned: bool) -> None:
-        self._near, self._blur = _head_prior(channels)
-        count = len(channels)
-        identity = np.tile(np.eye(count, dtype=np.float32), (windows.shape[1], 1, 1))
-        self._filters = identity if aligned else _whitening(windows)
-        self._rows, self._columns = np.triu_indices(count)
-        self._norms = np.where(self._rows == self._columns, 1, np.sqrt(2)).astype(np.float32)
-        batches = (windows[start : start + BATCH] for start in range(0, len(windows), BATCH))
-        self.features = np.concatenate([self._vectors(batch) for batch in batches])  # (n, features)
-
-    def fit(self, labels: Ints, given: Floats, rows: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
-        """Weights (features, classes) and bias for what `given` logits (n, classes) leave unexplained."""
-        features, labels = self.features[rows], labels[rows]
-        targets = TARGET * np.eye(given.shape[1])[labels] - given[rows]
-        targets -= targets.mean(axis=1, keepdims=True)
-        penalty = RIDGE * math.sqrt(len(self._near)) * len(labels)
-        return _ridge(
-            features, targets.astype(np.float32), class_weights(labels).astype(np.float32)[labels], penalty
-        )
-
-    def evidence(self, weights: Floats, bias: Floats) -> LinearModel:
-        bands, count, _ = self._filters.shape
-        matrices = np.zeros((len(bias), bands, count, count), np.float32)
-        upper = weights.T.reshape(len(bias), bands, -1) / self._norms
-        matrices[..., self._rows, self._columns] = matrices[..., self._columns, self._rows] = upper
-        return LinearModel(self._filters, self._near * (self._blur @ matrices @ self._blur), bias)
-
-    def _vectors(self, windows: Floats) -> Floats:
-        shaped = self._blur @ (self._near * log_covariances(windows, self._filters)) @ self._blur
-        vectors: Floats = shaped[..., self._rows, self._columns] * self._norms
-        return vectors.reshape(len(windows), -1)
-
-
-def _ridge(features: Floats, targets: Floats, weights: Floats, penalty: float) -> tuple[Floats, Floats]:
-    """Weighted ridge regression by conjugate gradients, which suits 100 windows and 10,000 alike."""
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    centre, mean = weights @ features / weights.sum(), weights @ targets / weights.sum()
-
-    def back(residuals: Floats) -> Floats:
-        gradient: Floats = (weights * residuals) @ features - (weights @ residuals) * centre
-        return gradient
-
-    size = features.shape[1]
-    normal = LinearOperator((size, size), lambda w: back(features @ w - centre @ w) + penalty * w, dtype="f4")
-    solved = [cg(normal, back(target), rtol=1e-3, maxiter=200)[0] for target in (targets - mean).T[1:]]
-    slopes = np.column_stack([-sum(solved), *solved])  # each row of targets sums to zero
-    return slopes, mean - centre @ slopes
-
-
-def _head_prior(channels: Sequence[str]) -> tuple[Floats, Floats]:
-    """Two (channels, channels) matrices: how much each pair counts, and a mild blur over the scalp."""
-    count = len(channels)
-    places = [position(name) for name in channels]
-    if None in places or count < DENSE_CAP:
-        return np.ones((count, count), np.float32), np.eye(count, dtype=np.float32)
-    distances = np.linalg.norm(np.array(places)[:, None] - np.array(places), axis=-1)
-    near = FAR_WEIGHT + np.exp(-((distances / NEAR) ** 2))
-    blur = np.exp(-((distances / BLUR) ** 2))
-    blur = blur / np.linalg.norm(blur, 2) + np.eye(count)
-    return (
-        (near / np.sqrt((near**2).mean())).astype(np.float32),
-        (blur / np.sqrt((blur**2).sum() / count)).astype(np.float32),
+def anchored_bands(channels: Sequence[str]) -> Preprocessing:
+    """The preprocessing of our own models. Nothing below 8 Hz, where a model would learn the eyes."""
+    dense = len(channels) >= DENSE_CAP_CHANNELS
+    return Preprocessing(
+        channels=tuple(channels),
+        bands_hz=((8, 11), (11, 14), (14, 20), (20, 27), (27, 36)),
+        rate_hz=80,
+        window_s=2,
+        history_windows=1,
+        # With few channels, an average reference takes away more than it gives.
+        reference="average" if dense else "none",
+        # A short baseline tells little of a dense cap's weakest directions.
+        alignment=Alignment(shrinkage=0.03 if dense else 0.003, anchored=True),
     )
 
 
-def _whitening(windows: Floats) -> Floats:
-    """(bands, channels, channels) that bring windows in microvolts to the scale of aligned ones."""
-    powers, axes = np.linalg.eigh(covariances(windows).mean(axis=0, dtype=float))
-    powers = np.maximum(powers, 0) + 0.01 * powers.mean(axis=1, keepdims=True)
-    whitening: Floats = (axes * powers[:, None] ** -0.5) @ axes.swapaxes(-1, -2)
-    return whitening.astype(np.float32)
+@dataclass(frozen=True, eq=False)
+class TangentSpace:
+    filters: Floats  # (bands, channels, k)
+    segments: int  # equal stretches of the input, oldest first, each with covariances of its own
+
+    @property
+    def size(self) -> int:
+        bands, _, count = self.filters.shape
+        return int(self.segments * bands * count * (count + 1) // 2)
+
+    def features(self, windows: Floats) -> Floats:
+        """(n, bands, samples, channels) -> (n, size), by segment, then band; zero where all is as at rest."""
+        bands, _, count = self.filters.shape
+        at_rest = matrix_log(np.eye(count, dtype=np.float32))
+        features = np.empty((len(windows), self.size), np.float32)
+        for start in range(0, len(windows), BATCH):
+            sources = windows[start : start + BATCH] @ self.filters
+            segments = sources.reshape(len(sources), bands, self.segments, -1, count).swapaxes(1, 2)
+            vectors = triangle_vectors(matrix_log(covariances(segments)) - at_rest)
+            features[start : start + BATCH] = vectors.reshape(len(sources), -1)
+        return features
+
+    def matrices(self, weights: Floats) -> Floats:
+        """Weights on the features, (..., size) -> on the logarithms, (..., segments, bands, k, k)."""
+        return symmetric_matrices(weights.reshape(*weights.shape[:-1], self.segments, len(self.filters), -1))
+
+    def mirrored(self, weights: Floats, opposites: Ints) -> Floats:
+        """Weights (..., size) as seen in a mirror. `opposites` gives each channel's twin."""
+        swap = self.filters.mT @ self.filters[:, opposites]
+        return triangle_vectors(swap @ self.matrices(weights) @ swap.mT).reshape(weights.shape)
+
+    def newest(self, segments: int) -> Floats:
+        """(size,): 1 for the features of this many of the newest segments, and 0 for the others."""
+        kept = np.arange(self.segments) >= self.segments - segments
+        return np.repeat(kept, self.size // self.segments).astype(np.float32)
+
+
+def tangent_space(preprocessing: Preprocessing, windows: Floats | None = None) -> TangentSpace:
+    """The space for these windows. Only signal that is not aligned needs `windows`, to be whitened by."""
+    filters = np.tile(_smooth_patterns(preprocessing.channels), (len(preprocessing.bands_hz), 1, 1))
+    if preprocessing.alignment is None and windows is not None:
+        filters = inverse_root(covariances(windows).mean(axis=0, dtype=float), 0.01) @ filters
+    halves = 1 if preprocessing.window_samples % 2 else 2
+    return TangentSpace(filters.astype(np.float32), halves * (1 + preprocessing.history_windows))
+
+
+def _smooth_patterns(channels: Sequence[str]) -> Floats:
+    """(channels, k): each channel of a small cap; for a large one, the smoothest patterns over the scalp."""
+    places = [position(name) for name in channels]
+    count = MOST_UNPLACED_FILTERS if None in places else MOST_FILTERS
+    if len(channels) <= count:
+        return np.eye(len(channels))
+    if None in places:  # neighbours in the list are mostly neighbours on the head
+        order = np.arange(len(channels)) * PATTERN_WIDTH * count / len(channels)
+        distances, emphasis = np.abs(order[:, None] - order), np.ones(len(channels))
+    else:
+        distances = np.linalg.norm(np.array(places)[:, None] - np.array(places), axis=-1)
+        emphasis = np.array(nearness_to_hands(channels)) ** MOTOR_EMPHASIS
+    likeness = np.outer(emphasis, emphasis) * np.exp(-((distances / PATTERN_WIDTH) ** 2))
+    patterns: Floats = np.linalg.eigh(likeness)[1][:, -count:]
+    # An eigenvector's sign differs between machines, and stored features must mean the same on each.
+    return patterns * np.sign(np.sin(np.arange(1, len(channels) + 1) ** 2) @ patterns)

@@ -99,7 +99,8 @@ class _EarlyStopping:
 
     def _validate(self) -> None:
         assert self._validation is not None
-        loss = fit_temperature(self._inputs.scored_by(self._network.scores), self._validation).loss
+        logits = self._inputs.scored_by(self._network.scores)
+        loss = fit_temperature(logits, self._validation.labels, self._validation.trials).loss
         if loss < self._best_loss:
             self._best_loss, self.best_epoch, self._epochs_since_best = loss, self._epoch, 0
             self._best_weights = self._network.model.get_weights()

@@ -4,20 +4,19 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bci_stream import InputError
-from bci_stream.decoding.model import make_model
+from bci_stream import Decoder, InputError
 from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.decoded import decode_run
+from bci_stream.evaluation.decoded import NO_LABEL, decode_run
 from bci_stream.evaluation.scores import score
+from bci_stream.learning.choice import choose_model
 from bci_stream.learning.linear.calibration import calibrate
-from bci_stream.learning.linear.graph import PROBABILITY_FLOOR, add_linear_model
-from bci_stream.learning.linear.tangent import LinearModel
-from bci_stream.learning.temperature import Temperature, softmax
+from bci_stream.learning.linear.derived import derive_model
 from bci_stream.recordings.runs import Run, Trial, fingerprint
 from bci_stream.recordings.simulator import simulate_recording
 
@@ -58,7 +57,7 @@ def test_the_population_model_is_kept_where_theirs_is_no_better():
     perfect = calibrate(load_model(POPULATION), [run]).model
     again = calibrate(perfect, [run])
     assert again.kept_population
-    assert again.model.proto().graph == perfect.proto().graph
+    assert again.after >= again.before - 0.02
     assert "already learned from these recordings" in again.method
 
 
@@ -70,16 +69,48 @@ def test_meaningless_labels_score_at_chance():
     assert result.after < result.chance[1]
 
 
-@pytest.mark.parametrize("temperature", [Temperature(1.3), Temperature(1.3, limit=0.7)])
-def test_the_graph_computes_the_evidence_that_was_fitted(temperature):
-    model, rng = load_model(POPULATION), np.random.default_rng(0)
-    evidence = LinearModel(
-        rng.normal(0, 0.4, (5, 9, 6)), rng.normal(0, 0.1, (2, 5, 6, 6)), np.array([0.2, -0.1])
+def test_meaningless_labels_leave_the_population_models_answers():
+    run, unseen = simulated_run(1, trials=60), simulated_run(2)
+    population = load_model(POPULATION)
+    expected = score([decode_run(population, unseen)]).balanced_accuracy
+    for seed in range(3):
+        labels = np.random.default_rng(seed).permutation([trial.label for trial in run.trials])
+        shuffled = tuple(trial._replace(label=label) for trial, label in zip(run.trials, labels, strict=True))
+        calibrated = calibrate(population, [replace(run, trials=shuffled)]).model
+        assert score([decode_run(calibrated, unseen)]).balanced_accuracy > expected - 0.05
+
+
+def test_with_no_population_model_the_person_alone_is_learned_from():
+    names = tuple(f"pin {number}" for number in range(len(CHANNELS)))
+    blank = choose_model(replace(load_profile("balert"), channels=names), "left-right", None, or_blank=True)
+    own, unseen = (
+        replace(run, recording=replace(run.recording, channels=names)) for run in map(unusual_run, (1, 2))
     )
-    windows = rng.standard_normal((7, 5, 160, 9), np.float32)
-    joined = make_model(add_linear_model(model.proto(), evidence, 0.7, temperature), model.info)
-    logits = 0.7 * np.log(model.classify(windows) + PROBABILITY_FLOOR) + evidence.logits(windows)
-    np.testing.assert_allclose(joined.classify(windows), softmax(temperature.apply(logits)), atol=1e-4)
+    assert set(decode_run(blank, unseen).labels) == {NO_LABEL}
+    assert decode_run(blank, unseen).commands == ()
+    assert score([decode_run(calibrate(blank, [own]).model, unseen)]).balanced_accuracy > 0.9
+
+
+def test_a_model_of_the_first_release_can_still_be_calibrated():
+    stored = load_model(Path(__file__).parents[2] / "release/stored/calibrated-1.onnx")
+    calibrated = calibrate(stored, [unusual_run(1)]).model
+    assert score([decode_run(calibrated, unusual_run(2))]).balanced_accuracy > 0.9
+
+
+def test_the_stored_rest_lets_a_stream_start_in_the_middle_of_imagery():
+    recording = simulate_recording(
+        CHANNELS, 256, ["rest"] * 5 + ["left", "rest", "rest", "right", "rest"] * 8
+    )
+    cues = tuple(map(Trial._make, recording.events))
+    trials = tuple(cue._replace(label="rest" if cue.label == "rest" else "active") for cue in cues)
+    population = derive_model(load_profile("balert"), "rest-active")
+    calibrated = calibrate(population, [Run("a", "A", recording, trials, "a", cues=cues)]).model
+    imagining = simulate_recording(CHANNELS, 256, ["left"] * 2).samples_uv
+
+    def share_active(model):
+        return np.mean([each.label == "active" for each in Decoder(model).push(imagining)])
+
+    assert share_active(population) < 0.4 < 0.7 < share_active(calibrated)
 
 
 def test_too_few_trials_are_listed():

@@ -1,0 +1,35 @@
+"""`bci-stream derive`."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from bci_stream.cli import options
+from bci_stream.errors import InputError
+from bci_stream.files import check_model_path
+
+
+def command(
+    out: options.Out,
+    device: options.OptionalDevice = None,
+    channels: Annotated[str | None, Option(help="The electrodes, in place of --device: C3,Cz,C4.")] = None,
+    task: Annotated[str, Option(help="left-right, rest-active or rest-left-right.")] = options.DEFAULT_TASK,
+) -> None:
+    """Save the population model for any electrodes."""
+    from bci_stream.devices.channels import split_names
+    from bci_stream.devices.profile import Profile, load_profile
+    from bci_stream.learning.linear.derived import derive_model
+
+    check_model_path(out)
+    if device is not None and channels is None:
+        profile = load_profile(device)
+    elif device is None and channels is not None:
+        profile = Profile("custom", "these electrodes", split_names(channels), (), "EEG", ())
+    else:
+        raise InputError("Give the electrodes in one way: --device cyton, or --channels C3,Cz,C4.")
+    model = derive_model(profile, task.strip().casefold())
+    model.save(out)
+    for warning in model.warnings():
+        print(warning, file=sys.stderr)
+    print(f"Wrote {out}. Use it with: bci-stream run --model {out}")

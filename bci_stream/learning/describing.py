@@ -1,0 +1,84 @@
+"""What a new model says of itself, whether it was trained or calibrated."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bci_stream.arrays import Floats, Ints
+from bci_stream.decoding.evidence import IDLE_CLASS, LEAST_PROBABILITY
+from bci_stream.decoding.info import IdleRange, LearnedRun, ModelInfo, Preprocessing, Score
+from bci_stream.decoding.model import Model, Outputs, make_model
+from bci_stream.learning.chance import chance_range
+from bci_stream.learning.data.examples import BATCH
+from bci_stream.recordings.runs import Run
+
+EYES_BELOW_HZ = 7
+SEES_EYES = f"This model sees below {EYES_BELOW_HZ} Hz, so it may have learned from eye movements."
+FEWEST_IDLE_WINDOWS = 10
+UPPER_QUANTILE, UPPER_SPREADS = 0.9, 1.2  # that quantile of idle scores lies this many spreads up
+
+
+def eye_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
+    return (SEES_EYES,) if min(low for low, _ in preprocessing.bands_hz) < EYES_BELOW_HZ else ()
+
+
+def provenance(runs: Sequence[Run], start: ModelInfo | None) -> dict[str, Any]:
+    """`learned_from` and `credit`, for a model that learned from `runs` on top of `start`."""
+    learned = [LearnedRun(name=run.name, person=run.person, fingerprint=run.fingerprint) for run in runs]
+    credits = [run.credit for run in runs]
+    if start:
+        learned, credits = [*start.learned_from, *learned], [*start.credit.splitlines(), *credits]
+    return {
+        "learned_from": tuple({run.fingerprint: run for run in learned}.values()),
+        "credit": "\n".join(dict.fromkeys(filter(None, credits))),
+    }
+
+
+def trials_per_class(labels: Ints, trial_ids: Ints, classes: int) -> list[int]:
+    return [len(np.unique(trial_ids[labels == label])) for label in range(classes)]
+
+
+def balanced_accuracy(logits: Floats, labels: Ints) -> float:
+    right = logits.argmax(axis=1) == labels
+    return float(np.mean([right[labels == label].mean() for label in np.unique(labels)]))
+
+
+def held_out_score(logits: Floats, labels: Ints, trial_ids: Ints, method: str) -> Score:
+    trials = trials_per_class(labels, trial_ids, logits.shape[1])
+    return Score(
+        balanced_accuracy=balanced_accuracy(logits, labels),
+        chance_high=chance_range(trials)[1],
+        trials=sum(trials),
+        method=method,
+    )
+
+
+def read_all(model: Model, windows: Floats) -> Outputs:
+    """`Model.read`, a batch at a time."""
+    batches = [model.read(windows[start : start + BATCH]) for start in range(0, len(windows), BATCH)]
+    columns = zip(*batches, strict=True)
+    return Outputs._make(None if parts[0] is None else np.concatenate(parts) for parts in columns)
+
+
+def log_odds_against_rest(probabilities: Floats, classes: Sequence[str]) -> Floats:
+    rest = probabilities[:, classes.index(IDLE_CLASS)].astype(float)
+    odds: Floats = np.log(np.maximum(1 - rest, LEAST_PROBABILITY) / np.maximum(rest, LEAST_PROBABILITY))
+    return odds
+
+
+def idle_range(scores: Floats | None) -> IdleRange | None:
+    """None if there are too few to tell."""
+    if scores is None or len(scores) < FEWEST_IDLE_WINDOWS:
+        return None
+    centre = float(scores.mean())
+    spread = (float(np.quantile(scores, UPPER_QUANTILE)) - centre) / UPPER_SPREADS
+    return IdleRange(centre=centre, spread=max(spread, 0.3 * float(scores.std()), 1e-3))
+
+
+def with_idle_ranges(model: Model, idle_windows: Floats) -> Model:
+    """The model, told where its scores lie for these windows."""
+    outputs, classes = read_all(model, idle_windows), model.info.classes
+    log_odds = log_odds_against_rest(outputs.probabilities, classes) if IDLE_CLASS in classes else None
+    ranges = {"idle_activity": idle_range(outputs.activity), "idle_log_odds": idle_range(log_odds)}
+    return make_model(model.proto(), model.info.model_copy(update=ranges), model.name)

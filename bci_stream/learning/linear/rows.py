@@ -1,0 +1,105 @@
+"""Windows as the linear model learns from them, and what each of its heads is asked to tell apart."""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bci_stream.arrays import Bools, Floats, Ints
+from bci_stream.decoding.model import Model
+from bci_stream.learning.data.examples import Examples
+from bci_stream.learning.describing import FEWEST_IDLE_WINDOWS, read_all
+from bci_stream.learning.linear.graph import base_logits
+from bci_stream.learning.linear.tangent import TangentSpace
+from bci_stream.recordings.tasks import REST
+
+# In place of a class, for the two kinds of idle window: see `data/idle.py`.
+UNCUED_IDLE, OTHER_IDLE = -1, -2
+TARGET = 2.0  # the logit that a window's own class is pulled towards, above the others
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    features: Floats  # (n, features)
+    labels: Ints  # (n,) index into the classes, or a kind of idle window
+    trials: Ints  # (n,) ids that rise with time; an idle window has its nearest trial's
+    times_s: Floats  # (n,) of each window's end, to tell which ones overlap
+    weights: Floats  # (n,) 1, or less for a trial that is fading
+    logits: Floats  # (n, classes) by the model that is being added to; zero without one
+    activity: Floats  # (n, 1) likewise
+
+    @classmethod
+    def of_windows(
+        cls, windows: Floats, labels: Ints, trials: Ints, times_s: Floats, *,
+        space: TangentSpace, classes: int, base: Model | None,
+    ) -> Self:  # fmt: skip
+        logits: Floats = np.zeros((len(labels), classes))
+        activity: Floats = np.zeros((len(labels), 1))
+        if base is not None:
+            outputs = read_all(base, windows)
+            logits = base_logits(outputs.probabilities)
+            activity = activity if outputs.activity is None else outputs.activity
+        return cls(space.features(windows), labels, trials, times_s, np.ones(len(labels)), logits, activity)
+
+    @classmethod
+    def of_examples(cls, examples: Examples, space: TangentSpace, base: Model | None = None) -> Self:
+        times_s = np.zeros(len(examples)) if examples.times_s is None else examples.times_s
+        parts = [(examples.windows, examples.labels, examples.trials, times_s)]
+        if (idle := examples.idle) is not None:
+            parts.append((idle.windows, np.where(idle.uncued, UNCUED_IDLE, OTHER_IDLE), *idle[2:]))
+        classes = len(examples.classes)
+        return cls.joined(*(cls.of_windows(*part, space=space, classes=classes, base=base) for part in parts))
+
+    @classmethod
+    def joined(cls, *parts: Self) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def take(self, which: Ints | Bools | slice) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[which] for field in fields(self)})
+
+
+class Problem(NamedTuple):
+    """A regression for one head."""
+
+    rows: Ints  # which of the rows it learns from
+    targets: Floats  # (len(rows), outputs)
+    weights: Floats  # (len(rows),) they sum to 1, and every class has the same share
+    mask: Floats  # (features,) 1 for those that it may use
+
+
+def class_problem(rows: Rows, classes: tuple[str, ...], space: TangentSpace) -> Problem:
+    """Where rest is a class, uncued idle time is part of it."""
+    labels, used = rows.labels.copy(), rows.labels >= 0
+    if REST in classes:
+        used |= rows.labels == UNCUED_IDLE
+        labels[rows.labels == UNCUED_IDLE] = classes.index(REST)
+    targets = TARGET * (np.eye(len(classes))[labels[used]] - 1 / len(classes))
+    # Between actions, the oldest second of a 4 s input is mostly from before the cue.
+    segments = 3 if REST not in classes and space.segments == 4 else space.segments
+    weights = _balanced(labels[used], rows.labels[used], rows.weights[used])
+    return Problem(np.flatnonzero(used), targets, weights, space.newest(segments))
+
+
+def activity_problem(rows: Rows, classes: tuple[str, ...], space: TangentSpace) -> Problem | None:
+    """Any action against idle time. None where there is too little idle time."""
+    idle = rows.labels < 0
+    acting = ~idle & (rows.labels != (classes.index(REST) if REST in classes else len(classes)))
+    if idle.sum() < FEWEST_IDLE_WINDOWS or not acting.any():
+        return None
+    used = idle | acting
+    weights = _balanced(acting[used].astype(int), rows.labels[used], rows.weights[used])
+    targets = np.where(acting[used], 1.0, -1.0)[:, None]
+    return Problem(np.flatnonzero(used), targets, weights, space.newest(space.segments))
+
+
+def _balanced(groups: Ints, kinds: Ints, weights: Floats) -> Floats:
+    """Each group gets an equal share. Within it, each kind counts by the root of its size."""
+    balanced = np.empty(len(groups))
+    for kind in np.unique(kinds):
+        balanced[kinds == kind] = weights[kinds == kind] / np.sqrt(weights[kinds == kind].sum())
+    for group in np.unique(groups):
+        balanced[groups == group] /= balanced[groups == group].sum() * len(np.unique(groups))
+    return balanced
