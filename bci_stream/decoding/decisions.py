@@ -15,7 +15,9 @@ REMEMBERED_S = 130.0  # more than the longest trial
 FIRST_SECOND_S = 0.9
 ONSET_ENDS_S = 1.75
 FULL_EVIDENCE_S = 3.0  # a longer trial makes the verdict no surer
-WINDOW_SHARE = 0.6  # a window counts once this much of it lies after the cue
+# A window counts from this many window lengths after the cue. Rest takes longer to tell from imagery than
+# one hand from the other.
+FIRST_WINDOW, FIRST_WINDOW_WITH_REST = 0.6, 1.25
 
 
 class Decision(NamedTuple):
@@ -27,7 +29,9 @@ class Decider:
     """Remembers recent predictions, so a cue's marker may arrive at any time before its verdict is due."""
 
     def __init__(self, info: ModelInfo) -> None:
-        self._classes, self._window_s = info.classes, info.preprocessing.window_s
+        self._classes = info.classes
+        first = FIRST_WINDOW_WITH_REST if IDLE_CLASS in info.classes else FIRST_WINDOW
+        self._first_window_s = first * info.preprocessing.window_s
         self._heard: deque[tuple[float, Prediction]] = deque()
 
     def hear(self, t: float, prediction: Prediction) -> None:
@@ -41,9 +45,7 @@ class Decider:
         since = [(t - cue_t, prediction) for t, prediction in self._heard if cue_t < t <= until_t + 1e-6]
         if not since:
             return Decision(None, dict.fromkeys(self._classes, 1 / len(self._classes)))
-        windows = [
-            list(each.probabilities.values()) for _, each in _from(WINDOW_SHARE * self._window_s, since)
-        ]
+        windows = [list(each.probabilities.values()) for _, each in _from(self._first_window_s, since)]
         probabilities = _softmax(np.log(np.maximum(windows, LEAST_PROBABILITY)).mean(axis=0))
         if (logits := self._trial_logits(since)) is not None:
             actions = np.array(self._classes) != IDLE_CLASS

@@ -76,15 +76,18 @@ class Aligner:
             self._former = None
         elif self._unusual and self._unusual.covers(block):
             self._unusual.add(block, self._memory_s)
-            levels = self._usual.level(self._unusual)
-            # A start that was itself a burst must not hold out for long.
-            quick = levels.max() < ALIKE * levels.min() or self._usual.seconds <= NEW_GAIN_S
-            if self._unusual.seconds >= (NEW_GAIN_S if quick else NEW_SIGNAL_S):
+            if self._unusual.seconds >= self._patience_s(self._usual.level(self._unusual)):
                 if not self._former or self._former.seconds <= self._usual.seconds:
                     self._former = self._usual
                 self._adopt(self._unusual)
         else:
             self._unusual = block
+
+    def _patience_s(self, levels: Floats) -> float:
+        """How long the bands must stay at these multiples of their usual power to be the new usual."""
+        # A start that was itself a burst must not hold out for long.
+        quick = levels.max() < ALIKE * levels.min() or self.seconds <= NEW_GAIN_S
+        return NEW_GAIN_S if quick else NEW_SIGNAL_S
 
     def _follow(self, usual: Covariance, block: Covariance) -> None:
         usual.add(block, self._memory_s)

@@ -3,7 +3,7 @@
 A plain running mean takes whatever is usual as undecided: imagery that is held fades, and so does rest.
 Here the first seconds are taken as rest. Later signal waits `DELAY_S` before it may move the reference, so
 that imagery held for that long is still judged against the rest before it, and it then counts by how much it
-looks like rest. A change in every band at once is no imagery but a new gain or a moved cap, and is taken up.
+looks like rest. A rise in every band, or the same fall in all, is a moved cap or a new gain, and is taken up.
 """
 
 import math
@@ -23,7 +23,8 @@ HALF_WEIGHT_LOSS = 0.25
 STEEPNESS = 6.0
 LEAST_WEIGHT = 0.25  # ...and none for less than this, so that a lasting fall in power is followed
 MOVED_STEPS = 5
-MOVED_LOG_POWER = 0.6  # root mean square over channels, in the band that changed least
+MOVED_LOG_POWER = 0.6  # in the band that changed least
+ALIKE_LOG_POWER = 0.4  # a lower gain changes all bands by the same, to within this; imagery does not
 
 
 class RestAligner(Aligner):
@@ -48,6 +49,13 @@ class RestAligner(Aligner):
     def forget(self) -> None:
         super().forget()
         self._age_s = 0.0
+
+    def _patience_s(self, levels: Floats) -> float:
+        """Strong imagery can take the power out of range too."""
+        like_imagery = levels.max() < 1 and np.ptp(np.log(levels + TINY)) > 2 * ALIKE_LOG_POWER
+        return (
+            DELAY_S + BASELINE_S if like_imagery and not self.baseline_left_s else super()._patience_s(levels)
+        )
 
     def _adopt(self, level: Covariance) -> None:
         self._age_s, self._step = level.seconds, None
@@ -95,4 +103,6 @@ class RestAligner(Aligner):
         if len(self._recent_power) < MOVED_STEPS:
             return False
         change = np.median(np.log(np.array(self._recent_power)), axis=0)  # a median, to pass over a burst
-        return bool(np.sqrt((change**2).mean(axis=1)).min() > MOVED_LOG_POWER)
+        risen, fallen = np.sqrt((np.maximum(change, 0) ** 2).mean(axis=1)), -np.median(change, axis=1)
+        lower_gain = fallen.min() > MOVED_LOG_POWER and np.ptp(fallen) < ALIKE_LOG_POWER
+        return bool(risen.min() > MOVED_LOG_POWER or lower_gain)

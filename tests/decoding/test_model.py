@@ -83,9 +83,9 @@ def test_a_model_near_chance_says_so(accuracy, chance_high, warns):
 @pytest.mark.parametrize(
     ("device", "task", "model", "says"),
     [
-        ("emotiv", None, NAME, "needs channels that emotiv lacks"),
+        ("emotiv", None, NAME, "needs channels that this headset lacks"),
         ("balert", "rest-active", NAME, "decodes left-right, not rest-active"),
-        ("balert", "up-down", None, "No shipped model decodes up-down"),
+        ("balert", "up-down", None, "No population model decodes up-down"),
         ("balert", None, "nowhere.onnx", f"no model file.*{NAME}"),
     ],
 )
