@@ -118,6 +118,12 @@ def check_model_path(path: Path) -> None:
         raise InputError(f"{path} exists and is not a model. Give --out a name that ends in .onnx.")
 
 
+def check_report_path(path: Path) -> None:
+    check_writable(path)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, and {path} is not. Give a name that ends in .html.")
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Replace `path` in one step, so that a failure or interruption leaves it as it was."""
     mark = secrets.token_hex(4)

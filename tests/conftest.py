@@ -18,6 +18,12 @@ settings.load_profile("seeded")
 DATA = Path(os.environ.get("BCI_STREAM_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _people_are_kept_apart(tmp_path_factory):
+    """No test, and no command that one starts, may write to the user's own folder of people."""
+    os.environ["BCI_STREAM_PEOPLE"] = str(tmp_path_factory.mktemp("people"))
+
+
 @pytest.fixture(scope="session")
 def real_file(tmp_path_factory):
     """Gives the path of a real recording, such as "physionet/S001R04.edf", or skips the test."""

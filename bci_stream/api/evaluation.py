@@ -15,7 +15,7 @@ from bci_stream.evaluation.leak import score_random_windows
 from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_for_model
 from bci_stream.evaluation.summary import Evaluation, evaluate_plan
 from bci_stream.evaluation.trainer import Trainer
-from bci_stream.files import check_writable, printable, write_whole
+from bci_stream.files import check_report_path, printable, write_whole
 from bci_stream.learning.data.splits import SplitBy
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ def evaluate(
     model: ModelSource | None = None,
     recipe: str | None = None,
     calibrate: bool = False,
+    learn: bool = False,
     split: SplitBy | None = None,
     folds: int | None = None,
     audit: bool = True,
@@ -65,8 +66,13 @@ def evaluate(
     _check_method(
         model, recipe, calibrate, split, [flag for flag, value in training.items() if value is not None]
     )
+    if learn and (calibrate or (recipe and split not in (None, "person"))):
+        raise InputError(
+            "--learn goes through each person's whole runs, from a model that has not seen them. "
+            "Leave out --calibrate and --split."
+        )
     if report:
-        _check_report(Path(report))
+        check_report_path(Path(report))
     settings = DecoderSettings(hop_s, caution, false_per_minute, decide_after_s)
 
     if recipe:
@@ -78,16 +84,17 @@ def evaluate(
             raise InputError(
                 f"{recipe} reads features, and cannot be calibrated. Use --recipe cnn or bilstm."
             )
-        plan = cross_validate(trainer, runs, "person" if calibrate else split, folds, show)
+        plan = cross_validate(trainer, runs, "person" if calibrate or learn else split, folds, show)
         split = folds = None  # they were for the recipe: calibration chooses its own
     else:
-        (runs, profile, _), chosen = load_with_model(recordings, task, model, reading)
+        (runs, profile, _), chosen = load_with_model(recordings, task, model, reading, or_blank=learn)
         settings.check(chosen.info.preprocessing)
         plan = plan_for_model(chosen, runs)
     if calibrate:
         plan = plan.calibrated(split, folds, seed, show)
 
-    evaluation = replace(evaluate_plan(plan, runs, settings, show, audit=audit), device=profile.name)
+    evaluation = evaluate_plan(plan, runs, settings, show, audit=audit, learn=learn)
+    evaluation = replace(evaluation, device=profile.name)
     if random_windows:
         show("Training on a random split of windows")
         leak = score_random_windows(trainer.cut(runs), trainer.fit_windows, seed=seed)
@@ -117,12 +124,6 @@ def _check_method(
         raise InputError(f"There is no split by {split!r}. Choose from: {', '.join(get_args(SplitBy))}.")
     if recipe and calibrate and split not in (None, "person"):
         raise InputError("With --calibrate, a recipe is trained on other people. Leave out --split.")
-
-
-def _check_report(path: Path) -> None:
-    check_writable(path)
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is a web page, and {path} is not. Give a name that ends in .html.")
 
 
 def _write_report(path: Path, evaluation: Evaluation, plan: ScoringPlan) -> None:

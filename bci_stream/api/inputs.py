@@ -68,14 +68,14 @@ def load_with_model(
 
 
 def read_with_model(
-    path: Path, task: str | None, source: ModelSource | None, reading: Reading
+    path: Path, task: str | None, source: ModelSource | None, reading: Reading, *, or_blank: bool = False
 ) -> tuple[Recording, ReadOptions, Profile, Model]:
     """`load_with_model` for one recording, which need not have cues."""
     given = open_model(source)
     options = _read_options(reading, given)
     recording = read(path, options)
     profile = _headset(reading, options, [recording])
-    return recording, options, profile, choose_model(profile, task, given)
+    return recording, options, profile, choose_model(profile, task, given, or_blank=or_blank)
 
 
 def open_model(source: ModelSource | None) -> Model | None:

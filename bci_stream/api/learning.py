@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Unpack
 
 from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelled, load_with_model, open_model
@@ -11,6 +12,8 @@ from bci_stream.files import listing
 from bci_stream.learning.linear import calibration
 from bci_stream.learning.recipe import Overrides, get_recipe
 from bci_stream.learning.training import train_model
+from bci_stream.people.calibrating import calibrate_person
+from bci_stream.people.folder import People
 
 log = logging.getLogger(__name__)
 
@@ -30,18 +33,25 @@ def calibrate(
     *,
     task: str | None = None,
     model: ModelSource | None = None,
+    person: str | None = None,
+    people: str | Path | None = None,
     **reading: Unpack[Reading],
 ) -> CalibratedModel:
     """Fits a model to one person's cued recordings, in seconds and without TensorFlow.
 
     Each recording is a path, an MNE `Raw`, or a result of `read_recording`. `model` is the one to start
-    from; by default, the population model for these electrodes. `reading` takes `labels`, `trial_s` and the
-    keywords of `read_recording`.
+    from; by default, the population model for these electrodes. With `person`, it is their latest in the
+    folder `people`, where the result is kept too. `reading` takes `labels`, `trial_s` and the keywords of
+    `read_recording`.
     """
     labelled, start = load_with_model(recordings, task, model, reading, or_blank=True)
-    if len(people := sorted({run.person for run in labelled.runs})) > 1:
-        log.warning(f"Calibration is for one person, and these recordings are of {listing(people)}.")
-    return CalibratedModel(calibration.calibrate(start, labelled.runs))
+    if len(names := sorted({run.person for run in labelled.runs})) > 1:
+        log.warning(f"Calibration is for one person, and these recordings are of {listing(names)}.")
+    if person is None:
+        return CalibratedModel(calibration.calibrate(start, labelled.runs))
+    with People(people).open(person) as wearer:
+        given = model is not None
+        return CalibratedModel(calibrate_person(wearer, labelled.profile, start, labelled.runs, given=given))
 
 
 def train(

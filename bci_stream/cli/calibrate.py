@@ -2,10 +2,14 @@
 
 import json
 import sys
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 from bci_stream.cli import options
 from bci_stream.cli.reading import with_reading_keywords
+from bci_stream.errors import InputError
 from bci_stream.files import check_model_path
 
 if TYPE_CHECKING:
@@ -16,17 +20,25 @@ if TYPE_CHECKING:
 def command(
     files: options.Files,
     reading: "Reading",
-    out: options.Out,
+    out: Annotated[
+        Path | None, Option("--out", help="The ONNX file to write. Optional with --person.")
+    ] = None,
     task: options.Task = None,
     model: options.ModelName = None,
+    person: options.Person = None,
+    people: options.People = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to one person's recordings, in seconds and without TensorFlow."""
     from bci_stream import calibrate
 
-    check_model_path(out)
-    calibrated = calibrate(files, task=task, model=model, **reading)
-    calibrated.save(out)
+    if out is None and person is None:
+        raise InputError("The model would not be kept. Give --out FILE.onnx, or --person NAME.")
+    if out:
+        check_model_path(out)
+    calibrated = calibrate(files, task=task, model=model, person=person, people=people, **reading)
+    if out:
+        calibrated.save(out)
 
     result = calibrated.calibration
     if as_json:
@@ -40,6 +52,9 @@ def command(
     if result.kept_population:
         print("These trials taught little, so the result stays close to the model that it started from.")
     device = f" --device {reading['device']}" if reading["device"] else ""
-    print(f"Wrote {out}. Use it with: bci-stream run{device} --model {out}")
+    if out:
+        print(f"Wrote {out}. Use it with: bci-stream run{device} --model {out}")
+    if person is not None:
+        print("This is now the person's latest model. To use it, give `bci-stream run` the same --person.")
     for warning in result.model.warnings():
         print(f"Warning: {warning}", file=sys.stderr)

@@ -25,6 +25,7 @@ def command(
     calibrate: Annotated[
         bool, Option("--calibrate", help="Calibrate to each person, and score their held-out runs.")
     ] = False,
+    learn: options.Learn = False,
     split: scoring.Split = None,
     folds: scoring.Folds = None,
     audit: Annotated[bool, Option(help="Score the eyes alone, and decode again with glances added.")] = True,
@@ -54,6 +55,7 @@ def command(
         model=model,
         recipe=recipe,
         calibrate=calibrate,
+        learn=learn,
         split=split,
         folds=folds,
         audit=audit,

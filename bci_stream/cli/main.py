@@ -13,8 +13,8 @@ from bci_stream.files import printable_lines
 
 # Each is a module of this package with a function `command`.
 COMMANDS = (
-    "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "compare", "derive", "import",
-    "inspect", "streams", "recipes", "fetch",
+    "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "history", "compare", "derive",
+    "import", "inspect", "streams", "recipes", "fetch",
 )  # fmt: skip
 
 

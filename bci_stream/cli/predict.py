@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,27 +28,49 @@ def command(
     caution: options.Caution = options.DEFAULT_CAUTION,
     false_per_minute: options.FalsePerMinute = None,
     decide_after_s: options.DecideAfter = None,
+    learn: options.Learn = False,
+    person: options.Person = None,
+    people: options.People = None,
 ) -> None:
     """Print the messages that `run` would send for a recording, one JSON object a line."""
     from bci_stream.api.inputs import read_with_model
     from bci_stream.decoding.decoder import Decoder
+    from bci_stream.learning.choice import choose_model
     from bci_stream.live.playback import recording_messages
     from bci_stream.recordings.trials import find_cues
 
-    recording, read_options, profile, chosen = read_with_model(file, task, model, reading)
-    decoder = Decoder(
-        chosen,
-        rate_hz=recording.rate_hz,
-        channels=recording.channels,
-        hop_s=hop,
-        caution=caution,
-        false_per_minute=false_per_minute,
-    )
-    for warning in chosen.warnings():
-        print(f"Warning: {warning}", file=sys.stderr)
-    labels = read_options.label_map(recording.path)
-    account = find_cues(recording, labels, chosen.info.classes, read_options.trial_s)
-    for note in [*account.problems, account.describe(chosen.info.classes)] if recording.events else []:
-        log.warning(note)
-    for message in recording_messages(decoder, recording, profile.name, labels, account.cues, decide_after_s):
-        sys.stdout.write(json.dumps(message) + "\n")
+    personal = learn or person is not None
+    recording, read_options, profile, chosen = read_with_model(file, task, model, reading, or_blank=personal)
+    with ExitStack() as stack:
+        wearer = None
+        if person is not None:
+            from bci_stream.people.folder import People
+
+            wearer = stack.enter_context(People(people).open(person))
+            chosen = wearer.models.starting_model(profile, chosen, given=model is not None)
+        if not (learn or chosen.info.has_learned):
+            chosen = choose_model(profile, task, model)  # which says why no model fits
+        decoder = Decoder(
+            chosen,
+            rate_hz=recording.rate_hz,
+            channels=recording.channels,
+            hop_s=hop,
+            caution=caution,
+            false_per_minute=false_per_minute,
+        )
+        for warning in chosen.warnings():
+            print(f"Warning: {warning}", file=sys.stderr)
+        labels = read_options.label_map(recording.path)
+        account = find_cues(recording, labels, chosen.info.classes, read_options.trial_s)
+        for note in [*account.problems, account.describe(chosen.info.classes)] if recording.events else []:
+            log.warning(note)
+        messages = recording_messages(decoder, recording, profile.name, labels, account.cues, decide_after_s)
+        if personal:
+            from bci_stream.people.recorded import follow_recording
+            from bci_stream.people.sitting import Sitting
+
+            sitting = Sitting(wearer, profile, chosen, "predict", hop)
+            sitting.set_learning(learn)
+            messages = follow_recording(sitting, decoder, recording, account.cues, messages)
+        for message in messages:
+            sys.stdout.write(json.dumps(message) + "\n")

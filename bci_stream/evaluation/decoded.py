@@ -11,12 +11,13 @@ from bci_stream.decoding.commands import false_rate
 from bci_stream.decoding.cued import CuedDecisions, check_decide_after
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.evidence import Evidence
-from bci_stream.decoding.info import Preprocessing
+from bci_stream.decoding.info import IdleRange, Preprocessing
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.offline import decode_pieces
 from bci_stream.decoding.windows import Windower
 from bci_stream.errors import InputError
 from bci_stream.learning.data.examples import REACTION_S
+from bci_stream.learning.linear.teaching import Pupil, RecordedCues
 from bci_stream.recordings.runs import Run
 
 NO_LABEL = -1  # the prediction was missing, stale or null
@@ -50,6 +51,14 @@ class Readings(NamedTuple):
     probabilities: Floats  # (readings, classes); meaningless where there is no label
 
 
+class Heard(NamedTuple):
+    """What the command gate was given for one window."""
+
+    t: float
+    evidence: Evidence | None
+    idle_activity: IdleRange | None  # of the model then in use
+
+
 @dataclass(frozen=True, eq=False)
 class Decoded:
     run: Run
@@ -61,8 +70,7 @@ class Decoded:
     probabilities: Floats  # (predictions, classes)
     commands: tuple[tuple[float, str], ...]  # (time, class)
     decisions: tuple[int, ...] = ()  # for each trial: a class index, or NO_LABEL
-    # What the command gate was given, with its time, for each unbroken piece of the recording.
-    evidence: tuple[list[tuple[float, Evidence | None]], ...] = ()
+    evidence: tuple[list[Heard], ...] = ()  # for each unbroken piece of the recording
 
     def read(self, delays_s: Sequence[Floats] | None = None) -> Readings:
         """The newest prediction at each delay after each trial's cue; by default, at the scored delays."""
@@ -93,8 +101,10 @@ def scored_delays_s(duration_s: float, window_s: float) -> Floats:
     return first_s + STEP_S * np.arange(int((duration_s - first_s) / STEP_S + 1e-6) + 1)
 
 
-def decode_run(model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTINGS) -> Decoded:
-    """Streams the whole run from a cold start."""
+def decode_run(
+    model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTINGS, pupil: Pupil | None = None
+) -> Decoded:
+    """Streams the whole run from a cold start. A `pupil` changes the model after each trial."""
     recording, classes = run.recording, model.info.classes
     try:
         decoder = Decoder(
@@ -107,8 +117,17 @@ def decode_run(model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTI
         )
     except InputError as error:
         raise InputError(f"Cannot decode {run.name}. {error}") from error
-    pieces = [list(decode_pieces(decoder, [piece])) for piece in recording.pieces()]
-    timed = [each for piece in pieces for each in piece]
+    teacher = RecordedCues(decoder, pupil, run.cues or run.trials) if pupil else None
+    timed, heard = [], []
+    for piece in recording.pieces():
+        heard.append(in_piece := list[Heard]())
+        for t, prediction in decode_pieces(decoder, [piece]):
+            timed.append((t, prediction))
+            in_piece.append(Heard(t, prediction.evidence, decoder.model.info.idle_activity))
+            if teacher:
+                teacher.after_prediction(t)
+    if teacher:
+        teacher.finish()
     asked = [(trial.onset_s, trial.duration_s) for trial in run.trials]
     cued = CuedDecisions(model.info, asked, settings.decide_after_s, [cue.onset_s for cue in run.cues])
     decided = [each for t, prediction in timed for each in cued.hear(t, prediction)] + cued.finish()
@@ -126,7 +145,7 @@ def decode_run(model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTI
         np.array([[p.probabilities[name] for name in classes] for _, p in timed]).reshape(-1, len(classes)),
         tuple((t, p.command) for t, p in timed if p.command is not None),
         tuple(index(each.decision.label) for each in decided),
-        tuple([(t, p.evidence) for t, p in piece] for piece in pieces),
+        tuple(heard),
     )
 
 

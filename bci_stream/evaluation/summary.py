@@ -8,6 +8,7 @@ from bci_stream.evaluation.commands import CommandScores, score_commands
 from bci_stream.evaluation.curves import Reliability, TimeCourse, reliability, time_course
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run, group_by_person
 from bci_stream.evaluation.leak import Leak
+from bci_stream.evaluation.learned import LEARNING_METHOD, decode_learning
 from bci_stream.evaluation.protocols import ModelsAndRuns, Progress, ScoringPlan
 from bci_stream.evaluation.scores import GroupScore, Scores, score_decisions, score_people
 from bci_stream.evaluation.tradeoff import OperatingPoint, command_curve
@@ -37,13 +38,20 @@ class Evaluation:
     reliability: Reliability
     time_course: TimeCourse
     before_calibration: GroupScore | None = None
+    without_learning: GroupScore | None = None
     audit: Audit | None = None
     random_windows: Leak | None = None
     warnings: list[str] = field(default_factory=list)
 
 
 def evaluate_plan(
-    plan: ScoringPlan, runs: list[Run], settings: DecoderSettings, progress: Progress, *, audit: bool = True
+    plan: ScoringPlan,
+    runs: list[Run],
+    settings: DecoderSettings,
+    progress: Progress,
+    *,
+    audit: bool = True,
+    learn: bool = False,
 ) -> Evaluation:
     """`runs` are the whole recordings, of which the plan may hold parts."""
 
@@ -52,6 +60,8 @@ def evaluate_plan(
 
     progress("Decoding")
     decoded = decode(plan.tested)
+    learned = decode_learning(plan.tested, settings, progress) if learn else []
+    unlearned, decoded = decoded, [one for _, one in learned] or decoded
     pairs = [(model, one) for (model, _), one in zip(plan.tested, decoded, strict=True)]
     aim_per_minute = false_rate(settings.caution, settings.false_per_minute)
     info, group = plan.tested[0][0].info, score_people(decoded)
@@ -59,7 +69,7 @@ def evaluate_plan(
         device=info.device,
         task=info.task,
         classes=info.classes,
-        method=plan.method,
+        method=f"{plan.method} {LEARNING_METHOD}" if learn else plan.method,
         hop_s=settings.hop_s,
         caution=settings.caution,
         false_per_minute=aim_per_minute,
@@ -76,9 +86,12 @@ def evaluate_plan(
         reliability=reliability(decoded),
         time_course=time_course(decoded),
         before_calibration=score_people(decode(plan.uncalibrated)) if plan.uncalibrated else None,
+        without_learning=score_people(unlearned) if learn else None,
     )
     if audit:
         progress("Decoding again with glances added")
+        # Glances are tried on the model that each run ended with, held still.
+        pairs = [(model, decode_run(model, one.run, settings)) for model, one in learned] or pairs
         evaluation = replace(evaluation, audit=audit_eyes(pairs, runs, settings))
     return replace(evaluation, warnings=[*plan.warnings, *_score_warnings(evaluation)])
 

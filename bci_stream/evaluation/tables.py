@@ -73,8 +73,8 @@ def _accuracy(evaluation: Evaluation) -> Table:
         "F1",
         "Kappa",
     ]
-    if before := evaluation.before_calibration:
-        header.insert(2, "Uncalibrated")
+    if before := evaluation.before_calibration or evaluation.without_learning:
+        header.insert(2, "Uncalibrated" if evaluation.before_calibration else "Not learning")
         each = [scores.balanced_accuracy for scores in before.people.values()]
         for row, accuracy in zip(rows, [*each, before.balanced_accuracy], strict=False):
             row.insert(2, percent(accuracy))

@@ -35,5 +35,8 @@ def _with_commands_at(aim_per_minute: float, model: Model, decoded: Decoded) -> 
     gate, commands = CommandGate(model.info, decoded.hop_s, aim_per_minute), []
     for piece in decoded.evidence:
         gate.clear()
-        commands += [(t, label) for t, evidence in piece if (label := gate.update(evidence))]
+        for t, evidence, idle_activity in piece:
+            gate.expect(idle_activity)
+            if label := gate.update(evidence):
+                commands.append((t, label))
     return replace(decoded, commands=tuple(commands))

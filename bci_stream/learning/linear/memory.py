@@ -1,0 +1,33 @@
+"""The trials of one person that learning remembers: a bounded number, of which the older count for less."""
+
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bci_stream.decoding.model import Model
+from bci_stream.learning.linear.rows import Rows
+from bci_stream.learning.linear.tangent import TangentSpace
+
+MOST_ROWS = 800  # a fit's time grows with the cube of this
+HALF_LIFE_TRIALS = 200
+
+
+class Memory(NamedTuple):
+    base: Model  # every fit adds to this one, so that graphs never stack
+    space: TangentSpace
+    rows: Rows  # oldest first
+
+    @property
+    def trials(self) -> int:
+        return len(np.unique(self.rows.trials[self.rows.labels >= 0]))
+
+    def with_rows(self, new: Rows) -> Self:
+        """`new` must be of later trials and times."""
+        # Rounded as in the file, so that a sitting goes on from a stored memory exactly as from this one.
+        new = replace(new, features=new.features.astype(np.float16).astype(np.float32))
+        rows = Rows.joined(self.rows, new)
+        rows = rows.take(np.argsort(rows.trials, kind="stable")[-MOST_ROWS:])
+        cued = np.unique(rows.trials[rows.labels >= 0])
+        ages = len(cued) - np.searchsorted(cued, rows.trials, side="right")
+        return self._replace(rows=replace(rows, weights=0.5 ** (ages / HALF_LIFE_TRIALS)))

@@ -1,0 +1,146 @@
+import errno
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+from bci_stream.decoding.model import read_model
+from bci_stream.errors import InputError
+from bci_stream.people.history import history
+from tests.people.made import CAP, OTHER_CAP, cued, play, population, sit
+
+
+def latest(person, cap=CAP, task="left-right"):
+    return person.models.starting_model(cap, population(task, cap))
+
+
+def remembered(person):
+    return person.models.memory_of(CAP, latest(person)).trials
+
+
+@pytest.fixture
+def two_days(ada):
+    return [sit(cued(8, seed=day), ada)[0].model for day in range(2)]
+
+
+def test_tomorrow_goes_on_from_today_and_stacks_no_graphs(ada, two_days):
+    assert latest(ada).content == two_days[1].content != two_days[0].content
+    assert remembered(ada) == 16
+    third = sit(cued(8, seed=2), ada)[0].model
+    assert len(third.content) < len(two_days[0].content) + 1000
+    assert read_model(ada.models.all_versions()[-1].path).info.calibrated  # so --model takes it too
+
+
+def test_a_stored_memory_teaches_exactly_as_one_that_was_never_stored(ada):
+    first = sit(cued(8), ada)[0]
+    stored, held = ada.models.memory_of(CAP, latest(ada)), first.learner.memory
+    assert stored.base.content == held.base.content
+    for name, values in vars(held.rows).items():
+        np.testing.assert_array_equal(getattr(stored.rows, name), values)
+
+
+@pytest.mark.parametrize(("cap", "task"), [(OTHER_CAP, "left-right"), (CAP, "rest-active")])
+def test_a_model_for_another_cap_or_task_is_neither_applied_nor_overwritten(ada, two_days, cap, task, caplog):
+    assert latest(ada, cap, task) is population(task, cap)
+    assert "no model for" in caplog.text
+    ada.models.save(cap, population(task, cap), None)
+    assert latest(ada).content == two_days[1].content
+
+
+def test_a_model_of_another_task_that_was_copied_in_is_named_and_passed_over(ada, two_days, caplog):
+    population("rest-active").save(path := ada.models.all_versions()[-1].path)
+    assert latest(ada).content == two_days[0].content
+    assert str(path) in caplog.text
+
+
+def test_a_given_model_gives_way_only_to_one_that_grew_out_of_it(ada, two_days):
+    assert ada.models.starting_model(CAP, population(), given=True).content == two_days[1].content
+    assert ada.models.starting_model(CAP, two_days[0], given=True) is two_days[0]
+
+
+def flip_a_weight(content):
+    middle = len(content) // 8
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+@pytest.mark.parametrize("damage", [flip_a_weight, lambda content: content[:-200], lambda content: b""])
+def test_a_damaged_model_is_named_and_the_last_good_one_is_used(ada, two_days, damage, caplog):
+    path = ada.models.all_versions()[-1].path
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    assert latest(ada).content == two_days[0].content
+    assert str(path) in caplog.text
+    sit(cued(2, seed=5), ada)
+    assert (remembered(ada), path.read_bytes()) == (10, damaged)
+
+
+def test_damaged_trials_are_named_and_their_model_is_still_used(ada, two_days, caplog):
+    path = ada.models.all_versions()[-1].memory_path
+    path.write_bytes(flip_a_weight(path.read_bytes()))
+    sitting = sit(cued(2, seed=5), ada)[0]
+    assert str(path) in caplog.text
+    assert sitting.learner.memory.base.content == two_days[1].content
+
+
+def test_restoring_brings_back_a_model_with_its_trials_and_loses_none(ada, two_days):
+    assert ada.models.restore(1).content == latest(ada).content == two_days[0].content
+    assert remembered(ada) == 8
+    assert ada.models.restore(2).content == two_days[1].content
+    with pytest.raises(InputError, match=r"no model 9\. Choose from: 1, 2, 3, 4"):
+        ada.models.restore(9)
+
+
+def test_the_models_kept_are_bounded_and_reach_far_back(ada):
+    ada.models.save(OTHER_CAP, population(cap=OTHER_CAP), None)
+    for _ in range(150):
+        ada.models.save(CAP, population(), None)
+    assert [each.place for each in ada.models.versions(CAP, "left-right")] == [
+        *range(41, 141, 10),
+        *range(141, 151),
+    ]
+    assert len(ada.models.versions(OTHER_CAP, "left-right")) == 1
+
+
+def test_a_kill_at_any_write_loses_at_most_the_last_trial(people, ada, tmp_path, monkeypatch):
+    """The folder is copied just before each file is put in place, as a kill would leave it."""
+    sitting, messages = play(cued(8), ada)
+    moments, replace = [], os.replace
+
+    def copy_then_replace(source, target):
+        copy = tmp_path / f"killed{len(moments)}"
+        shutil.copytree(people.folder, copy, ignore=shutil.ignore_patterns("*.lock"))
+        moments.append((copy, sitting.learner.memory.trials if sitting.learner.memory else 0))
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", copy_then_replace)
+        list(messages)
+    late = [(copy, trials) for copy, trials in moments if trials >= 7]
+    assert len(late) >= 6
+    for copy, trials in late:
+        with type(people)(copy).open("Ada") as person:
+            assert remembered(person) >= trials - 1
+            assert history(person)[0]["trials"] >= trials - 1
+            assert not list(copy.rglob("*.part"))
+
+
+def fill_disk(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+def test_a_full_disk_stops_nothing_and_all_is_saved_once_there_is_room(ada, monkeypatch, caplog):
+    _, messages = play(cued(10), ada)
+    for message in messages:
+        if 30 < message.get("t", 0) < 70:
+            monkeypatch.setattr(os, "fsync", fill_disk)
+        else:
+            monkeypatch.undo()
+    assert caplog.text.count("No space left") == 1
+    assert remembered(ada) == history(ada)[0]["trials"] == 10
+
+
+def test_a_disk_that_stays_full_is_an_error_and_yesterday_is_whole(ada, two_days, monkeypatch):
+    monkeypatch.setattr(os, "fsync", fill_disk)
+    with pytest.raises(InputError, match="No space left"):
+        sit(cued(4, seed=5), ada)
+    assert latest(ada).content == two_days[1].content
