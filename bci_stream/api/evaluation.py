@@ -87,7 +87,9 @@ def evaluate(
         plan = cross_validate(trainer, runs, "person" if calibrate or learn else split, folds, show)
         split = folds = None  # they were for the recipe: calibration chooses its own
     else:
-        (runs, profile, _), chosen = load_with_model(recordings, task, model, reading, or_blank=learn)
+        (runs, profile, _), chosen = load_with_model(
+            recordings, task, model, reading, or_blank=calibrate or learn
+        )
         settings.check(chosen.info.preprocessing)
         plan = plan_for_model(chosen, runs)
     if calibrate:

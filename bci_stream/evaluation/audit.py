@@ -15,10 +15,8 @@ MIN_LABELS_UNCHANGED = 0.9  # with fewer left unchanged by glances, the model re
 
 Outcome: TypeAlias = Literal["pass", "caution", "fail", "unknown"]
 
-_RETRAIN = (
-    "Evaluate --recipe linear, which sees nothing below 8 Hz, and use that instead. "
-    "If it fails too, leave out the frontal electrodes with --channels."
-)
+_RAISE_BAND = "Evaluate --recipe linear, which sees nothing below 8 Hz, and use that instead."
+_DROP_FRONTAL = "Evaluate --recipe linear with --channels that leave out the Fp, AF and F electrodes."
 _FIXATE = "When you next record, show the cue at a fixation cross, and ask people to keep their eyes on it."
 
 
@@ -64,17 +62,21 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
     else:
         recordings = "The eyes alone score no better than guessing"
 
+    sees_slow_waves = lowest_hz < EYES_BELOW_HZ
     if labels_unchanged < MIN_LABELS_UNCHANGED:
         finding = f"{recordings}. Glances change {1 - labels_unchanged:.0%} of this model's labels."
+        remedy = _RAISE_BAND if sees_slow_waves else _DROP_FRONTAL
         if eyes is None or moved_with_cue:
-            return Verdict("fail", finding, f"Do not report this score as brain activity. {_RETRAIN}")
-        return Verdict("caution", finding, f"The score stands, but glances will disturb live use. {_RETRAIN}")
+            return Verdict("fail", finding, f"Do not report this score as brain activity. {remedy}")
+        return Verdict("caution", finding, f"The score stands, but glances will disturb live use. {remedy}")
 
     finding = f"{recordings}. Glances leave {labels_unchanged:.0%} of this model's labels unchanged."
-    if lowest_hz < EYES_BELOW_HZ and (eyes is None or moved_with_cue):
+    if sees_slow_waves and (eyes is None or moved_with_cue):
         # Only sideways glances were tried. Blinks and vertical gaze have other scalp fields.
         return Verdict(
-            "caution", f"{finding} But it sees down to {lowest_hz:g} Hz, where blinks are strong.", _RETRAIN
+            "caution",
+            f"{finding} But it sees down to {lowest_hz:g} Hz, where blinks are strong.",
+            _RAISE_BAND,
         )
     if moved_with_cue:
         return Verdict("pass", finding, f"Quote the eyes' score beside the model's. {_FIXATE}")

@@ -45,6 +45,10 @@ class ScoringPlan:
                 raise InputError(f"Cannot calibrate to {person} with a {unit} held out. {error}") from error
         held_out = " or ".join(f"{unit}s" for unit in sorted(units))
         method = f"{self.method} Then calibrated to each person, and scored on their held-out {held_out}."
+        if not self.tested[0][0].info.has_learned:  # a blank model has no score to compare, and no limits
+            return type(self)(
+                tested, f"Learned from each person alone, and scored on their held-out {held_out}."
+            )
         return replace(self, tested=tested, method=method, uncalibrated=self.tested)
 
 

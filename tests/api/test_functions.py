@@ -64,6 +64,16 @@ def test_without_a_device_the_electrodes_are_those_that_all_recordings_have():
         bci_stream.train([first.recording, replace(second.recording, channels=("O1", "Oz", "O2"))])
 
 
+def test_unknown_electrodes_are_calibrated_and_scored_from_the_person_alone():
+    names = tuple(f"E{number}" for number in range(len(PROFILE.channels)))
+    recordings = [replace(simulated_run(seed).recording, channels=names) for seed in range(3)]
+    with pytest.raises(InputError, match="calibrate"):
+        bci_stream.evaluate(recordings)
+    result = bci_stream.evaluate(recordings, calibrate=True, audit=False)
+    assert result.balanced_accuracy > result.chance[1]
+    assert (result.before_calibration, result.warnings) == (None, [])
+
+
 def test_a_model_alone_names_the_columns_of_a_bare_table(cli, tmp_path):
     recording = simulated_run(0, channels=("C3", "Cz", "C4")).recording
     bci_stream.train(recording, recipe="tangent-lr").save(tmp_path / "m.onnx")

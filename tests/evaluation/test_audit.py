@@ -75,9 +75,9 @@ def test_the_audit_catches_a_model_that_watches_the_eyes_and_clears_one_that_doe
     ("eyes_score", "unchanged", "lowest_hz", "outcome", "advice"),
     [
         (0.8, 0.7, 1, "fail", "Do not report"),
-        (None, 0.7, 8, "fail", "Do not report"),
+        (None, 0.7, 8, "fail", "leave out the Fp"),
         (0.5, 0.7, 1, "caution", "disturb live use"),
-        (0.8, 0.99, 1, "caution", "--recipe"),
+        (0.8, 0.99, 1, "caution", "below 8 Hz"),
         (0.8, 0.99, 8, "pass", "fixation cross"),
         (None, 0.99, 8, "pass", "record F7 and F8"),
         (0.5, 0.99, 1, "pass", "nothing to change"),
