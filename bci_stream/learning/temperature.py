@@ -26,20 +26,19 @@ class Temperature(NamedTuple):
 def fit_temperature(logits: Floats, labels: Ints, trial_ids: Ints) -> Temperature:
     """The factor, and perhaps the limit, with the least loss on held-out `logits` (n, classes)."""
     from scipy.optimize import minimize_scalar
-    from scipy.special import log_softmax
 
     classes, trials = logits.shape[1], len(np.unique(trial_ids))
     # Laplace's rule: a handful of trials, all right, is no ground for certainty.
     targets = (np.eye(classes)[labels] * trials + 1) / (trials + classes)
     targets *= class_weights(labels)[labels, None] / len(logits)
-    logits = logits.astype(float)
+    logits = np.asfortranarray(logits, float)  # sums over the classes are then several times quicker
     spread = float(Temperature().apply(logits).std()) + 1e-9
 
     def best_under(limit: float) -> Temperature:
         def loss(log_factor: float) -> float:
-            return float(
-                -(targets * log_softmax(Temperature(math.exp(log_factor), limit).apply(logits), 1)).sum()
-            )
+            scaled = Temperature(math.exp(log_factor), limit).apply(logits)
+            scaled -= scaled.max(axis=1, keepdims=True)
+            return float(-(targets * (scaled - np.log(np.exp(scaled).sum(axis=1, keepdims=True)))).sum())
 
         most = min(_MOST_FACTOR, max(_STEEPEST * limit / spread, 2 * _LEAST_FACTOR))
         best = minimize_scalar(loss, bounds=np.log([_LEAST_FACTOR, most]), method="bounded")

@@ -13,6 +13,7 @@ from bci_stream.decoding.info import ModelInfo
 from bci_stream.decoding.model import TRIAL, Model, make_model
 from bci_stream.learning.describing import balanced_accuracy, idle_range, log_odds_against_rest
 from bci_stream.learning.export import append_node, append_temperature
+from bci_stream.learning.linear.emphasis import emphasised
 from bci_stream.learning.linear.graph import Base, linear_graph
 from bci_stream.learning.linear.model import Head, LinearModel
 from bci_stream.learning.linear.ridge import DualRidge, penalty_unit
@@ -78,7 +79,7 @@ def _blend(info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, g
     """Fits one head. Rows that it does not learn from are still given held-out scores."""
     targets, weights = np.zeros_like(given, float), np.full(len(rows), 1e-9)
     targets[problem.rows], weights[problem.rows] = problem.targets, problem.weights
-    ridge = DualRidge(rows.features * problem.mask, weights)
+    ridge = DualRidge(emphasised(rows.features, space) * problem.mask, weights)
     preprocessing = info.preprocessing
     folds = _folds(rows, preprocessing.input_shape[1] / preprocessing.rate_hz)
 
@@ -93,15 +94,20 @@ def _blend(info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, g
             held_out.append(own_held_out + weight * (given - echo_held_out))
     fits, prior = np.array(held_out), POPULATION_PRIOR if given.any() else 0.0
 
+    judging_weights = np.zeros(len(rows))
+    judging_weights[problem.rows] = problem.judging_weights
+
     def shares_by(judged: Bools) -> Floats:
+        judged = judged & (judging_weights > 0)
         trials = len(np.unique(rows.trials[judged & (rows.labels >= 0)]))
-        return _shares(fits[:, judged], targets[judged], weights[judged], trials, prior)
+        return _shares(fits[:, judged], targets[judged], judging_weights[judged], trials, prior)
 
     blended = np.empty_like(targets)
     for predicted, left_out in folds:  # a fold has no say in the shares that it is scored with
         blended[predicted] = np.tensordot(shares_by(~left_out), fits[:, predicted], 1)
     shares = shares_by(np.ones(len(rows), bool))
     head = ridge.head(np.tensordot(shares, np.array(coefficients), 1))
+    head = head._replace(weights=emphasised(head.weights, space))
     return _Blend(head, float(shares @ base_weights), float(1 - shares[0]), blended)
 
 

@@ -10,6 +10,7 @@ from bci_stream.learning.linear.model import Head
 from bci_stream.learning.linear.tangent import TangentSpace
 
 INTERCEPT_VARIANCE = 100.0  # large beside the targets, so that the intercept is as good as free
+SMALL_MATRIX = 100
 
 
 def penalty_unit(space: TangentSpace) -> float:
@@ -40,7 +41,9 @@ class DualRidge:
     def __init__(self, features: Floats, weights: Floats) -> None:
         self._weights, self._centre = weights, weights.astype(np.float32) @ features
         self._features = features - self._centre
-        self._kernel = (self._features @ self._features.T).astype(float) + INTERCEPT_VARIANCE
+        self._kernel: Floats | None = None  # not needed where the features are few
+        if 2 * features.shape[1] > len(features):
+            self._kernel = (self._features @ self._features.T).astype(float) + INTERCEPT_VARIANCE
 
     def solve(
         self, targets: Floats, penalty: float, folds: Sequence[tuple[Bools, Bools]]
@@ -49,13 +52,35 @@ class DualRidge:
 
         A fold is the rows that it predicts, and the rows that it leaves out, which include those.
         """
-        inverse = np.linalg.inv(self._kernel + np.diag(penalty / self._weights))
+        inverse = self._inverse(self._weights / penalty)
         coefficients, held_out = inverse @ targets, np.zeros_like(targets)
         for predicted, left_out in folds:
             errors = np.linalg.solve(inverse[np.ix_(left_out, left_out)], coefficients[left_out])
             held_out[predicted] = targets[predicted] - errors[predicted[left_out]]
         return coefficients, held_out
 
+    def _inverse(self, precisions: Floats) -> Floats:
+        """Of the kernel with each row's noise added. With few features, Woodbury's identity is quicker."""
+        if self._kernel is not None:
+            return _positive_definite_inverse(self._kernel + np.diag(1 / precisions))
+        design = np.column_stack([self._features, np.full(len(precisions), math.sqrt(INTERCEPT_VARIANCE))])
+        weighted = precisions[:, None] * design
+        inner = np.linalg.inv(np.eye(design.shape[1]) + design.T @ weighted)
+        inverse: Floats = np.diag(precisions) - weighted @ inner @ weighted.T
+        return inverse
+
     def head(self, coefficients: Floats) -> Head:
         slopes = coefficients.T.astype(np.float32) @ self._features
         return Head(slopes, INTERCEPT_VARIANCE * coefficients.sum(axis=0) - slopes @ self._centre)
+
+
+def _positive_definite_inverse(matrix: Floats) -> Floats:
+    """By halves. Twice as fast as numpy's inverse, and unlike scipy's Cholesky it lets other threads run."""
+    if len(matrix) <= SMALL_MATRIX:
+        return np.linalg.inv(matrix)
+    half = len(matrix) // 2
+    first = _positive_definite_inverse(matrix[:half, :half])
+    slopes = first @ matrix[:half, half:]
+    second = _positive_definite_inverse(matrix[half:, half:] - matrix[half:, :half] @ slopes)
+    corner = -slopes @ second
+    return np.block([[first - corner @ slopes.T, corner], [corner.T, second]])

@@ -68,6 +68,7 @@ class Problem(NamedTuple):
     targets: Floats  # (len(rows), outputs)
     weights: Floats  # (len(rows),) they sum to 1, and every class has the same share
     mask: Floats  # (features,) 1 for those that it may use
+    judging_weights: Floats  # like `weights`, for choosing among fits
 
 
 def class_problem(rows: Rows, classes: tuple[str, ...], space: TangentSpace) -> Problem:
@@ -80,7 +81,10 @@ def class_problem(rows: Rows, classes: tuple[str, ...], space: TangentSpace) -> 
     # Between actions, the oldest second of a 4 s input is mostly from before the cue.
     segments = 3 if REST not in classes and space.segments == 4 else space.segments
     weights = _balanced(labels[used], rows.labels[used], rows.weights[used])
-    return Problem(np.flatnonzero(used), targets, weights, space.newest(segments))
+    # Cued time differs from idle time even in a person who ignores the cues, so only trials judge a fit.
+    cued, judging = rows.labels[used] >= 0, np.zeros(len(weights))
+    judging[cued] = _balanced(labels[used][cued], labels[used][cued], rows.weights[used][cued])
+    return Problem(np.flatnonzero(used), targets, weights, space.newest(segments), judging)
 
 
 def activity_problem(rows: Rows, classes: tuple[str, ...], space: TangentSpace) -> Problem | None:
@@ -92,7 +96,7 @@ def activity_problem(rows: Rows, classes: tuple[str, ...], space: TangentSpace) 
     used = idle | acting
     weights = _balanced(acting[used].astype(int), rows.labels[used], rows.weights[used])
     targets = np.where(acting[used], 1.0, -1.0)[:, None]
-    return Problem(np.flatnonzero(used), targets, weights, space.newest(space.segments))
+    return Problem(np.flatnonzero(used), targets, weights, space.newest(space.segments), weights)
 
 
 def _balanced(groups: Ints, kinds: Ints, weights: Floats) -> Floats:
