@@ -73,6 +73,9 @@ HEAD_SETTINGS = {
     "onset": ((0.75, 1.75), 0.2, 1),
     "sustain": ((1.75, 4.25), 0.2, 1),
 }
+# In PhysioNet imagery always follows rest, and rest imagery. Fitted to that alone, the label would weaken
+# while imagery is held. So this share of it is the activity head, whose rest has no imagery before it.
+STEADY_SHARE = 0.5
 METHOD = (
     "{people} on {cap}, each left out of learning, in a sitting that is mostly rest; "
     "read 2.5 to 4 s after each cue; the mean of the people"
@@ -155,6 +158,7 @@ def fit_source(runs: dict[int, list[Run]], source: Source, cache: Path) -> list[
             heads = [action, action, *np.zeros((len(HEADS) - 2, space.size))]
         else:
             heads = [fit_head(head, kept, source.sites, space, one_hand=False) for head in HEADS]
+            heads[0] += STEADY_SHARE * (heads[1] - heads[0])
         fitted.append(np.reshape(heads, (len(HEADS), space.segments, 5, -1)))
     return fitted
 

@@ -20,12 +20,12 @@ PETERSON_CREDIT = (
     "Peterson et al. (2020), Heliyon 6(3):e03425."
 )
 FIRST_REST_S, LATER_REST_S = 30, 120
-PAUSE_S = (1.5, 4.1)  # the part of a cued pause that is spliced into rest
+SETTLED_S = (1.5, 4.1)  # the part of a cue that is spliced
 FADE_SAMPLES = 32
 
 
 class Data:
-    """`folder` holds physionet/S001R03.edf and so on, and labs/peterson/P02_D1_R0.edf and so on."""
+    """`folder` holds physionet/S001R03.edf and so on, and labs/LAB/P02_D1_R0.edf and so on."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -42,12 +42,7 @@ class Data:
         """30 s of rest, then each run and 120 s of rest. The rest is spliced from the moved runs' pauses."""
         runs, generator = self.physionet(person, numbers), np.random.default_rng(person)
         rate_hz = runs[0].recording.rate_hz
-        pauses = [
-            run.recording.samples_uv[slice(*(round((cue.onset_s + at_s) * rate_hz) for at_s in PAUSE_S))]
-            for run in self.physionet(person, MOVED)
-            for cue in run.cues
-            if cue.label == REST
-        ]
+        pauses = _stretches(self.physionet(person, MOVED), REST)
 
         def rest(seconds: int) -> np.ndarray:
             order = [index for _ in range(9) for index in generator.permutation(len(pauses))]
@@ -64,6 +59,26 @@ class Data:
         name = f"{runs[0].person}-sitting-{'-'.join(map(str, numbers))}"
         return for_task(Run(name, runs[0].person, recording, (), name, cues=tuple(cues)), task)
 
+    def graz(self, person: int) -> list[Run]:
+        return [for_task(_read(path), "left-right") for path in self._lab(f"graz2b/P{person:02}_*.edf")]
+
+    def tau(self) -> list[Run]:
+        return [for_task(_read(path), "left-right") for path in self._lab("tau/*.edf")]
+
+    def holding(self, person: int) -> Run:
+        """Spliced from the imagined runs: 78 s of rest, then the right hand for 31 s, which is one trial."""
+        runs, generator = self.physionet(person, IMAGINED), np.random.default_rng(person)
+        rests, hands = (list(generator.permutation(_stretches(runs, cue))) for cue in (REST, "right"))
+        rate_hz = runs[0].recording.rate_hz
+        each_s = (len(rests[0]) - FADE_SAMPLES) / rate_hz
+        before, held = round(78 / each_s), round(31 / each_s)
+        recording = Recording(_splice(rests[:before] + hands[:held]), rate_hz, runs[0].recording.channels)
+        cue = Trial(before * each_s, held * each_s, "right")
+        return for_task(Run("holding", runs[0].person, recording, (), "holding", cues=(cue,)), "rest-active")
+
+    def _lab(self, pattern: str) -> list[Path]:
+        return sorted(self._folder.glob(f"labs/{pattern}"))
+
 
 def fold_of(person: int) -> int:
     """Each fold leaves out three people of PhysioNet and one of Peterson's."""
@@ -79,6 +94,16 @@ def for_task(run: Run, task: str) -> Run:
 @cache
 def _read(path: Path) -> Run:
     return load_runs([path], "rest-left-right", every_class=False)[0]
+
+
+def _stretches(runs: Sequence[Run], label: str) -> list[np.ndarray]:
+    """The settled part of each cue with this label."""
+    pieces = []
+    for run in runs:
+        first, last = (round(at_s * run.recording.rate_hz) for at_s in SETTLED_S)
+        onsets = [round(cue.onset_s * run.recording.rate_hz) for cue in run.cues if cue.label == label]
+        pieces += [run.recording.samples_uv[onset + first : onset + last] for onset in onsets]
+    return [piece for piece in pieces if len(piece) == len(pieces[0])]
 
 
 def _splice(pieces: Sequence[np.ndarray]) -> np.ndarray:

@@ -3,16 +3,18 @@
 import math
 
 from bci_stream.decoding.evidence import Evidence
-from bci_stream.decoding.idle import STRETCH_S, USUAL_PEAK, IdleScores
+from bci_stream.decoding.idle import LOW_PEAK, IdleScores
 from bci_stream.decoding.info import IdleRange, ModelInfo
 from bci_stream.errors import InputError
 
-SMOOTHING_S = 0.3  # so that one outlying window does not fire
-REFRACTORY_S = 3.0
+SMOOTHING_S = 0.5  # so that one outlying window does not fire
+REFRACTORY_S = 4.0
 REARM_SPREADS = 0.2  # activity must fall this far below the threshold, so that one burst fires once
 MOST_FALSE_PER_MINUTE = 10.0
 CAUTION_FACTOR = 5.0  # the false rate at caution 0, and one over that at caution 1
-TAIL_WIDTH = 1.5  # twice the variance of idle activity's upper tail, in spreads, as measured
+# In spreads, as measured on real idle time: the level above the centre that is crossed once a minute, and
+# twice the variance of the upper tail.
+ONCE_A_MINUTE, TAIL_WIDTH = 1.62, 1.65
 
 
 def false_rate(caution: float = 0.5, false_per_minute: float | None = None) -> float:
@@ -56,7 +58,7 @@ class CommandGate:
         self._action = evidence.action
         before = self._idle.centre if self._activity is None else self._activity
         self._activity = activity = before + self._smoothing * (evidence.activity - before)
-        threshold = self._idle.peak + _margin(self.false_per_minute) * self._idle.spread
+        threshold = self._idle.low_peak + _margin(self.false_per_minute) * self._idle.spread
         self._idle.add(activity)
         if activity < threshold - REARM_SPREADS * self._idle.spread:
             self._armed = True
@@ -80,11 +82,10 @@ class CommandGate:
 
 
 def _margin(false_per_minute: float) -> float:
-    """How many spreads above the usual idle peak the threshold lies.
+    """How many spreads above the idle stretches' low peak the threshold lies.
 
-    Half of all stretches reach that peak, which gives the rate at which it is crossed. By Rice's formula,
-    the logarithm of that rate falls with the square of the level.
+    By Rice's formula, the logarithm of the rate at which a level is crossed falls with the level's square.
     """
-    crossings_per_minute = math.log(2) * 60 / STRETCH_S
-    square = USUAL_PEAK**2 + TAIL_WIDTH * math.log(crossings_per_minute / false_per_minute)
-    return math.copysign(math.sqrt(abs(square)), square) - USUAL_PEAK
+    square = ONCE_A_MINUTE**2 - TAIL_WIDTH * math.log(false_per_minute)
+    # Any lower, and the activity would seldom fall back far enough to fire again.
+    return math.sqrt(max(square, LOW_PEAK**2)) - LOW_PEAK

@@ -2,18 +2,19 @@
 
 import math
 from collections import deque
-from statistics import fmean, median
+from statistics import fmean, median, quantiles
 from typing import NamedTuple
 
 from bci_stream.decoding.info import IdleRange
 
-STRETCH_S = 15.0
-REMEMBERED_STRETCHES = 60
-# In spreads, as measured on real idle time: how far a stretch's highest score usually lies above the centre,
-USUAL_PEAK = 1.1
-QUIET_BELOW_CENTRE = 0.2  # how far the mean of the quietest quarter of stretches lies below it,
-BUSY_ABOVE_QUIET = 0.6  # and how far above that quarter a stretch is taken to hold imagery
-FADING_STRETCHES = 7.0  # the person's own range takes over from the expected one at this pace
+STRETCH_S = 8.0  # short enough to fit between trials
+REMEMBERED_STRETCHES = 120
+FADING_STRETCHES = 17.0  # the person's own range takes over from the expected one at this pace
+# The next three are in spreads, as measured on real idle time.
+USUAL_RISE = 0.88  # from a stretch's mean to its highest score
+LOW_PEAK = 0.55  # above the centre: three idle stretches in four reach this
+LOW_MEAN = -0.2  # above the centre: three idle stretches in four have a higher mean
+BUSY_SPREADS = 0.6  # a stretch whose mean is this far above the low mean is taken to hold imagery
 GUESS = IdleRange(centre=0.1, spread=0.6)  # for the log-odds of a model that expects nothing
 
 
@@ -32,7 +33,8 @@ class IdleScores:
         self._scores: list[float] = []
         self._stretches: deque[_Stretch] = deque(maxlen=REMEMBERED_STRETCHES)
         self.centre, self.spread = self._prior.centre, self._prior.spread
-        self.peak = self.centre + USUAL_PEAK * self.spread  # half of the idle stretches reach this
+        # Imagery that slips through raises the higher peaks, and hardly this one.
+        self.low_peak = self.centre + LOW_PEAK * self.spread
 
     def add(self, score: float) -> None:
         self._scores.append(score)
@@ -42,17 +44,20 @@ class IdleScores:
             self._estimate()
 
     def _estimate(self) -> None:
-        prior, means = self._prior, sorted(stretch.mean for stretch in self._stretches)
-        expected_quiet = prior.centre - QUIET_BELOW_CENTRE * prior.spread
-        quiet = self._blend(means[len(means) // 4], len(means), expected_quiet)
-        idle = [each for each in self._stretches if each.mean < quiet + BUSY_ABOVE_QUIET * self.spread]
+        prior, means = self._prior, [stretch.mean for stretch in self._stretches]
+        low_mean = self._blend(_lower_quartile(means), len(means), prior.centre + LOW_MEAN * prior.spread)
+        idle = [each for each in self._stretches if each.mean < low_mean + BUSY_SPREADS * self.spread]
         if not idle:
             return
-        own_spread = median(each.peak - each.mean for each in idle) / USUAL_PEAK
-        own_peak, expected_peak = median(each.peak for each in idle), prior.centre + USUAL_PEAK * prior.spread
+        own_spread = median(each.peak - each.mean for each in idle) / USUAL_RISE
+        own_peak = _lower_quartile([each.peak for each in idle])
         self.centre = self._blend(fmean(each.mean for each in idle), len(idle), prior.centre)
         self.spread = self._blend(own_spread, len(idle), prior.spread)
-        self.peak = self._blend(own_peak, len(idle), expected_peak)
+        self.low_peak = self._blend(own_peak, len(idle), prior.centre + LOW_PEAK * prior.spread)
 
     def _blend(self, own: float, stretches: int, expected: float) -> float:
         return own + (expected - own) * math.exp(-stretches / FADING_STRETCHES)
+
+
+def _lower_quartile(values: list[float]) -> float:
+    return quantiles(values, method="inclusive")[0] if len(values) > 1 else values[0]

@@ -8,7 +8,7 @@ import numpy as np
 from bci_stream.arrays import Floats, Ints
 from bci_stream.decoding.evidence import IDLE_CLASS, LEAST_PROBABILITY
 from bci_stream.decoding.info import IdleRange, LearnedRun, ModelInfo, Preprocessing, Score
-from bci_stream.decoding.model import Model, Outputs, make_model
+from bci_stream.decoding.model import Model, Outputs
 from bci_stream.learning.chance import chance_range
 from bci_stream.learning.data.examples import BATCH
 from bci_stream.recordings.runs import Run
@@ -74,11 +74,3 @@ def idle_range(scores: Floats | None) -> IdleRange | None:
     centre = float(scores.mean())
     spread = (float(np.quantile(scores, UPPER_QUANTILE)) - centre) / UPPER_SPREADS
     return IdleRange(centre=centre, spread=max(spread, 0.3 * float(scores.std()), 1e-3))
-
-
-def with_idle_ranges(model: Model, idle_windows: Floats) -> Model:
-    """The model, told where its scores lie for these windows."""
-    outputs, classes = read_all(model, idle_windows), model.info.classes
-    log_odds = log_odds_against_rest(outputs.probabilities, classes) if IDLE_CLASS in classes else None
-    ranges = {"idle_activity": idle_range(outputs.activity), "idle_log_odds": idle_range(log_odds)}
-    return make_model(model.proto(), model.info.model_copy(update=ranges), model.name)

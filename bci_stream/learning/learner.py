@@ -40,6 +40,7 @@ class Fitted:
     export: Callable[[], ModelProto]
     stopping_epoch: int | None = None  # set if the validation examples chose it
     metadata: Mapping[str, str] = field(default_factory=dict)  # stored in the model file
+    activity: Scores | None = None  # to (n, 1), if the graph has an `activity` output
 
 
 class Learner(Protocol):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.info import ModelInfo, Preprocessing
+from bci_stream.decoding.info import IdleRange, ModelInfo, Preprocessing
 from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
@@ -14,13 +14,19 @@ from bci_stream.errors import InputError
 from bci_stream.learning.data.examples import Examples, cut_examples, features_of
 from bci_stream.learning.data.inputs import Inputs
 from bci_stream.learning.data.validation import HeldOut, hold_out
-from bci_stream.learning.describing import eye_notes, held_out_score, provenance, with_idle_ranges
+from bci_stream.learning.describing import (
+    eye_notes,
+    held_out_score,
+    idle_range,
+    log_odds_against_rest,
+    provenance,
+)
 from bci_stream.learning.export import export_model
-from bci_stream.learning.learner import Job
+from bci_stream.learning.learner import Fitted, Job
 from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
-from bci_stream.learning.temperature import Temperature, fit_temperature
+from bci_stream.learning.temperature import Temperature, fit_temperature, softmax
 from bci_stream.recordings.runs import Run
-from bci_stream.recordings.tasks import task_classes
+from bci_stream.recordings.tasks import REST, task_classes
 
 PROBES = 64
 UNCALIBRATED = "Nothing was held out in training, so the probabilities are not calibrated."
@@ -90,11 +96,23 @@ def fit_examples(
         seen = start_from is not None and _has_seen(start_from, runs)
         method = _method(held_out, fitted.stopping_epoch, refit, seen)
         score = held_out_score(logits, validation.labels, validation.trials, method)
-        info = info.model_copy(update={"scores": (score,)})
+        info = info.model_copy(update={"scores": (score,), **_idle_ranges(fitted, temperature, validation)})
         if refit:
             fitted = recipe.learner.fit(replace(job, epochs=fitted.stopping_epoch or job.epochs))
-    model = export_model(fitted, temperature, info, _probes(examples, seed))
-    return model if examples.idle is None else with_idle_ranges(model, examples.idle.windows)
+    return export_model(fitted, temperature, info, _probes(examples, seed))
+
+
+def _idle_ranges(fitted: Fitted, temperature: Temperature, held_out: Examples) -> dict[str, IdleRange | None]:
+    """Only held-out windows can tell: a model is too sure of the idle time that it learned from."""
+    if held_out.idle is None:
+        return {}
+    windows, ranges = held_out.idle.windows, {}
+    if fitted.activity is not None:
+        ranges["idle_activity"] = idle_range(fitted.activity(windows))
+    if REST in held_out.classes:
+        probabilities = softmax(temperature.apply(fitted.scores(windows)))
+        ranges["idle_log_odds"] = idle_range(log_odds_against_rest(probabilities, held_out.classes))
+    return ranges
 
 
 def _probes(examples: Examples, seed: int) -> Floats:

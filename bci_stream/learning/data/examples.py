@@ -44,9 +44,8 @@ class Examples:
         return replace(self, **taken, idle=idle)
 
     def with_idle_as_rest(self) -> Self:
-        """With no `idle`. Where rest is a class, the uncued idle windows join it."""
-        idle = self.idle.take(self.idle.uncued) if self.idle and REST in self.classes else None
-        if idle is None:
+        """With no `idle`. Where rest is a class, the idle windows join it."""
+        if (idle := self.idle) is None or REST not in self.classes:
             return replace(self, idle=None)
         order = np.argsort(self.trials, kind="stable")
         like = order[np.searchsorted(self.trials[order], idle.trials).clip(max=len(self) - 1)]

@@ -60,11 +60,16 @@ def as_fitted(model: LinearModel, job: Job) -> Fitted:
             logits + START_WEIGHT * base_logits(read_all(start, windows).probabilities) if start else logits
         )
 
+    def activity(windows: Floats) -> Floats:
+        own = (model.activity or Head.zeros(1, model.space.size)).scores(model.space.features(windows))
+        given = read_all(start, windows).activity if start else None
+        return own if given is None else own + START_WEIGHT * given
+
     def export() -> ModelProto:
         base = Base(start.proto(), START_WEIGHT, START_WEIGHT) if start else None
         return linear_graph(model, job.train.preprocessing, base)
 
-    return Fitted(scores, export)
+    return Fitted(scores, export, activity=activity if model.activity else None)
 
 
 def _symmetric(model: LinearModel, mirror: Mirror) -> LinearModel:

@@ -11,13 +11,18 @@ import numpy as np
 from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.decoding.info import ModelInfo
 from bci_stream.decoding.model import TRIAL, Model, make_model
-from bci_stream.learning.describing import balanced_accuracy, idle_range, log_odds_against_rest
+from bci_stream.learning.describing import (
+    FEWEST_IDLE_WINDOWS,
+    balanced_accuracy,
+    idle_range,
+    log_odds_against_rest,
+)
 from bci_stream.learning.export import append_node, append_temperature
 from bci_stream.learning.linear.emphasis import emphasised
 from bci_stream.learning.linear.graph import Base, linear_graph
 from bci_stream.learning.linear.model import Head, LinearModel
 from bci_stream.learning.linear.ridge import DualRidge, penalty_unit
-from bci_stream.learning.linear.rows import Problem, Rows, activity_problem, class_problem
+from bci_stream.learning.linear.rows import UNCUED_IDLE, Problem, Rows, activity_problem, class_problem
 from bci_stream.learning.linear.tangent import TangentSpace
 from bci_stream.learning.temperature import fit_temperature, softmax
 from bci_stream.recordings.tasks import REST
@@ -27,6 +32,9 @@ PENALTIES = (0.15, 1.0)
 POPULATION_WEIGHTS = (0.2, 0.7)
 POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population model alone is the best fit
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
+# The pauses between trials score this many spreads lower than idle time does. With only those to learn from,
+# commands expect that much more, and the label half as much.
+CUED_IDLE_SPREADS = 0.8
 
 
 class PersonalFit(NamedTuple):
@@ -52,7 +60,9 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
     blend = _blend(info, space, rows, class_problem(rows, classes, space), given)
     temperature = fit_temperature(blend.held_out[cued], labels, trials)
     logits = temperature.apply(blend.held_out)
-    offset = _rest_offset(logits[~cued], classes)
+    caution = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SPREADS
+    idle_logits = _raised(logits[~cued], caution / 2, np.array(classes) != REST)
+    offset = _rest_offset(idle_logits, classes)
 
     activity = activity_problem(rows, classes, space)
     acting = activity and _blend(info, space, rows, activity, rows.activity)
@@ -64,9 +74,11 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
     proto = append_temperature(linear_graph(linear, info.preprocessing, weighted), temperature, len(classes))
     append_node(append_node(proto, "Add", offset), "Softmax", axis=-1)
 
-    idle = softmax(logits[~cued] + offset)
+    idle = softmax(idle_logits + offset)
     ranges = {
-        "idle_activity": idle_range(acting.held_out[~cued]) if acting else info.idle_activity,
+        "idle_activity": idle_range(_raised(acting.held_out[~cued], caution))
+        if acting
+        else info.idle_activity,
         "idle_log_odds": idle_range(log_odds_against_rest(idle, classes)) if REST in classes else None,
     }
     recipe = info.recipe if info.has_learned else "linear"
@@ -137,6 +149,14 @@ def _folds(rows: Rows, span_s: float) -> list[tuple[Bools, Bools]]:
     numbers = fold_of[np.minimum(np.searchsorted(trials, rows.trials), len(trials) - 1)]
     overlap = np.abs(rows.times_s[:, None] - rows.times_s) < span_s - 1e-6
     return [(numbers == fold, overlap[numbers == fold].any(axis=0)) for fold in np.unique(numbers)]
+
+
+def _raised(idle_scores: Floats, spreads: float, which: Bools | None = None) -> Floats:
+    """(n, outputs), with the outputs in `which` moved up by this many of their spreads above the others."""
+    which = np.ones(1, bool) if which is None else which
+    others = idle_scores[:, ~which].mean(axis=1) if not which.all() else 0
+    found = idle_range(idle_scores[:, which].mean(axis=1) - others)
+    return idle_scores + spreads * found.spread * which if found else idle_scores
 
 
 def _rest_offset(idle_logits: Floats, classes: tuple[str, ...]) -> Floats:

@@ -55,7 +55,7 @@ class BesideLinear(KerasLearner):
         def export() -> ModelProto:
             return add_network(first.export(), network.export(), NETWORK_WEIGHT)
 
-        return Fitted(scores, export, network.stopping_epoch)
+        return Fitted(scores, export, network.stopping_epoch, activity=first.activity)
 
 
 def log_envelopes(x: Tensor, filters: Floats | None) -> Tensor:
