@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias, TypedDict
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.channels import canonical
-from bci_stream.devices.profile import Profile, builtin_profiles
+from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, builtin_profiles
 from bci_stream.errors import InputError
 from bci_stream.files import listing
 from bci_stream.learning.choice import choose_model
@@ -20,8 +20,6 @@ from bci_stream.recordings.tasks import DEFAULT_TASK
 
 Recordings: TypeAlias = Readable | Iterable[Readable]
 ModelSource: TypeAlias = str | Path | Model  # a file, a shipped model's name, or a model in memory
-
-CUSTOM_DEVICE = "custom"
 
 
 class Reading(TypedDict, total=False):

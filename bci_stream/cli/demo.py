@@ -4,6 +4,8 @@ import contextlib
 import sys
 import threading
 import webbrowser
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from typer import Option
@@ -20,6 +22,11 @@ def command(
     headsets: Annotated[
         int, Option("--headsets", min=1, max=MAX_SIMULATED, help="How many people to simulate.")
     ] = 1,
+    learn: Annotated[
+        bool, Option("--learn", help="Show learning, on someone whom the population model gets partly wrong.")
+    ] = False,
+    false_per_minute: options.FalsePerMinute = None,
+    decide_after_s: options.DecideAfter = None,
     port: Annotated[int, Option("--port", min=0, max=65535, help="0 picks a free one.")] = 8765,
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
@@ -27,25 +34,37 @@ def command(
     """Decode simulated people, through real LSL and the real service. Needs no headset."""
     from bci_stream.web.listener import listen, url_of
 
-    with contextlib.suppress(KeyboardInterrupt), listen("127.0.0.1", port) as listener:
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        listen("127.0.0.1", port) as listener,
+        TemporaryDirectory(ignore_cleanup_errors=True) as people,  # simulated people stay out of real history
+    ):
+        from bci_stream.decoding.commands import false_rate
         from bci_stream.demo.group import simulated_group
         from bci_stream.devices.profile import load_profile
-        from bci_stream.learning.choice import choose_model
+        from bci_stream.live.settings import Settings
         from bci_stream.live.terminal import stderr_that_never_blocks
+        from bci_stream.live.wiring import Wiring
         from bci_stream.lsl.library import keep_on_this_machine
+        from bci_stream.people.folder import People
         from bci_stream.web.serving import serving
 
         keep_on_this_machine()
-        profile = load_profile(device)
-        model = choose_model(profile, task, None)
-        service, reports = simulated_group(profile, model, headsets, calibrations)
+        settings = Settings(
+            load_profile(device),
+            task=task,
+            false_per_minute=false_rate(false_per_minute=false_per_minute),
+            decide_after_s=decide_after_s,
+        )
+        wiring = Wiring(calibrations, People(Path(people)), learn)
+        service, reports = simulated_group(settings, wiring, headsets)
+        window_s = service.headsets[0].model.info.preprocessing.window_s
         with stderr_that_never_blocks(), serving(service, listener) as running:
             url = url_of(listener) + ("#feedback" if headsets == 1 else "#headsets")
             sys.stderr.write(
                 f"The page is at {url}  (Ctrl-C stops the demo)\n"
                 "The signal is simulated: it shows that the parts work, not how accurate they are.\n"
-                f"Each decision looks back {model.info.preprocessing.window_s:g} s, "
-                "so it trails a change of mind.\n"
+                f"Each prediction looks back {window_s:g} s, so it trails a change of mind.\n"
             )
             if not no_browser:
                 # On a thread, since opening returns only when some browsers are closed.

@@ -19,7 +19,10 @@ def _same_as(shared_option: Any) -> Any:
 
 
 def command(
-    device: Annotated[list[str], _same_as(options.Device)],
+    device: Annotated[
+        list[str] | None,
+        Option(help="A headset's name, or your own profile.", show_default="the stream's electrodes"),
+    ] = None,
     task: Annotated[list[str] | None, _same_as(options.Task)] = None,
     model: Annotated[list[str] | None, _same_as(options.ModelName)] = None,
     stream: Annotated[
@@ -43,6 +46,9 @@ def command(
     caution: options.Caution = options.DEFAULT_CAUTION,
     false_per_minute: options.FalsePerMinute = None,
     decide_after_s: options.DecideAfter = None,
+    learn: options.Learn = False,
+    person: Annotated[list[str] | None, _same_as(options.Person)] = None,
+    people: options.People = None,
     host: Annotated[
         str, Option(help="The address to listen on. Any but loopback needs a token.")
     ] = "127.0.0.1",
@@ -70,9 +76,11 @@ def command(
 ) -> None:
     """Decode headsets' LSL streams live, and serve the predictions over a WebSocket.
 
+    With no flags, it finds the EEG stream and decodes it by the electrodes that it names.
+
     With several headsets, give --device, --task, --model, --markers, --labels, --channel-names, --units,
-    --record, --lsl-name, --osc and --keys once for all, or once for each in the order of --stream, with - for
-    the default.
+    --person, --record, --lsl-name, --osc and --keys once for all, or once for each in the order of --stream,
+    with - for the default.
     """
     from bci_stream.cli.lineup import Lineup
     from bci_stream.web.access import Access
@@ -81,10 +89,9 @@ def command(
     access, lineup = Access(host, token, tuple(allow_origin or ())), Lineup(stream)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.commands import false_rate
-        from bci_stream.decoding.model import Model
-        from bci_stream.devices.profile import Profile, load_profile
-        from bci_stream.learning.choice import choose_model
+        from bci_stream.decoding.shipped import load_model
         from bci_stream.live.headset import Headset
+        from bci_stream.live.offers import saved_placements
         from bci_stream.live.outputs.keys import parse_keys
         from bci_stream.live.outputs.osc import find_receiver
         from bci_stream.live.service import Service
@@ -92,31 +99,28 @@ def command(
         from bci_stream.live.terminal import stderr_that_never_blocks
         from bci_stream.live.wiring import Wiring
         from bci_stream.lsl.library import lsl
+        from bci_stream.people.folder import People
         from bci_stream.recordings.options import ReadOptions
         from bci_stream.web.serving import serve
 
-        @cache  # headsets that use the same model share one ONNX session
-        def load_shared(device: str, task: str | None, model: str | None) -> tuple[Profile, Model]:
-            profile = load_profile(device)
-            return profile, choose_model(profile, task, model)
+        load_shared = cache(load_model)  # headsets that use the same model share one ONNX session
+        everyone = People(people)
 
         def settings_of(place: int) -> Settings:
-            profile, chosen = load_shared(
-                lineup.each("--device", device)[place] or device[place],  # it has no default
-                lineup.each("--task", task)[place],
-                lineup.each("--model", model)[place],
-            )
+            given, name = lineup.each("--model", model)[place], lineup.each("--person", person)[place]
             reading = ReadOptions.parse(
-                profile,
+                lineup.each("--device", device)[place],
                 channel_names=lineup.each("--channel-names", channel_names)[place],
                 units=lineup.each("--units", units)[place],
                 labels=lineup.each("--labels", labels)[place],
                 trial_s=trial_s,
             )
             return Settings(
-                profile,
-                chosen,
+                reading.profile,
+                None if given is None else load_shared(given),
                 stream=lineup.streams[place],
+                task=lineup.each("--task", task)[place],
+                placed=() if reading.profile else saved_placements(calibrations),
                 markers=lineup.each("--markers", markers)[place],
                 channel_names=reading.channel_names,
                 units=reading.unit_uv,
@@ -126,6 +130,7 @@ def command(
                 false_per_minute=false_rate(caution, false_per_minute),
                 decide_after_s=decide_after_s,
                 alone=lineup.count == 1,
+                person=None if name is None else everyone.open(name),
             )
 
         def wiring_of(place: int) -> Wiring:
@@ -133,6 +138,9 @@ def command(
             pairs = ",".join(keys) if keys and lineup.count == 1 else lineup.each("--keys", keys)[place]
             return Wiring(
                 calibrations,
+                everyone,
+                learn,
+                may_choose_stream=lineup.count == 1,
                 calibration_prefix=lineup.tags()[place],
                 record=lineup.recordings(record)[place],
                 lsl_name=lineup.lsl_names(lsl_name, DEFAULT_LSL_NAME)[place] if lsl_out or lsl_name else None,

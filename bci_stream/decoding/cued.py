@@ -58,7 +58,8 @@ class CuedDecisions:
     def hear(self, t: float, prediction: Prediction) -> list[TimedDecision]:
         """Takes the next prediction. Returns the decisions that are due by its time."""
         before = self.due_by(t - 2 * SAME_TIME_S)  # or after a long gap, their windows would be forgotten
-        self._decider.hear(t, prediction)
+        if prediction.label is not None:  # a blank model has no verdict
+            self._decider.hear(t, prediction)
         return before + self.due_by(t)
 
     def due_by(self, now_s: float) -> list[TimedDecision]:

@@ -16,6 +16,7 @@ BUILTIN_NAMES = (
     "bci2000", "balert", "emotiv", "bciciv2a", "insight", "cyton", "cyton-daisy", "unicorn", "muse",
     "biosemi16", "biosemi32", "biosemi64", "biosemi128",
 )  # fmt: skip
+CUSTOM_DEVICE = "custom"  # the name for electrodes that are no built-in headset's
 MAX_RATE_HZ, MAX_CHANNELS, MAX_LAYOUTS = 100_000, 1024, 32
 _FOLDER = Path(__file__).with_name("profiles")
 _MAX_BYTES = 10**6

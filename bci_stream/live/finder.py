@@ -1,15 +1,17 @@
 """Which of the streams in reach is this headset's, at first and after it has gone."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from math import inf
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from bci_stream.decoding.electrodes import bridgeable_absences
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.live.settings import Settings
+from bci_stream.live.setup import profile_of
 from bci_stream.lsl.discovery import StreamDescription
-from bci_stream.lsl.fitting import Connection, NoStreamError, Wanted, choose, misfit
+from bci_stream.lsl.fitting import Connection, NoStreamError, Wanted, choose
 
 SIDE_BY_SIDE_S = 1.0  # a stream that was there this long while ours still sent is not its replacement
 
@@ -17,19 +19,26 @@ Streams: TypeAlias = Sequence[StreamDescription]
 Check: TypeAlias = Callable[[Connection], None]  # raises InputError if the model cannot decode the stream
 
 
+class Search(NamedTuple):
+    streams: Streams
+    asked_for: str | None  # only this stream has been asked for its channels; None means all
+
+
 class Finder:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, model: Model) -> None:
         self.last: StreamDescription | None = None  # the latest stream that was opened
         self.obstacle = ""  # why nothing was found
-        self._wanted = Wanted(settings.profile, (), settings.stream, settings.channel_names)
         self._refuses_misfit = settings.alone and settings.stream is not None
         self._bystanders: set[str] = set()
         self._others: set[str] = set()
         self._others_seen_s = -inf
-        self.require(settings.model)
+        self._wanted = _wanted(settings, model)
 
-    def require(self, model: Model) -> None:
-        self._wanted = replace(self._wanted, channels=model.info.preprocessing.channels)
+    def want(self, settings: Settings, model: Model) -> None:
+        """A stream that is chosen while the service runs never ends it, whether it fits or not."""
+        if settings.stream != self._wanted.name:
+            self.last, self._bystanders, self._refuses_misfit = None, set(), False
+        self._wanted = _wanted(settings, model)
 
     def opened(self, stream: StreamDescription) -> None:
         self.last, self._others, self._others_seen_s = stream, set(), -inf
@@ -48,7 +57,7 @@ class Finder:
                 raise
             self.obstacle = f"{last.title} has gone. {error}" if last else str(error)
         for each in in_reach:
-            if each not in streams and misfit(each, self._wanted.profile) is None:
+            if each not in streams and self._would_take(each):
                 self.obstacle += f" {each.title} ran beside it, so it is taken only if --stream names it."
         return None
 
@@ -73,8 +82,23 @@ class Finder:
             raise InputError(f"{connection.stream.summary} does not fit the model. {error}") from error
         return connection
 
+    def _would_take(self, stream: StreamDescription) -> bool:
+        with suppress(InputError):
+            return bool(choose([stream], self._wanted))
+        return False
+
     def _without_bystanders(self, streams: Streams) -> Streams:
         return [each for each in streams if each.uid not in self._bystanders]
+
+
+def _wanted(settings: Settings, model: Model) -> Wanted:
+    """With no device and no model asked for, any electrodes will do: they get a model of their own."""
+    channels = model.info.preprocessing.channels if settings.profile or settings.model else ()
+    likely = profile_of(settings.model) if settings.model and not settings.profile else None
+    return Wanted(
+        settings.profile, channels, settings.stream, settings.channel_names, bridgeable_absences,
+        settings.placed, likely,
+    )  # fmt: skip
 
 
 def _is_same_source(stream: StreamDescription, other: StreamDescription) -> bool:

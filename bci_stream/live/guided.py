@@ -1,9 +1,7 @@
 """Guided calibration: shows cues, records, calibrates, and switches the headset to the new model."""
 
-import itertools
 import threading
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 from bci_stream.arrays import Floats
@@ -15,8 +13,9 @@ from bci_stream.live.guided_fit import Fit
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
 from bci_stream.live.outputs.output import Output
-from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder
+from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder, new_recording_path
 from bci_stream.live.page_schemas import Calibrate, Calibration
+from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.cues import END
 
@@ -44,13 +43,20 @@ class GuidedCalibration(Output):
     def __init__(self, headset: Headset, folder: Path, name_prefix: str = "") -> None:
         self.state = Calibration()
         self._headset, self._folder, self._name_prefix = headset, folder, name_prefix
-        self._starting_model = headset.model  # the next person must not inherit the last one's
+        self._setup = headset.setup  # each calibration starts from its model, never from the last result
         self._connection: Connection | None = None
         self._sitting: _Sitting | None = None
         self._fit: Fit | None = None
 
     def wants_samples(self) -> bool:
         return self._sitting is not None
+
+    def began(self, setup: Setup) -> None:
+        self._setup = setup
+        if self._sitting:
+            self._abandon("cancelled", "The person, the electrodes or the model changed. Start again.")
+        elif self.state.state not in ("idle", "fitting"):
+            self._change(**dict(Calibration()))  # the last result was another's
 
     def connected(self, connection: Connection) -> None:
         self._connection = connection
@@ -68,7 +74,9 @@ class GuidedCalibration(Output):
             self._mark(sitting, sitting.unmarked_cue)
         sitting.newest_s, sitting.unmarked_cue = float(times_s[-1]), None
         if sitting.recorder.state.state != "recording":
-            self._abandon("failed", f"Cannot write to {self._folder}. Free some space, and start again.")
+            self._abandon(
+                "failed", f"Cannot write to {sitting.recorder.path}. Free some space, and start again."
+            )
         elif self.state.state == "running" and sitting.cues.advance(len(samples) / sitting.rate_hz):
             self._announce_cue(sitting)
             if sitting.cues.finished:
@@ -109,6 +117,7 @@ class GuidedCalibration(Output):
         elif asked.action == "pause":
             self._pause(sitting, "Every trial so far is kept.")
         elif asked.action == "resume":
+            self._refuse_during_game()
             sitting.leader = client
             self._change(state="running", detail="")
         elif asked.action == "finish":
@@ -118,9 +127,10 @@ class GuidedCalibration(Output):
             self._abandon("cancelled", "The model is unchanged.")
 
     def _start(self, client: Client, request: Calibrate) -> None:
-        info, connection = self._starting_model.info, self._connection
+        info, connection = self._setup.model.info, self._connection
         if self._sitting or self.state.state == "fitting":
             raise InputError("A calibration is under way. Let it finish, or cancel it.")
+        self._refuse_during_game()
         if connection is None or self._headset.state != "live":
             raise InputError("Calibration needs a live signal. Start the headset's stream first.")
         if info.preprocessing.feature:
@@ -129,25 +139,18 @@ class GuidedCalibration(Output):
             )
         if request.cue_s < (shortest_s := info.preprocessing.window_s + SETTLE_S):
             raise InputError(f"The cues are too short for this model. Give at least {shortest_s:g} s.")
-        recorder = Recorder(self._new_path(request.name), lambda _: None)
+        folder = self._setup.person.recordings if self._setup.person else self._folder
+        words = (self._name_prefix, request.name, "calibration" if self._setup.person else "")
+        recorder = Recorder(new_recording_path(folder, *words), lambda _: None)
         recorder.connected(connection)
         cues = CueSequence(info.classes, request.trials_per_class, request.cue_s, idle_s=IDLE_S)
         self._sitting = _Sitting(cues, recorder, connection.stream.rate_hz, client)
         self.state = Calibration(trials=len(cues.labels), recording=str(recorder.path))
         self._change(state="running", idle=True)
 
-    def _new_path(self, name: str) -> Path:
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot make the folder {self._folder}: {error.strerror}. Give another to --calibrations."
-            ) from error
-        parts = (self._name_prefix, name, f"{datetime.now():%Y-%m-%d-%H%M%S}")
-        stem = "-".join(part for part in parts if part)
-        stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-        unused = next(stem for stem in stems if not any(self._folder.glob(f"{stem}.*")))
-        return self._folder.resolve() / f"{unused}.xdf"
+    def _refuse_during_game(self) -> None:
+        if self._headset.hub.latest.get("game", {}).get("state") == "running":
+            raise InputError("A game is on. Let it finish, or stop it.")
 
     def _check_enough(self, cues: CueSequence) -> None:
         counts = {label: cues.labels[: cues.done].count(label) for label in sorted(set(cues.labels))}
@@ -188,20 +191,24 @@ class GuidedCalibration(Output):
         self._interrupt(sitting)
         self._sitting = None
         self._change(state="fitting", detail="The person can relax. This takes a few seconds.")
-        threading.Thread(target=self._fit_and_switch, args=[sitting.recorder], daemon=True).start()
+        threading.Thread(
+            target=self._fit_and_switch, args=[sitting.recorder, self._setup], daemon=True
+        ).start()
 
-    def _fit_and_switch(self, recorder: Recorder) -> None:
+    def _fit_and_switch(self, recorder: Recorder, setup: Setup) -> None:
         recorder.finish()
         out = recorder.path.with_suffix(".onnx")
         try:
-            self._fit = Fit(self._starting_model, self._headset.settings.profile, recorder.path, out)
+            self._fit = Fit(setup.model, setup.profile, recorder.path, out)
             result = self._fit.result()
-            self._headset.swap_model(load_model(out)).result()
+            self._headset.swap_model(load_model(out), setup).result()
         except (InputError, OSError) as error:
             self._change(state="failed", detail=str(error))
             return
         if result.kept_population:
             verdict = "This person's own trials did not improve on it."
+        elif setup.person:
+            verdict = f"It is kept as {setup.person.name}'s own."
         else:
             verdict = "To use it another day, pass the model below to --model."
         if max(result.before, result.after) <= result.chance[1]:

@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from math import inf
 from time import monotonic, perf_counter
@@ -17,10 +17,10 @@ from typing import Any
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.messages import Message, hello_message
+from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
-from bci_stream.live.finder import Finder
+from bci_stream.live.finder import Finder, Search, Streams
 from bci_stream.live.hub import Client
 from bci_stream.live.intake import Intake
 from bci_stream.live.markers import Markers
@@ -30,8 +30,8 @@ from bci_stream.live.requests import parse_request, refusals_sent_to
 from bci_stream.live.results import Results
 from bci_stream.live.schemas import Subscribe
 from bci_stream.live.settings import Settings
+from bci_stream.live.setup import Setup, make_setup
 from bci_stream.live.status import connected_status, unconnected_status
-from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
 from bci_stream.lsl.library import local_clock
@@ -40,49 +40,44 @@ from bci_stream.lsl.timeline import Piece
 log = logging.getLogger(__name__)
 
 PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are noticed
+LOOKING = "Looking for the headset's LSL stream."
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
 
 
 class Headset:
     def __init__(self, settings: Settings, make_outputs: Callable[["Headset"], Sequence[Output]]) -> None:
-        self.settings = settings
+        self.id = settings.stream or "default"
+        self.settings, self.setup = settings, make_setup(settings, None)
+        self.model = self.setup.model  # the one in use, which may have learned since
         self.outputs = Fanout(self._output_failed)
-        self._results = Results(settings.model.info, settings, self.outputs)
+        self._results = Results(self.model.info, settings, self.outputs)
         self.hub, self.metrics = self._results.hub, self._results.metrics
         self.failure: Exception | None = None  # what ended the thread
 
-        self._model = settings.model
-        self._decoder = self._new_decoder(self._model, None)  # refuses a bad hop now, not on connecting
-        self._windows_before = 0  # those of earlier decoders
-        self._finder = Finder(settings)
+        self._decoder = self._new_decoder(self.model, None)  # refuses a bad hop now, not on connecting
+        self._finder = Finder(settings, self.model)
         self._markers = Markers(settings, self.mark)
         self._found: Connection | None = None  # the stream to open next
         self._intake: Intake | None = None  # while connected
+        self._must_look_again = False  # another stream, or other names for its columns, have been asked for
         self._warming_cause = ""
         self._reported: tuple[object, ...] = ()
 
         self._tasks: deque[tuple[Callable[[], object], Future[Any]]] = deque()
-        self._searches: deque[Sequence[StreamDescription]] = deque(maxlen=1)
+        self._searches: deque[Search] = deque(maxlen=1)
         self._woken = threading.Event()
         self._stopping = False
         self._came_round_s = monotonic()
         self._thread = threading.Thread(target=self._run, name=f"decode {self.id}", daemon=True)
 
         self._announce_model()
-        self.announce(unconnected_status("waiting", "Looking for the headset's LSL stream."))
+        self.announce(unconnected_status("waiting", LOOKING))
         self.outputs.start(make_outputs(self))
+        self.outputs.began(self.setup)
         for message in self.hub.announced():
             self.outputs.message(message)
 
     # For any thread.
-
-    @property
-    def id(self) -> str:
-        return self.settings.id
-
-    @property
-    def model(self) -> Model:
-        return self._model
 
     @property
     def status(self) -> Message:
@@ -113,9 +108,9 @@ class Headset:
         if self._thread.is_alive():
             self._thread.join(timeout_s)
 
-    def see(self, streams: Sequence[StreamDescription]) -> None:
-        """Take the result of a search."""
-        self._searches.append(streams)
+    def see(self, search: Search) -> None:
+        self.outputs.searched(search.streams)
+        self._searches.append(search)
         self._woken.set()
 
     def hear(self, client: Client, text: str | bytes) -> None:
@@ -141,16 +136,24 @@ class Headset:
         """Every marker and cue comes through here. `time_s` is on this machine's LSL clock."""
         self._results.mark(label, time_s, duration_s)
 
-    def swap_model(self, model: Model, *, new_wearer: bool = False) -> Future[None]:
-        """Decode with another model from the next chunk on. One that does not fit changes nothing.
+    def change(self, settings: Settings) -> Future[None]:
+        """Begin again, with another person, task, model or stream. What is refused changes nothing."""
+        return self._on_own_thread(lambda: self._change(settings))
 
-        The window and the wearer's rest are kept where the model allows it, unless the wearer is new.
-        """
-        return self._on_own_thread(lambda: self._swap(model, new_wearer))
+    def swap_model(self, model: Model, made_for: Setup) -> Future[None]:
+        """Put in a calibrated model. The window and the wearer's rest are kept, where it allows that."""
+        return self._on_own_thread(lambda: self._swap(model, made_for))
 
     def continue_with(self, model: Model, instead_of: Model) -> Future[bool]:
         """Put in a model that has learned a little more, with no new `hello`. False if it comes too late."""
-        return self._on_own_thread(lambda: self._model is instead_of and self._continue_with(model))
+
+        def task() -> bool:
+            continues = self.model is instead_of and self._continue_with(model)
+            if continues and not instead_of.info.has_learned:  # there is now something to decode with
+                self._announce_model()
+            return continues
+
+        return self._on_own_thread(task)
 
     def take_baseline(self) -> Future[None]:
         return self._on_own_thread(lambda: self._decoder.take_baseline())
@@ -176,7 +179,8 @@ class Headset:
 
     def _run(self) -> None:
         try:
-            with closing(self._markers):
+            with ExitStack() as closing_later:
+                closing_later.callback(lambda: self._markers.close())
                 while not self._stopping:
                     connection, self._found = self._found, None
                     if connection is not None:
@@ -202,10 +206,12 @@ class Headset:
                 future.set_result(task())
             except InputError as error:
                 future.set_exception(error)
-        if self._searches:
-            self._consider(self._searches.popleft())
+        if self._searches and not self._must_look_again:
+            search = self._searches.popleft()
+            if search.asked_for == self.settings.stream:
+                self._consider(search.streams)
 
-    def _consider(self, streams: Sequence[StreamDescription]) -> None:
+    def _consider(self, streams: Streams) -> None:
         if self._intake is None:
             self._found = self._finder.find(streams, self._check_fit)
             if self._found is None:
@@ -218,14 +224,15 @@ class Headset:
         self._markers.follow(streams, self._found.stream if self._found else self._finder.last)
 
     def _check_fit(self, connection: Connection) -> None:
-        self._new_decoder(self._model, connection)
+        setup = self._setup_for(connection)
+        self._new_decoder(self.model if setup is self.setup else setup.model, connection)
 
     def _receive(self, connection: Connection) -> None:
         try:
             with closing(EegInlet(connection.stream)) as inlet:
                 self._finder.opened(connection.stream)
                 intake = self.connect(connection, local_clock())
-                while not self._stopping and self._found is None:
+                while not (self._stopping or self._found or self._must_look_again):
                     self._pull(inlet, intake)
                     self.do_tasks()
         except StreamLostError:
@@ -234,6 +241,9 @@ class Headset:
             self._set_status(unconnected_status("lost", detail))
         else:
             self.disconnect()
+            if self._must_look_again:
+                self._set_status(unconnected_status("waiting", LOOKING))
+        self._must_look_again = False
 
     def _pull(self, inlet: EegInlet, intake: Intake) -> None:
         """Sleep in liblsl until the sample that completes the next window."""
@@ -248,7 +258,9 @@ class Headset:
     # From samples to messages. Nothing here touches LSL, so tests can call it with a clock of their own.
 
     def connect(self, connection: Connection, now_s: float) -> Intake:
-        self._use(self._new_decoder(self._model, connection), "Filling the first window.")
+        if (setup := self._setup_for(connection)) is not self.setup:
+            self._begin(setup)
+        self._new_start(connection, "Filling the first window.")
         self._intake = intake = Intake(connection, self.settings.units, now_s)
         self._came_round_s = monotonic()
         self.metrics.connections += 1
@@ -270,7 +282,7 @@ class Headset:
         self._report()
 
     def disconnect(self) -> None:
-        if self._intake is not None:
+        if self._intake is not None and not self._must_look_again:
             for piece in self._intake.flush():
                 self._decode(piece, inf, perf_counter())
         self._results.end_trials()
@@ -295,37 +307,63 @@ class Headset:
 
     # The model, and the status.
 
+    def _setup_for(self, connection: Connection) -> Setup:
+        """The present one, unless the stream is the first to name its electrodes, or names others."""
+        found = self.settings.profile or connection.profile or self.setup.profile
+        is_same = set(found.channels) == set(self.setup.profile.channels) and not self.setup.is_provisional
+        return self.setup if is_same else make_setup(self.settings, found)
+
+    def _change(self, settings: Settings) -> None:
+        stays = settings.stream == self.settings.stream and settings.placed == self.settings.placed
+        connection = self._intake.connection if self._intake and stays else None
+        setup = make_setup(settings, self.setup.profile if stays and not self.setup.is_provisional else None)
+        self._new_decoder(setup.model, connection)
+        self.settings = settings
+        if not stays:
+            self._found, self._must_look_again = None, self._intake is not None
+            self._markers.close()  # or the last stream's cues would be taken for this one's
+            self._markers = Markers(settings, self.mark)
+        self._begin(setup)
+        self._new_start(connection, "Filling the new model's first window.")
+
+    def _begin(self, setup: Setup) -> None:
+        self._results.restart_trials(setup.model.info, self.settings)
+        self.setup, self.model = setup, setup.model
+        self._finder.want(self.settings, self.model)
+        self.outputs.began(setup)
+        self._announce_model()
+
+    def _swap(self, model: Model, made_for: Setup) -> None:
+        if made_for is not self.setup:
+            raise InputError("The person, the electrodes or the task changed meanwhile, so it is not used.")
+        if not self._continue_with(model):
+            connection = self._intake.connection if self._intake else None
+            self._new_decoder(model, connection)
+            self.model = model
+            self._new_start(connection, "Filling the new model's first window.")
+        self._announce_model()
+
+    def _continue_with(self, model: Model) -> bool:
+        if continues := self._decoder.continues_with(model):
+            self.model = model
+        return continues
+
     def _new_decoder(self, model: Model, connection: Connection | None) -> Decoder:
         return Decoder(
             model,
-            rate_hz=connection.stream.rate_hz if connection else self.settings.profile.rates_hz[0],
+            rate_hz=connection.stream.rate_hz if connection else self.setup.profile.rates_hz[0],
             channels=connection.columns if connection else None,
             hop_s=self.settings.hop_s,
             false_per_minute=self.settings.false_per_minute,
         )
 
-    def _use(self, decoder: Decoder, warming_cause: str) -> None:
-        self._decoder, self._warming_cause = decoder, warming_cause
-        self._windows_before = self.metrics.windows
-
-    def _swap(self, model: Model, new_wearer: bool) -> None:
-        # Until a decoder has said something, a new one is better: it starts from the model's stored rest.
-        has_decoded = self.metrics.windows > self._windows_before
-        if new_wearer or not has_decoded or not self._continue_with(model):
-            decoder = self._new_decoder(model, self._intake.connection if self._intake else None)
-            decoder.skip(self._decoder.samples_seen)
-            self._model = model
-            self._finder.require(model)
-            self._use(decoder, "Filling the new model's first window.")
-        self._announce_model()
-
-    def _continue_with(self, model: Model) -> bool:
-        if continues := self._decoder.continues_with(model):
-            self._model = model
-        return continues
+    def _new_start(self, connection: Connection | None, cause: str) -> None:
+        decoder = self._new_decoder(self.model, connection)
+        decoder.skip(self._decoder.samples_seen if self._intake else 0)
+        self._decoder, self._warming_cause = decoder, cause
 
     def _announce_model(self) -> None:
-        self.announce(hello_message(self._model, self.settings.profile.name, self.settings.hop_s))
+        self.announce(self.setup.hello(self.model, self.settings.hop_s))
 
     def _report(self) -> None:
         """Called for every chunk, so the words are put together only when the facts have changed."""

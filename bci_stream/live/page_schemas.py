@@ -61,10 +61,12 @@ class Calibration(_Schema):
 
 
 class RecordingState(_Schema):
-    """How `--record` is doing, at every change and on joining."""
+    """How the recording is doing, at every change and on joining."""
 
     type: Literal["recording"] = "recording"
-    state: Literal["recording", "blocked", "stopped"]
+    state: Literal["recording", "blocked", "stopped", "off"] = Field(
+        description="`stopped` is a fault; `off` was asked for."
+    )
     file: str
     detail: str
 
@@ -81,6 +83,14 @@ class Simulation(_Schema):
 
     type: Literal["simulation"] = "simulation"
     imagining: str
+    unusual: bool = Field(default=False, description="A population model gets this person partly wrong.")
+
+
+class Simulate(_Schema):
+    """From a client, in the demo: changes to the unusual person, who is cued and learned from, or back."""
+
+    type: Literal["simulate"] = "simulate"
+    unusual: bool
 
 
 class PauseKeys(_Schema):
@@ -99,5 +109,6 @@ class KeysState(_Schema):
 
 
 PAGE_MESSAGES = (
-    Electrodes, Traces, Calibrate, Calibration, RecordingState, Imagine, Simulation, PauseKeys, KeysState,
+    Electrodes, Traces, Calibrate, Calibration, RecordingState, Imagine, Simulation, Simulate, PauseKeys,
+    KeysState,
 )  # fmt: skip

@@ -76,6 +76,12 @@ class Results:
     def end_trials(self) -> None:
         self._hand_to_outputs(self.trials.finish())
 
+    def restart_trials(self, info: ModelInfo, settings: Settings) -> None:
+        """For other classes, or another person."""
+        self.end_trials()
+        self.trials.log_dropped()
+        self.trials = Trials(info, settings, self._publish)
+
     def note_baseline(self, left_s: float) -> None:
         if ceil(left_s) != self._baseline_left_s:
             self._baseline_left_s = ceil(left_s)

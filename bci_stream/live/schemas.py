@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from bci_stream.live.page_schemas import PAGE_MESSAGES
+from bci_stream.live.sitting_schemas import SITTING_MESSAGES
 
 State: TypeAlias = Literal["waiting", "warming", "live", "stalled", "lost"]
 
@@ -107,4 +108,5 @@ MESSAGES: list[type[BaseModel]] = [
     Error,
     Subscribe,
     *PAGE_MESSAGES,
+    *SITTING_MESSAGES,
 ]

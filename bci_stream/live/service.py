@@ -8,6 +8,7 @@ from typing import Self
 
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
+from bci_stream.live.finder import Search
 from bci_stream.live.headset import Headset
 from bci_stream.lsl.discovery import Directory, StreamDescription
 from bci_stream.lsl.markers import COMPANION_SUFFIX
@@ -83,16 +84,18 @@ class Service:
 
     def _keep_searching(self) -> None:
         try:
-            directory = Directory(*(headset.settings.stream for headset in self.headsets))
+            names, directory = None, Directory()
             while not self._stopping.is_set():
-                self._share_out(directory.search())
+                if names != (wanted := [headset.settings.stream for headset in self.headsets]):
+                    names, directory = wanted, Directory(*wanted)
+                self._share_out(directory.search(), wanted)
                 for _ in range(_PAUSE_STEPS):
                     if not any(headset.needs_stream for headset in self.headsets):
                         self._stopping.wait(SEARCH_PAUSE_S / _PAUSE_STEPS)
         except Exception as error:
             self._failure = error
 
-    def _share_out(self, streams: Sequence[StreamDescription]) -> None:
+    def _share_out(self, streams: Sequence[StreamDescription], wanted: Sequence[str | None]) -> None:
         """Give each headset the streams in reach, less those that belong to another."""
         for stream in streams:
             if stream.source_id in self._eeg_names:
@@ -100,14 +103,13 @@ class Service:
                 if stream.name != stream.source_id and stream.name in self._eeg_names:
                     self._refuse_named_twice(stream)
         companions = {name + COMPANION_SUFFIX for name in self._eeg_names.values()}
-        for headset in self.headsets:
+        for headset, name in zip(self.headsets, wanted, strict=True):
             # Another's marker stream stays theirs even while their EEG is away.
             foreign = companions - {self._eeg_names[headset.id] + COMPANION_SUFFIX, headset.id}
             foreign.discard(headset.settings.markers or "")
             others = self._eeg_names.keys() - {headset.id}
-            headset.see(
-                [each for each in streams if each.name not in foreign and each.source_id not in others]
-            )
+            its_own = [each for each in streams if each.name not in foreign and each.source_id not in others]
+            headset.see(Search(its_own, name))
 
     def _refuse_named_twice(self, stream: StreamDescription) -> None:
         refusal = (

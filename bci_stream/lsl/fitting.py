@@ -1,6 +1,6 @@
 """Which stream is the headset's, and which of its columns are which electrodes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from bci_stream.devices.channels import canonical, electrode_of, match_channels, pins_among
@@ -8,6 +8,7 @@ from bci_stream.devices.profile import Profile, builtin_profiles
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
 from bci_stream.lsl.discovery import StreamDescription
+from bci_stream.lsl.naming import name_columns, names_electrodes, unnamed_note
 
 MAX_RATE_HZ = 50_000
 
@@ -22,14 +23,19 @@ class Connection:
     columns: tuple[str, ...]  # a name for every column, EEG or not
     eeg: dict[str, int]  # the column of each of the headset's electrodes that is present
     notes: tuple[str, ...] = ()  # what had to be assumed
+    profile: Profile | None = None  # the headset that the stream was taken for
 
 
 @dataclass(frozen=True)
 class Wanted:
-    profile: Profile
-    channels: Sequence[str]  # those that must be present
+    profile: Profile | None  # None takes any EEG, with the electrodes that it names
+    channels: Sequence[str]  # those that must be present...
     name: str | None = None  # or source id
     channel_names: Sequence[str] | None = None  # in place of the stream's own labels
+    # ...but for those that this gives, from the channels that are wanted and those that were found.
+    may_lack: Callable[[Sequence[str], Sequence[str]], Sequence[str]] = lambda wanted, found: ()
+    placed: Sequence[Profile] = ()  # with no profile, tried first on a stream that names no electrodes...
+    likely: Profile | None = None  # ...and this last
 
 
 def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
@@ -37,15 +43,19 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     streams = [stream for stream in streams if not stream.is_result]
     if wanted.name is not None:
         candidates = [stream for stream in streams if wanted.name in (stream.name, stream.source_id)]
-    else:
+    elif wanted.profile is not None:
         candidates = [stream for stream in streams if _has_type(stream, wanted.profile)]
+    else:
+        candidates = [stream for stream in streams if _is_eeg(stream) or _known_as(stream, wanted)]
     fits, reasons = [], []
     for stream in candidates:
         try:
             fits.append(fit(stream, wanted))
         except InputError as error:
             reasons.append(f"{stream.summary} does not fit. {error}")
-    fits = [each for each in fits if _has_vendors_name(each.stream, wanted.profile)] or fits
+    if wanted.profile is not None:
+        fits = [each for each in fits if _has_vendors_name(each.stream, wanted.profile)] or fits
+    fits = [each for each in fits if not wanted.may_lack(wanted.channels, each.columns)] or fits
     if len(fits) == 1:
         return fits[0]
     if fits:
@@ -79,6 +89,20 @@ def recognise(stream: StreamDescription) -> Profile | None:
     return max(fitting, key=lambda profile: len(profile.channels), default=None)
 
 
+def _known_as(stream: StreamDescription, wanted: Wanted) -> Profile | None:
+    if names_electrodes(stream.labels):
+        return recognise(stream)
+    for profile in wanted.placed:
+        if _has_vendors_name(stream, profile) and misfit(stream, profile) is None:
+            return profile
+    likely = wanted.likely if wanted.likely and misfit(stream, wanted.likely) is None else None
+    return recognise(stream) or likely
+
+
+def _is_eeg(stream: StreamDescription) -> bool:
+    return stream.type.strip().casefold() == "eeg"
+
+
 def _has_vendors_name(stream: StreamDescription, profile: Profile) -> bool:
     return any(layout.is_called(stream.name) for layout in profile.layouts)
 
@@ -104,30 +128,38 @@ def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
             f"Its samples are {stream.channel_format}, which pylsl cannot read on Windows or a 32-bit "
             "system. Set the software that sends it to float32, double or int32."
         )
-    columns, notes = _columns(stream, wanted)
-    match_channels(wanted.channels, columns)
-    electrodes = {name.casefold(): name for name in (*wanted.profile.channels, *wanted.channels)}
+    profile, columns, notes = _identify(stream, wanted)
+    lacking = wanted.may_lack(wanted.channels, columns)
+    match_channels([name for name in wanted.channels if name not in lacking], columns)
+    electrodes = {name.casefold(): name for name in (*profile.channels, *wanted.channels)}
     folded = [canonical(column).casefold() for column in columns]
     eeg = {electrodes[name]: index for index, name in enumerate(folded) if name in electrodes}
-    return Connection(stream, columns, eeg, notes)
+    return Connection(stream, columns, eeg, notes, profile)
 
 
-def _columns(stream: StreamDescription, wanted: Wanted) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    if wanted.channel_names is not None:
-        if len(wanted.channel_names) != stream.channel_count:
+def _identify(stream: StreamDescription, wanted: Wanted) -> tuple[Profile, tuple[str, ...], tuple[str, ...]]:
+    """The headset, a name for every column, and what had to be assumed."""
+    if (given := wanted.channel_names) is not None:
+        if len(given) != stream.channel_count:
             raise InputError(
-                f"--channel-names gives {len(wanted.channel_names)} names for {stream.channel_count} "
+                f"--channel-names gives {len(given)} names for {stream.channel_count} "
                 "channels. Name every column, EEG or not."
             )
-        return tuple(wanted.channel_names), ()
-    labels = wanted.profile.rename(stream.labels)
-    own = {name.casefold() for name in wanted.profile.channels}
+        return (wanted.profile, tuple(given), ()) if wanted.profile else (*name_columns(stream, given), ())
+    if profile := wanted.profile or _known_as(stream, wanted):
+        return profile, *_columns(stream, profile)
+    return *name_columns(stream, stream.labels), unnamed_note(stream.labels)
+
+
+def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    labels = profile.rename(stream.labels)
+    own = {name.casefold() for name in profile.channels}
     if any(electrode_of(label) or canonical(label).casefold() in own for label in labels):
-        note = f"The stream names pins, not electrodes. They are taken as those of: {wanted.profile.title}."
+        note = f"The stream names pins, not electrodes. They are taken as those of: {profile.title}."
         return labels, (note,) if pins_among(stream.labels) and labels != stream.labels else ()
-    for layout in wanted.profile.layouts:
+    for layout in profile.layouts:
         # A count of columns alone does not tell their order: the vendor's name or habit must back it.
-        habit = not layout.labelled and stream.rate_hz in wanted.profile.rates_hz
+        habit = not layout.labelled and stream.rate_hz in profile.rates_hz
         if len(layout.columns) == stream.channel_count and (habit or layout.is_called(stream.name)):
             note = f"The stream names no electrodes, so its columns are taken as {listing(layout.columns)}."
             return layout.columns, (note,)
@@ -153,7 +185,7 @@ def _none(streams: Sequence[StreamDescription], wanted: Wanted) -> str:
     if wanted.name is not None:
         missing = f"No stream is called '{printable(wanted.name)}'."
     else:
-        missing = f"No {wanted.profile.stream_type} stream is in reach."
+        missing = f"No {wanted.profile.stream_type if wanted.profile else 'EEG'} stream is in reach."
     advice = "Turn on LSL in the headset's software"
     if not streams:
         return f"{missing} {advice}."

@@ -45,6 +45,11 @@ def others(labels: Sequence[str], used: Collection[int | None]) -> tuple[str, ..
     return tuple(label or f"column {index + 1}" for index, label in enumerate(labels) if index not in used)
 
 
+def eeg_columns(names: Sequence[str]) -> list[int]:
+    """Which columns are EEG, by their names alone."""
+    return _eeg_among(list(range(len(names))), list(names), ReadOptions())
+
+
 def pick_eeg(
     path: Path, labels: Sequence[str], options: ReadOptions, possible: Sequence[bool] | None = None
 ) -> tuple[list[int], tuple[str, ...]]:

@@ -14,6 +14,13 @@ from bci_stream.recordings.recording import Event, Recording
 
 # The share of their resting amplitude that the rhythms keep, over the (left, right) motor cortex.
 RHYTHM_KEPT = {"rest": (1.0, 1.0), "left": (0.9, 0.1), "right": (0.1, 0.9), "active": (0.25, 0.25)}
+# For each of `_MOTOR_SITES`, in someone whose hands differ from front to back more than from side to side.
+UNUSUAL_RHYTHM_KEPT = {
+    "rest": (1.0,) * 10,
+    "left": (0.7, 0.6, 0.2, 0.2, 1.0, 1.0, 1.0, 1.0, 0.2, 0.2),
+    "right": (0.6, 0.7, 1.0, 1.0, 0.2, 0.2, 0.2, 0.2, 1.0, 1.0),
+    "active": (0.9, 0.9, 0.3, 0.3, 1.3, 1.3, 1.3, 1.3, 0.3, 0.3),
+}
 REACTION_S = 0.2
 MAINS_HZ = 50.0
 BLINK_EVERY_S = 5.0
@@ -33,6 +40,7 @@ class SimulatedPerson:
     def __init__(self, channels: Sequence[str], rate_hz: float, seed: int = 0) -> None:
         self.channels = tuple(channels)
         self.rate_hz = rate_hz
+        self.is_unusual = False  # whether a population model gets them partly wrong
         self._imagining = "rest"
         self._random = np.random.default_rng(seed)
         self._block = round(_BLOCK_S * rate_hz)
@@ -68,7 +76,9 @@ class SimulatedPerson:
             blocks = [self._next_block() for _ in range(-((len(self._motor) - count) // self._block))]
             self._motor = np.vstack([self._motor, *(motor for motor, _ in blocks)])
             self._others = np.vstack([self._others, *(others for _, others in blocks)])
-        target = np.tile(RHYTHM_KEPT[self._imagining], _MOTORS // 2)
+        target = np.resize(
+            (UNUSUAL_RHYTHM_KEPT if self.is_unusual else RHYTHM_KEPT)[self._imagining], _MOTORS
+        )
         fading = np.exp(-np.arange(count + 1) / (REACTION_S * self.rate_hz))
         kept = target + np.outer(fading, self._kept - target)
         samples = self._others[:count] + (self._motor[:count] * kept[:-1]) @ self._mixing[:_MOTORS]

@@ -78,7 +78,7 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
             positions[hand] = cursor(page)
             page.keyboard.up(key)
         assert positions["Left"] < positions["Right"]
-        assert inked_share(page, "#history") > 0.01
+        assert inked_share(page, "#recent") > 0.01
 
         page.keyboard.press("g")
         for played in (1, 2):
@@ -86,12 +86,14 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
             target = page.locator("#headline").inner_text().split()[-1]
             key = f"Arrow{target}" if played == 1 else {"Left": "ArrowRight", "Right": "ArrowLeft"}[target]
             page.keyboard.down(key)
-            expect(page.locator("#game-note")).to_contain_text(f"1 of {played}.")
+            expect(page.locator("#game-progress")).to_have_text(f"{played} of 20 played · 1 hit")
             page.keyboard.up(key)
-        expect(page.locator("#hit-rate")).to_have_text("50%")
-        # Binomial(20, 1/2) and (21, 1/3) first pass 97.5% at 14 and at 11.
-        lucky = "import('./game.js').then(({ luckyHits }) => [luckyHits(20, 1 / 2), luckyHits(21, 1 / 3)])"
-        assert page.evaluate(lucky) == [14, 11]
+        page.keyboard.press("g")
+        page.reload()  # the result outlives the page
+        expect(page.locator("#result-score")).to_have_text("1 of 2")
+        expect(page.locator("#result-verdict")).to_contain_text("could be luck")
+        expect(page.locator("#score-count")).to_contain_text("1 of 2")
+        page.get_by_role("button", name="Close").click()
 
         page.keyboard.press("f")
         page.locator("#stage:fullscreen").wait_for()

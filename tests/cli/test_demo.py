@@ -40,7 +40,7 @@ def test_the_demo_takes_a_task_and_follows_keys_and_calibration_cues(tmp_path):
         receive(client, "calibration", cue="active")
         while (message := json.loads(client.recv(PATIENCE_S)))["type"] not in ("simulation", "calibration"):
             pass
-        assert message == {"type": "simulation", "imagining": "active"}
+        assert message == {"type": "simulation", "imagining": "active", "unusual": False}
     assert [path.name[:10] for path in (tmp_path / "calibrations").iterdir()] == ["simulated-"]
 
 

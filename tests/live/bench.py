@@ -1,11 +1,11 @@
 """A headset with no LSL and no socket, so that minutes of signal take a moment."""
 
 import json
+import time
 
 import numpy as np
 
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.choice import choose_model
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
 from bci_stream.live.settings import Settings
@@ -46,15 +46,18 @@ class Bench:
 
     def __init__(self, make_outputs=lambda headset: [], task="left-right", **settings):
         self.profile = load_profile("balert")
-        settings = {"model": choose_model(self.profile, task, None), **settings}
-        self.headset = Headset(Settings(self.profile, **settings), make_outputs)
+        self.headset = Headset(Settings(**{"profile": self.profile, "task": task, **settings}), make_outputs)
         self.client = Listener(self)
         self.now_s = 1000.0
         self.waits_for_outputs = True
 
     def settle(self):
+        """An output may itself be waiting for the headset's thread."""
+        deadline = time.monotonic() + PATIENCE_S
         self.headset.do_tasks()
-        assert not self.waits_for_outputs or self.headset.outputs.wait(PATIENCE_S)
+        while self.waits_for_outputs and not self.headset.outputs.wait(0.01):
+            assert time.monotonic() < deadline
+            self.headset.do_tasks()
 
     def close(self):
         """Gives what the outputs complain of."""

@@ -124,12 +124,8 @@ def test_a_model_with_the_same_windows_takes_over_with_no_refill():
     bench = started()
     first = bench.headset.model
     second = type(first)(first.content, "second")
-    bench.headset.swap_model(second)
+    bench.headset.swap_model(second, bench.headset.setup)
     too_late = bench.headset.continue_with(first, instead_of=first)
     bench.run(1)
     assert (too_late.result(), bench.headset.model) == (False, second)
     assert [each["state"] for each in bench.client.of("status")] == ["waiting", "warming", "live"]
-
-    bench.headset.swap_model(first, new_wearer=True)
-    bench.run(1)
-    assert bench.headset.state == "warming"

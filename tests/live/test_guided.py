@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from bci_stream.live import guided
 from bci_stream.live.guided_cues import CueSequence
+from bci_stream.live.outputs import recording
 from bci_stream.recordings.runs import load_runs
 from tests.live.bench import STEP_S, Bench, Listener
 from tests.live.rig import until
@@ -123,7 +124,7 @@ def test_earlier_files_are_never_written_over(tmp_path, monkeypatch):
     class Frozen(datetime):
         now = classmethod(lambda cls: cls(2030, 1, 2, 3, 4, 5))
 
-    monkeypatch.setattr(guided, "datetime", Frozen)
+    monkeypatch.setattr(recording, "datetime", Frozen)
     (tmp_path / "P1-2030-01-02-030405.onnx").write_text("earlier")
     sitting = Sitting(tmp_path)
     for number in (2, 3):

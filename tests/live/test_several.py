@@ -177,7 +177,7 @@ def test_the_markers_of_a_headset_that_is_away_go_to_nobody_else(rig):
     with group(rig.name, away) as service:
         assert ours.wait_for_consumer(PATIENCE_S)
         headset = service.headsets[0]
-        headset.hub.publish = seen.append
+        headset.hub.publish = lambda message, topic=None: seen.append(message)
         until(lambda: headset.state == "live")
         theirs.push("theirs", pylsl.local_clock())
         ours.push("ours", pylsl.local_clock())

@@ -267,8 +267,9 @@ def test_a_new_model_keeps_clients_and_counts(rig):
     client = rig.serve().client()
     client.next("prediction")
     with pytest.raises(InputError, match="Missing channels"):
-        rig.served.swap_model(choose_model(load_profile("emotiv"), None, None)).result(PATIENCE_S)
-    rig.served.swap_model(choose_model(BALERT, "rest-active", None))
+        emotiv = choose_model(load_profile("emotiv"), None, None)
+        rig.served.swap_model(emotiv, rig.served.setup).result(PATIENCE_S)
+    rig.served.change(replace(rig.served.settings, model=None, task="rest-active"))
     client.next("hello", classes=["rest", "active"])
     last, first = client.all("prediction")[-1], client.next("prediction")
     assert list(first["probabilities"]) == ["rest", "active"]

@@ -7,7 +7,7 @@ from tests.live.bench import Bench, Listener
 
 
 def traced():
-    return Bench(lambda headset: [TraceFeed(headset.hub, headset.settings.profile.channels)])
+    return Bench(lambda headset: [TraceFeed(headset.hub)])
 
 
 @pytest.mark.parametrize(("rate_hz", "step"), [(256, 1), (600, 3), (1000, 4)])

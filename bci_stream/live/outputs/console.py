@@ -9,22 +9,33 @@ from bci_stream.live.outputs.output import Output
 
 
 class Console(Output):
-    follows = ("hello", "status", "recording", "calibration")
+    follows = ("hello", "status", "recording", "calibration", "baseline", "sitting")
 
     def __init__(self, headset_id: str | None = None) -> None:
         """With several headsets, each line starts with the id."""
         self._prefix = f"[{headset_id}] " if headset_id else ""
         self._last_status = ""
+        self._model_is_news = False
+        self._in_baseline = False
         self._warned: set[str] = set()
 
     def message(self, message: Message) -> None:
         if message["type"] == "hello":
             self._warn_once(message["warnings"])
+            self._model_is_news = True
         elif message["type"] == "status":
             self._print_status(message)
             self._warn_once(message["warnings"])
         elif message["type"] == "recording":
             self._print(message["detail"])
+        elif message["type"] == "baseline":
+            if message["left_s"] and not self._in_baseline:
+                self._print(f"Taking a baseline: the wearer should sit still for {message['left_s']} s.")
+            self._in_baseline = message["left_s"] > 0
+        elif message["type"] == "sitting":
+            if message["about_model"] and self._model_is_news:  # and not again for each trial that it learns
+                self._print(message["about_model"])
+            self._model_is_news = False
         elif message["state"] == "done":
             self._print(f"Calibration saved as {message['result']['model']}, with its recording beside it.")
 

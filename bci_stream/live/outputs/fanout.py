@@ -13,6 +13,8 @@ from bci_stream.errors import InputError
 from bci_stream.live.hub import Client
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.requests import refusals_sent_to
+from bci_stream.live.setup import Setup
+from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.cues import Cue
 
@@ -28,9 +30,20 @@ class Fanout:
     def __init__(self, on_fault: Callable[[str], None]) -> None:
         self._on_fault = on_fault
         self._workers: list[_Worker] = []
+        self._streams: Sequence[StreamDescription] | None = None
 
     def start(self, outputs: Sequence[Output]) -> None:
         self._workers = [_Worker(output, self._on_fault) for output in outputs]
+
+    def began(self, setup: Setup) -> None:
+        for worker in self._workers:
+            worker.put(partial(worker.output.began, setup))
+
+    def searched(self, streams: Sequence[StreamDescription]) -> None:
+        if streams != self._streams:
+            self._streams = streams
+            for worker in self._workers:
+                worker.put(partial(worker.output.searched, streams))
 
     def connected(self, connection: Connection) -> None:
         for worker in self._workers:

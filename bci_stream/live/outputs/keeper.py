@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
-from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.live.headset import Headset
+from bci_stream.live.hub import SITTING
 from bci_stream.live.outputs.output import Output
+from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.cues import Cue
 from bci_stream.recordings.trials import Trial
@@ -22,44 +23,48 @@ SAVE_EVERY_S = 30.0  # of signal, where there are no trials to save after
 
 
 class SittingKeeper(Output):
-    """`begin` and `set_learning` may be called from any thread, and wait for a fit that is under way."""
+    """`set_learning` may be called from any thread, and waits for a fit that is under way."""
 
-    follows = ("command", "decision", "marker")
+    follows = ("command", "decision", "marker", "calibration")
 
-    def __init__(self, headset: Headset, person: "Person | None" = None, learn: bool = False) -> None:
+    def __init__(self, headset: Headset, learn: bool = False) -> None:
         """It closes each person that it is given, when it has done with them."""
-        self.person, self.learning = person, False
+        self.person, self.learning = headset.setup.person, False
         self._headset = headset
-        self._profile, self._model = headset.settings.profile, headset.model
+        self._setup, self._model = headset.setup, headset.model
         self._sitting: Sitting | None = None  # none until there is something to learn or to keep
         self._connection: Connection | None = None
         self._saved_s: float | None = None
         self._lock = threading.RLock()
-        if person or learn:
+        if self.person or learn:
             self.set_learning(learn)
 
     def set_learning(self, on: bool) -> None:
         """Raises InputError for a model that cannot learn."""
         with self._lock:
-            if self._sitting is None and (on or self.person):
+            if self._sitting is None and (on or self.person) and not self._setup.is_provisional:
                 self._sitting = self._new_sitting()
             if self._sitting:
                 self._sitting.set_learning(on)
             self.learning = on
             self._announce()
 
-    def begin(self, person: "Person | None", profile: Profile, model: Model) -> None:
-        """Call after the headset has changed to `model`. Another person, task or cap is another sitting."""
+    def began(self, setup: Setup) -> None:
+        self._go_on_with(setup, setup.model)
+
+    def _go_on_with(self, setup: Setup, model: Model) -> None:
+        """Another person, task or cap is another sitting."""
         with self._lock:
-            same_use = (profile.channels, model.info.task) == (self._profile.channels, self._model.info.task)
-            if not (same_use and person is self.person):
-                self._end(keeping=person)
+            use, use_before = ((each.profile.channels, each.model.info.task) for each in (setup, self._setup))
+            if use != use_before or setup.person is not self.person or setup.is_provisional:
+                self._end(keeping=setup.person)
             changed = self._sitting is not None and model is not self._model
-            self.person, self._profile, self._model = person, profile, model
+            self.person, self._setup, self._model = setup.person, setup, model
             try:
                 if self._sitting and changed:
                     self._sitting.change_model(model)
-                    self._sitting.save()
+                    if self._saved_s is not None:  # with no signal yet, it is no sitting
+                        self._sitting.save()
                 self.set_learning(self.learning)
             except InputError as error:  # the new model cannot learn
                 self.learning = False
@@ -98,8 +103,11 @@ class SittingKeeper(Output):
 
     def message(self, message: Message) -> None:
         with self._lock:
-            if self._sitting:
-                self._sitting.message(message)
+            if message["type"] != "calibration":
+                if self._sitting:
+                    self._sitting.message(message)
+            elif message["state"] == "done" and self._headset.setup is self._setup:
+                self._go_on_with(self._setup, self._headset.model)
 
     def window(self, t: float, values: Floats) -> None:
         with self._lock:
@@ -125,7 +133,7 @@ class SittingKeeper(Output):
     def _new_sitting(self) -> "Sitting":
         from bci_stream.people.sitting import Sitting  # here, so that a plain service starts without it
 
-        sitting = Sitting(self.person, self._profile, self._model, "run", self._headset.settings.hop_s)
+        sitting = Sitting(self.person, self._setup.profile, self._model, "run", self._headset.settings.hop_s)
         self._saved_s = None
         self._introduce(sitting)
         return sitting
@@ -157,4 +165,4 @@ class SittingKeeper(Output):
             "detail": detail or (self._sitting and self._sitting.problem) or "",
         }
         if state != self._headset.hub.latest.get("learning"):
-            self._headset.announce(state)
+            self._headset.announce(state, SITTING)

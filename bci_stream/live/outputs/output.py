@@ -1,10 +1,12 @@
 """The interface of everything that follows a headset, besides its clients."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.live.hub import Client
+from bci_stream.live.setup import Setup
+from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.cues import Cue
 
@@ -25,6 +27,12 @@ class Output:
     def wants_windows(self) -> bool:
         """Like `wants_samples`."""
         return False
+
+    def began(self, setup: Setup) -> None:
+        """The first call, made again for every other person, cap, task or starting model."""
+
+    def searched(self, streams: Sequence[StreamDescription]) -> None:
+        """The streams in reach have changed."""
 
     def connected(self, connection: Connection) -> None:
         """A stream has been opened, and the decoder starts afresh."""

@@ -1,8 +1,10 @@
 """Recording to XDF. The disk has a thread of its own, so that a write that hangs can still be reported."""
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -19,6 +21,20 @@ FLUSH_EVERY_S = 0.25
 MOST_UNWRITTEN_BYTES = 32_000_000
 MOST_QUEUED = 30_000  # chunks and messages, while one write hangs
 CLOSE_WITHIN_S = 1.0
+
+
+def new_recording_path(folder: Path, *words: str) -> Path:
+    """Named for these words and the time. No file has that name yet, with any ending."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Give another to --calibrations."
+        ) from error
+    stem = "-".join(word for word in (*words, f"{datetime.now():%Y-%m-%d-%H%M%S}") if word)
+    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    unused = next(stem for stem in stems if not any(folder.glob(f"{stem}.*")))
+    return folder.resolve() / f"{unused}.xdf"
 
 
 class Recorder(Output):

@@ -11,6 +11,7 @@ from bci_stream.devices.positions import flat_position
 from bci_stream.live.hub import Hub
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.page_schemas import Electrodes
+from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
 
 TOPIC = "traces"
@@ -19,15 +20,18 @@ LONGEST_S = 2.0  # of a backlog, only the newest part is worth drawing
 
 
 class TraceFeed(Output):
-    def __init__(self, hub: Hub, channels: Iterable[str]) -> None:
+    def __init__(self, hub: Hub) -> None:
         self._hub = hub
         self._columns: dict[str, int] = {}
         self._rate_hz = 0.0
         self._left_over: Floats = np.empty((0, 0))
-        hub.announce(_electrodes(channels), TOPIC)
 
     def wants_samples(self) -> bool:
         return self._hub.wanted(TOPIC)
+
+    def began(self, setup: Setup) -> None:
+        if not self._columns:
+            self._hub.announce(_electrodes(() if setup.is_provisional else setup.profile.channels), TOPIC)
 
     def connected(self, connection: Connection) -> None:
         self._columns, self._rate_hz = dict(connection.eeg), connection.stream.rate_hz

@@ -3,7 +3,7 @@
 import { classes } from "./classes.js";
 import { condition } from "./condition.js";
 import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
-import { latest, on, send } from "./link.js";
+import { ask, latest, on } from "./link.js";
 
 const CROSS = "M-16 0H16M0 -16V16";
 const RING = "M-22 0a22 22 0 1 0 44 0a22 22 0 1 0 -44 0";
@@ -11,39 +11,37 @@ const CUES = new Map([
   ["left", ["Left hand", "M32 0H-32M-10 -22L-32 0L-10 22"]],
   ["right", ["Right hand", "M-32 0H32M10 -22L32 0L10 22"]],
   ["active", ["Either hand", "M0 32V-32M-22 -10L0 -32L22 -10"]],
+  ["feet", ["Both feet", "M0 -32V32M-22 10L0 32L22 10"]],
   ["rest", ["Rest", RING]],
 ]);
 const TITLES = { paused: "Paused", fitting: "Calibrating…", failed: "Not calibrated", cancelled: "Stopped" };
 const MEAN_PAUSE_S = 2;
+const IDLE_S = 20;
 
 const fields = $("plan").elements;
 let leading = false; // this page started or resumed the cues, so the person is looking at it
 
-function ask(action, settings = {}) {
+function act(action, settings = {}) {
   leading = ["start", "resume"].includes(action);
-  $("refusal").hidden = true;
-  send({ type: "calibrate", action, ...settings });
+  ask({ type: "calibrate", action, ...settings });
 }
 
 $("plan").oninput = showPlan;
 $("plan").onsubmit = (event) => {
   event.preventDefault();
-  ask("start", {
+  act("start", {
     trials_per_class: fields.trials.valueAsNumber,
     cue_s: fields.cue.valueAsNumber,
     name: fields.person.value,
   });
 };
-for (const button of document.querySelectorAll("[data-action]")) button.onclick = () => ask(button.dataset.action);
+for (const button of document.querySelectorAll("[data-action]")) button.onclick = () => act(button.dataset.action);
 
 const isRunning = () => latest.get("calibration")?.state === "running";
-addEventListener("keydown", ({ key }) => key === "Escape" && isRunning() && isShown("calibrate") && ask("pause"));
-on("view", () => leading && isRunning() && !isShown("calibrate") && ask("pause"));
+addEventListener("keydown", ({ key }) => key === "Escape" && isRunning() && isShown("calibrate") && act("pause"));
+on("view", () => leading && isRunning() && !isShown("calibrate") && act("pause"));
 
-on("error", ({ detail }) => {
-  setText("refusal", detail);
-  $("refusal").hidden = false;
-});
+on("sitting", ({ person }) => ($("file-name").hidden = person !== null));
 
 on("hello", ({ window_s: windowS }) => {
   fields.cue.min = Math.max(3, Math.ceil(windowS + 1));
@@ -65,14 +63,14 @@ on("calibration condition hello", () => {
 
 function showPlan() {
   const trials = fields.trials.valueAsNumber * classes().length;
-  const minutes = Math.max(1, Math.round((trials * (fields.cue.valueAsNumber + MEAN_PAUSE_S)) / 60));
+  const minutes = Math.max(1, Math.round((IDLE_S + trials * (fields.cue.valueAsNumber + MEAN_PAUSE_S)) / 60));
   const length = trials && minutes ? `${trials} cues in random order, about ${minutes} min` : "";
   $("start").disabled = !condition.usable;
   setText("plan-note", condition.usable ? length : condition.title);
 }
 
-function showCue({ cue, trials_done: done, trials }) {
-  const [words, shape] = cue ? (CUES.get(cue) ?? [capitalised(cue), RING]) : ["", CROSS];
+function showCue({ cue, idle, trials_done: done, trials }) {
+  const [words, shape] = cue ? (CUES.get(cue) ?? [capitalised(cue), RING]) : [idle ? "Relax" : "", CROSS];
   setText("cue", cue || condition.usable ? words : condition.title);
   $("cue-shape").setAttribute("d", shape);
   Object.assign($("cue-progress"), { max: trials, value: done });

@@ -17,7 +17,7 @@ export function colourOf(name, among = classes()) {
   return index < 0 ? "var(--class-rest)" : `var(--class-${index % 4})`;
 }
 
-export const dashesOf = (name) => DASHES[classes().indexOf(name) % DASHES.length] ?? [];
+export const dashesOf = (name, among = classes()) => DASHES[among.indexOf(name) % DASHES.length] ?? [];
 
 export function paint(node, name) {
   node.style.setProperty("--colour", colourOf(name));

@@ -21,6 +21,10 @@ const WORDS = {
     "Restart the stream in the headset's software."],
   poor: ["bad", "Poor signal", "The signal is too poor to decode",
     "Sit still, and reseat the electrodes that are marked under Signal."],
+  unmodelled: ["good", "No model", "There is a signal, but no model yet",
+    "Calibrate: it learns from this person alone."],
+  baseline: ["good", "Baseline", "Sit still and relax",
+    "These first seconds are taken as this person's rest. Imagine nothing yet."],
   faulty: ["good", "Live", "Decoding, but check the electrodes",
     "Fix the marked electrodes before you calibrate."],
   live: ["good", "Live", "The signal is good", "Calibrate for this person, or go straight to Feedback."],
@@ -38,7 +42,9 @@ function describe() {
   let name = status?.state ?? unlinked;
   if (name === "live") {
     const faulty = Object.values(status.channels ?? {}).some((quality) => quality !== "good");
-    name = silent ? "silent" : poor ? "poor" : faulty ? "faulty" : "live";
+    const unmodelled = latest.get("sitting")?.has_model === false;
+    const baseline = latest.get("baseline")?.left_s > 0;
+    name = Object.entries({ silent, poor, unmodelled, baseline, faulty }).find(([, holds]) => holds)?.[0] ?? "live";
   }
   const words = wordsFor(name);
   return { name, ...words, detail: capitalised(status?.detail ?? ""), usable: words.tone === "good" };
@@ -55,6 +61,8 @@ function update() {
   condition = now;
   emit({ type: "condition" });
 }
+
+on("sitting baseline", update);
 
 on("close", () => {
   unlinked = "offline";

@@ -21,11 +21,22 @@ export function setText(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
 }
 
+/** Offers [value, words] pairs. Unchanged options are left alone, so that an open menu stays open. */
+export function setOptions(select, options, chosen) {
+  const offered = [...select.options].map(({ value, text }) => [value, text]);
+  const wanted = options.map(([value, words]) => [String(value), words]);
+  if (JSON.stringify(offered) !== JSON.stringify(wanted)) {
+    select.replaceChildren(...wanted.map(([value, words]) => new Option(words, value)));
+  }
+  select.value = chosen;
+}
+
+export const all = (selector) => [...document.querySelectorAll(selector)];
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const isShown = (view) => !$(`${view}-view`).hidden && !document.hidden;
 export const isTyping = (event) =>
-  event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey;
+  event.target.matches("input:not([type=checkbox]), select") || event.ctrlKey || event.metaKey || event.altKey;
 
 export function onKey(key, action) {
   addEventListener("keydown", (event) => {

@@ -1,17 +1,21 @@
-// The Feedback view's stage: the cursor, the probabilities and the commands as they fire.
+// The Feedback view's stage: the cursor, the probabilities, and cues, decisions and commands as they come.
 
 import { classes, paint, poles } from "./classes.js";
 import { condition } from "./condition.js";
+import { openCue } from "./cues.js";
 import { $, capitalised, element, isShown, onKey, percent, setText } from "./dom.js";
-import { game } from "./game.js";
-import { on } from "./link.js";
+import { runningGame } from "./game.js";
+import { latest, on } from "./link.js";
 
 const GLIDE_MS = 150;
 const COMMAND_SHOWN_MS = 900;
+const VERDICT_SHOWN_MS = 1500;
 
 let meters = new Map();
 let command = null;
 let commandTimer;
+let verdict = "";
+let verdictTimer;
 let position = 0;
 let goal = 0;
 let lastFrameMs = null;
@@ -27,8 +31,8 @@ on("hello", () => {
   $("axis").hidden = !ends;
 });
 
-on("prediction", ({ probabilities, quality }) => {
-  if (quality !== "good") return;
+on("prediction", ({ label, probabilities, quality }) => {
+  if (quality !== "good" || label === null) return;
   for (const [name, meter] of meters) {
     meter.querySelector("span").textContent = percent(probabilities[name]);
     meter.style.setProperty("--share", probabilities[name]);
@@ -62,15 +66,39 @@ on("command", ({ label }) => {
   }, COMMAND_SHOWN_MS);
   showHeadline();
 });
-on("game", showHeadline);
+
+on("verdict", ({ asked, decided }) => {
+  const judged = asked === decided ? "✓ Hit" : `✕ Miss: decoded ${decided}`;
+  verdict = decided === null ? "" : asked ? judged : `Decoded ${decided}`;
+  clearTimeout(verdictTimer);
+  verdictTimer = setTimeout(() => {
+    verdict = "";
+    showHeadline();
+  }, VERDICT_SHOWN_MS);
+  showHeadline();
+});
+on("cues game baseline condition", showHeadline);
 
 function showHeadline() {
-  setText("headline", game ? game.headline : capitalised(command ?? ""));
-  paint($("headline"), game ? game.target : command);
+  const game = runningGame();
+  const target = game ? game.target : openCue()?.label;
+  const [headline, subline] = words(game, target);
+  setText("headline", headline);
+  setText("subline", verdict || subline);
+  paint($("headline"), target ?? (headline === capitalised(command ?? "") ? command : null));
   for (const [name, meter] of meters) {
     meter.toggleAttribute("data-fired", name === command);
-    meter.toggleAttribute("data-target", name === game?.target);
+    meter.toggleAttribute("data-target", name === target);
   }
+}
+
+function words(game, target) {
+  const unmodelled = condition.name === "unmodelled" ? "Nothing is decoded until this person is calibrated." : "";
+  if (target) return [target === "go" ? "Go" : `${game ? "Target" : "Cue"}: ${capitalised(target)}`, unmodelled];
+  if (unmodelled) return ["No model yet", unmodelled];
+  if (condition.name === "baseline") return ["Sit still", `Taking a baseline of rest: ${latest.get("baseline").left_s} s`];
+  if (game) return [game.score.trials ? "" : "Get ready", ""];
+  return [capitalised(command ?? ""), ""];
 }
 
 on("condition", () => {

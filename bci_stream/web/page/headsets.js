@@ -95,7 +95,7 @@ function notesOn({ channels, calibration, recording, simulated }) {
     simulated && "Simulated",
     qualities.length && `${good} of ${qualities.length} electrodes good`,
     CALIBRATION[calibration?.state],
-    recording && (recording.state === "recording" ? "Recording" : "Not recording"),
+    recording && recording.state !== "off" && (recording.state === "recording" ? "Recording" : "Not recording"),
   ].filter(Boolean);
 }
 

@@ -1,65 +1,91 @@
-// The recent past: probabilities as lines, and a list of commands and markers.
+// The History view: a person's sittings, as charts and as a table.
 
-import { classes, colourOf, dashesOf, paint } from "./classes.js";
-import { $, capitalised, element, percent, svgElement } from "./dom.js";
-import { latest, on } from "./link.js";
-import { line, redrawer, startPlot } from "./plot.js";
+import { chart } from "./chart.js";
+import { colourOf, dashesOf } from "./classes.js";
+import { $, capitalised, element, isShown, percent, setOptions, setText } from "./dom.js";
+import { latest, on, send } from "./link.js";
 
-const SPAN_S = 30;
-const EVENTS_LISTED = 5;
+const MOST_CHARTED = 40;
+const ACCENT = "var(--accent)";
 
-let past = []; // predictions and commands
-const redraw = redrawer($("history"), draw);
+let seated = null; // the person who is being decoded
 
-on("hello", () => {
-  past = [];
-  $("legend").replaceChildren(...classes().map((name) => {
-    const stroke = svgElement("path", { d: "M0 5H26", "stroke-dasharray": dashesOf(name).join(" ") || "none" });
-    return paint(element("span", "", svgElement("svg", { viewBox: "0 0 26 10" }, stroke), capitalised(name)), name);
-  }), element("span", "quiet", "▼ Command"));
-  redraw();
+function refresh() {
+  const person = $("history-person").value;
+  if (!person) show({ sittings: [] });
+  else if (isShown("history")) send({ type: "ask_history", person });
+}
+$("history-person").onchange = refresh;
+on("view score learning", refresh);
+
+on("sitting", ({ person, people }) => {
+  const kept = person === seated && people.includes($("history-person").value) ? $("history-person").value : null;
+  seated = person;
+  setOptions($("history-person"), people.map((name) => [name, name]), kept ?? person ?? people[0] ?? "");
+  $("history-person").parentElement.hidden = !people.length;
+  refresh();
 });
 
-on("prediction command", (message) => {
-  past = [...past.filter(({ t }) => Math.abs(message.t - t) <= SPAN_S), message];
-  redraw();
-});
+on("history", (history) => history.person === $("history-person").value && show(history));
 
-on("command marker", ({ type, label }) => {
-  const time = new Date().toLocaleTimeString([], { hour12: false });
-  const row = element("li", "", element("b", "", label), element("span", "quiet", `${type} · ${time}`));
-  $("events").prepend(type === "command" ? paint(row, label) : row);
-  $("events").children[EVENTS_LISTED]?.remove();
-});
+function show({ sittings }) {
+  const nobody = !latest.get("sitting")?.people.length;
+  setText("history-note", nobody ? "Nobody has a history yet. Add a person under Sitting." : sittings.length ? "" : "No sittings yet.");
+  $("charts").replaceChildren(...(sittings.length ? charts(sittings.slice(-MOST_CHARTED)) : []));
+  $("sittings-card").hidden = !sittings.length;
+  $("sittings").replaceChildren(...sittings.map(row).reverse());
+}
 
-function draw() {
-  const { pen, width, height, rem, colour } = startPlot($("history"));
-  const [left, top, bottom] = [2.8 * rem, 0.9 * rem, height - 0.5 * rem];
-  const yOf = (share) => bottom - share * (bottom - top);
-  const xOf = (t) => width - 0.4 * rem - ((past.at(-1).t - t) / SPAN_S) * (width - 0.4 * rem - left);
+function row({ sitting, started, kind, learning, task, trials, accuracy, chance, false_per_minute: falseRate }) {
+  const how = kind === "calibrate" ? ", calibration" : learning ? ", learning" : "";
+  const cells = [
+    sitting,
+    new Date(started).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
+    task + how,
+    trials,
+    accuracy === null ? "–" : percent(accuracy),
+    chance ? `${Math.round(100 * chance[0])}–${percent(chance[1])}` : "–",
+    falseRate?.toFixed(1) ?? "–",
+  ];
+  const headers = document.querySelectorAll("#sittings-card th");
+  return element("tr", "", ...cells.map((text, index) => {
+    const cell = element("td", "", String(text));
+    cell.dataset.name = headers[index].textContent;
+    return cell;
+  }));
+}
 
-  pen.strokeStyle = colour("var(--line)");
-  pen.fillStyle = colour("var(--quiet)");
-  pen.textAlign = "right";
-  for (const share of [0, 0.5, 1]) {
-    line(pen, left, yOf(share), width, yOf(share));
-    pen.fillText(percent(share), left - 0.4 * rem, yOf(share));
-  }
+function charts(sittings) {
+  const numbers = sittings.map(({ sitting }) => sitting);
+  const falseRates = sittings.map(({ false_per_minute: rate }) => rate);
+  const most = 2 * Math.max(1, Math.ceil(Math.max(...falseRates) / 2));
+  return [
+    chart({
+      title: "Accuracy", note: "By sitting. Guessing lands in the grey range 95% of the time.", numbers,
+      ticks: [0, 0.25, 0.5, 0.75, 1], format: percent, ranges: sittings.map(({ chance }) => chance),
+      lines: [{ colour: ACCENT, values: sittings.map(({ accuracy }) => accuracy) }],
+    }),
+    chart({
+      title: "False commands", note: "For each minute of idle time between cues.", numbers,
+      ticks: [0, most / 2, most], format: (rate) => rate.toFixed(1), lines: [{ colour: ACCENT, values: falseRates }],
+    }),
+    ...rhythmCharts(sittings, numbers),
+  ];
+}
 
-  const longestStepS = 0.5 + (latest.get("hello")?.hop_s ?? 0);
-  pen.lineWidth = rem / 7;
-  pen.textAlign = "center";
-  for (const name of classes()) {
-    pen.strokeStyle = pen.fillStyle = colour(colourOf(name));
-    pen.setLineDash(dashesOf(name));
-    pen.beginPath();
-    let previousS = -Infinity;
-    for (const { type, t, label, quality, probabilities } of past) {
-      if (type === "command" && label === name) pen.fillText("▼", xOf(t), 0.4 * rem);
-      if (quality !== "good") continue;
-      pen[t - previousS > longestStepS ? "moveTo" : "lineTo"](xOf(t), yOf(probabilities[name]));
-      previousS = t;
-    }
-    pen.stroke();
-  }
+/** One for each electrode and band, with a line for each class that was cued. */
+function rhythmCharts(sittings, numbers) {
+  const nameOf = ({ channel, band }) => `${capitalised(band)} over ${channel}`;
+  const rhythms = sittings.flatMap(({ rhythms }) => rhythms).filter(({ change }) => Object.keys(change).length);
+  const actions = [...new Set(rhythms.flatMap(({ change }) => Object.keys(change)))].sort();
+  const highest = Math.max(0.5, ...rhythms.flatMap(({ change }) => Object.values(change)).map((each) => Math.ceil(2 * each) / 2));
+  const signed = (share) => (share > 0 ? "+" : "") + percent(share).replace("-", "−");
+  return [...new Set(rhythms.map(nameOf))].map((title) => chart({
+    title, note: "Power during each cue, against rest. Imagining the opposite hand should lower it.", numbers,
+    ticks: [-1, -0.5, 0, highest], format: signed,
+    lines: actions.map((action) => ({
+      name: capitalised(action), colour: colourOf(action, actions), dashes: dashesOf(action, actions),
+      values: sittings.map((sitting) => sitting.rhythms.find((rhythm) => nameOf(rhythm) === title)?.change[action]),
+    })),
+  }));
 }

@@ -24,6 +24,12 @@ export function send(message) {
   if (isOpen()) socket.send(JSON.stringify(message));
 }
 
+/** Sends what the user asked for, which puts away the refusal of the last request. */
+export function ask(message) {
+  emit({ type: "asked" });
+  send(message);
+}
+
 export function connect() {
   const address = new URL("ws", location.href);
   address.protocol = location.protocol === "https:" ? "wss:" : "ws:";

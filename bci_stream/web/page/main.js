@@ -4,15 +4,20 @@ import "./calibrate.js";
 import "./feedback.js";
 import "./history.js";
 import "./keys.js";
+import "./place.js";
+import "./recent.js";
+import "./score.js";
 import "./signal.js";
 import "./simulation.js";
+import "./sitting.js";
 import "./traces.js";
 import { condition } from "./condition.js";
-import { $, onKey, setText } from "./dom.js";
+import { $, isShown, onKey, setText } from "./dom.js";
 import { hasOverview } from "./headsets.js";
-import { chosenId, connect, emit, latest, on } from "./link.js";
+import { chosenId, connect, emit, latest, on, send } from "./link.js";
 
-const VIEWS = ["headsets", "signal", "feedback", "calibrate"];
+const KEYS = { headsets: "0", sitting: "s", signal: "1", feedback: "2", calibrate: "3", history: "h" };
+const VIEWS = Object.keys(KEYS);
 
 function showView() {
   const offered = hasOverview ? VIEWS : VIEWS.slice(1);
@@ -30,7 +35,16 @@ function showView() {
 on("headsets", showView);
 addEventListener("hashchange", showView);
 document.addEventListener("visibilitychange", showView);
-VIEWS.forEach((view, index) => onKey(String(index), () => (location.hash = view)));
+for (const view of VIEWS) onKey(KEYS[view], () => (location.hash = view));
+
+on("open view", () => send({ type: "subscribe", topics: isShown("signal") ? ["sitting", "traces"] : ["sitting"] }));
+
+on("error", ({ detail }) => {
+  setText("refusal", detail);
+  $("refusal").hidden = false;
+});
+on("asked", () => ($("refusal").hidden = true));
+addEventListener("hashchange", () => ($("refusal").hidden = true));
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 function applyTheme() {
@@ -48,12 +62,14 @@ on("condition", () => {
   $("state").dataset.tone = condition.tone;
 });
 
-on("hello", ({ device, task, model }) => {
-  setText("setup", model ?? `${device} · ${task}`);
+on("hello sitting", () => {
+  const { device, task, model } = latest.get("hello");
+  const { person, has_model: hasModel = true } = latest.get("sitting") ?? {};
+  setText("setup", [person, hasModel ? (model ?? `${device} · ${task}`) : `${task}, no model yet`].filter(Boolean).join(" · "));
 });
 
 on("recording close", () => {
-  const recording = latest.get("recording");
+  const recording = latest.get("recording")?.state === "off" ? null : latest.get("recording");
   const working = recording?.state === "recording";
   $("recording").hidden = !recording;
   $("recording").dataset.tone = working ? "good" : "bad";

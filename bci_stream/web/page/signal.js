@@ -1,8 +1,8 @@
 // The Signal view: the state in words, and the head map.
 
 import { condition } from "./condition.js";
-import { $, element, isShown, setText, svgElement } from "./dom.js";
-import { latest, on, send } from "./link.js";
+import { $, all, element, setText, svgElement } from "./dom.js";
+import { latest, on } from "./link.js";
 
 const MAP_RADIUS = 103;
 const MOST_NAMED = 8;
@@ -16,8 +16,6 @@ const FAULTS = {
 
 let positions = {};
 
-on("open view", () => send({ type: "subscribe", topics: isShown("signal") ? ["traces"] : [] }));
-
 on("condition", () => {
   $("advice").dataset.tone = condition.name === "faulty" ? "bad" : condition.tone;
   setText("advice-title", condition.title);
@@ -25,8 +23,14 @@ on("condition", () => {
   setText("advice-next", condition.next);
 });
 
-on("hello", ({ warnings = [] }) => {
-  $("model-warnings").replaceChildren(...warnings.map((warning) => element("li", "", warning)));
+on("hello sitting", () => {
+  const lines = [latest.get("sitting")?.about_model, ...(latest.get("hello").warnings ?? [])].filter(Boolean);
+  for (const list of all(".about-model")) list.replaceChildren(...lines.map((line) => element("li", "", line)));
+});
+
+on("condition sitting streams", () => {
+  $("calibrate-first").hidden = condition.name !== "unmodelled";
+  $("choose-stream").hidden = !(["waiting", "lost"].includes(condition.name) && latest.get("streams")?.streams.length);
 });
 
 on("electrodes", (message) => (positions = message.positions));
@@ -34,9 +38,9 @@ on("electrodes", (message) => (positions = message.positions));
 on("electrodes status close", () => {
   const status = latest.get("status");
   const qualities = status?.state === "live" ? (status.channels ?? {}) : {};
-  const all = Object.values(qualities);
-  const good = all.filter((quality) => quality === "good").length;
-  setText("electrode-count", all.length ? `${good} of ${all.length} good` : "No reading");
+  const read = Object.values(qualities);
+  const good = read.filter((quality) => quality === "good").length;
+  setText("electrode-count", read.length ? `${good} of ${read.length} good` : "No reading");
   drawSites(qualities);
   listFaults(qualities, status?.bridged ?? []);
 });

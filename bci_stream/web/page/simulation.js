@@ -1,8 +1,8 @@
 // In the demo, the arrow keys tell the simulated person what to imagine.
 
 import { $, isShown, isTyping, setText } from "./dom.js";
-import { game } from "./game.js";
-import { latest, on, send } from "./link.js";
+import { runningGame } from "./game.js";
+import { ask, latest, on, send } from "./link.js";
 
 const KEYS = new Map([["ArrowLeft", "left"], ["ArrowRight", "right"], ["ArrowDown", "rest"]]);
 const WORDS = { left: "the left hand", right: "the right hand", active: "both hands", rest: "nothing" };
@@ -10,9 +10,9 @@ const WORDS = { left: "the left hand", right: "the right hand", active: "both ha
 let held = null;
 let asked = null;
 
-/** A null label lets the person go back to their own routine. In a game they rest until a key is held. */
+/** A null label lets the person go back to their own routine. In a game the usual one waits for a key. */
 function steer() {
-  const label = KEYS.get(held) ?? (game ? "rest" : null);
+  const label = KEYS.get(held) ?? (runningGame() && !latest.get("simulation")?.unusual ? "rest" : null);
   if (label === asked || !latest.has("simulation")) return;
   asked = label;
   send({ type: "imagine", label });
@@ -41,11 +41,17 @@ for (const button of document.querySelectorAll("[data-key]")) {
     if (key === " " || key === "Enter") press(button.dataset.key);
   };
 }
+$("unusual").onclick = () => {
+  ask({ type: "simulate", unusual: !latest.get("simulation").unusual });
+  location.hash = "feedback";
+};
 on("game", steer);
 on("close", () => (asked = null));
 
 on("simulation status", () => {
   const simulation = latest.get("simulation");
   for (const id of ["simulation", "stage-simulated", "cue-simulated"]) $(id).hidden = !simulation;
-  if (simulation) setText("imagining", WORDS[simulation.imagining]);
+  if (!simulation) return;
+  setText("imagining", WORDS[simulation.imagining]);
+  setText("unusual", simulation.unusual ? "Back to the usual person" : "Show learning");
 });

@@ -1,0 +1,125 @@
+"""The target game. Its targets are cues like any other: marked, recorded, decided and learned from."""
+
+from math import ceil
+
+from bci_stream.decoding.messages import Message
+from bci_stream.errors import InputError
+from bci_stream.live.guided_cues import LATEST_END_S, CueSequence
+from bci_stream.live.headset import Headset
+from bci_stream.live.hub import SITTING, Client
+from bci_stream.live.outputs.output import Output
+from bci_stream.live.outputs.scoreboard import Hits
+from bci_stream.live.setup import Setup
+from bci_stream.live.sitting_schemas import Game, Play
+from bci_stream.recordings.cues import END, SAME_MOMENT_S, USUAL_TRIAL_S
+
+LONGEST_POOR_S = 1.0  # a blink does not stop a target, but a target with this much poor signal is shown again
+
+
+class TargetGame(Output):
+    """Its clock is the predictions, so it waits for a signal that is lost or poor, and for a baseline."""
+
+    follows = ("prediction", "decision", "status", "baseline")
+    answers = ("play",)
+
+    def __init__(self, headset: Headset) -> None:
+        self.state = Game()
+        self._headset = headset
+        self._cues: CueSequence | None = None  # while a game is on
+        self._player: Client | None = None
+        self._hits = Hits(())
+        self._newest_s = self._shown_s = self._poor_s = 0.0
+        self._in_baseline = False
+        self._verdict: tuple[float, str | None] | None = None  # the latest decision's cue time and label
+        self._unjudged: str | None = None  # the target that has just ended
+
+    def began(self, setup: Setup) -> None:
+        self._stop()
+        self._change(**dict(Game()))
+
+    def request(self, client: Client, request: Message) -> None:
+        if (play := Play.model_validate(request)).on:
+            self._start(client, play.targets)
+        else:
+            self._stop()
+
+    def left(self, client: Client) -> None:
+        if client is self._player:
+            self._stop()
+
+    def close(self) -> None:
+        self._stop()
+
+    def message(self, message: Message) -> None:
+        match message["type"]:
+            case "prediction":
+                self._advance(message["t"], is_good=message["quality"] == "good")
+            case "decision":
+                self._verdict = message["cue_t"], message["label"]
+                self._judge()
+            case "baseline":
+                self._in_baseline = message["left_s"] > 0
+            case "status" if message["state"] != "live":
+                self._interrupt()
+
+    def _start(self, client: Client, targets: int) -> None:
+        info = self._headset.model.info
+        if self._cues is not None:
+            raise InputError("A game is on. Let it finish, or stop it.")
+        if self._headset.hub.latest.get("calibration", {}).get("state") == "running":
+            raise InputError("A calibration is giving its cues. Let it finish, or pause it.")
+        if self._headset.state != "live":
+            raise InputError("The game needs a live signal. Start the headset's stream first.")
+        if not info.has_learned:
+            raise InputError("There is no model to play with yet. Calibrate first.")
+        cue_s = max(self._headset.settings.trial_s or USUAL_TRIAL_S, info.preprocessing.window_s + 1)
+        self._cues = CueSequence(info.classes, ceil(targets / len(info.classes)), cue_s)
+        self._player, self._hits, self._unjudged = client, Hits(info.classes), None
+        self.state = Game(targets=len(self._cues.labels))
+        self._change(state="running")
+
+    def _advance(self, time_s: float, *, is_good: bool) -> None:
+        self._newest_s, hop_s = time_s, self._headset.settings.hop_s
+        if (cues := self._cues) is None or self._unjudged:
+            return
+        self._poor_s = 0.0 if is_good else self._poor_s + hop_s
+        if self._in_baseline or self._poor_s > LONGEST_POOR_S:
+            self._interrupt()
+        elif cues.advance(hop_s):
+            if cues.cue is not None:
+                self._shown_s = time_s
+                self._headset.mark(cues.cue, time_s, cues.cue_s + LATEST_END_S)
+            else:
+                self._headset.mark(END, time_s)
+                self._unjudged = self.state.target
+            self._change(target=cues.cue)
+            self._judge()  # with --decide-after, the decision may have come already
+
+    def _judge(self) -> None:
+        """Another's cue at the same moment may have taken our target's place, and then gives the verdict."""
+        if not (self._cues and self._unjudged and self._verdict):
+            return
+        cue_s, decided = self._verdict
+        if cue_s > self._shown_s - SAME_MOMENT_S:
+            if decided is not None:
+                self._hits.add(self._unjudged, decided)
+            self._unjudged = None
+            state = "done" if self._cues.finished else "running"
+            self._cues = None if self._cues.finished else self._cues
+            self._change(state=state, score=self._hits.score(), by_class=dict(self._hits.by_class))
+
+    def _interrupt(self) -> None:
+        if self._cues and self._cues.interrupt():
+            # An end at the very moment of a cue would be taken for that of the cue before.
+            self._headset.mark(END, max(self._newest_s, self._shown_s + 1.01 * SAME_MOMENT_S))
+            self._change(target=None)
+
+    def _stop(self) -> None:
+        if self._cues is not None:
+            self._interrupt()
+            self._cues = None
+            self._change(state="stopped")
+
+    def _change(self, **fields: object) -> None:
+        self.state = self.state.model_copy(update=fields)
+        self._headset.announce(self.state.model_dump(), SITTING)

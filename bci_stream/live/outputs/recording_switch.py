@@ -1,0 +1,93 @@
+"""Which recording is running: that of `--record`, a person's own, or one that the page asked for."""
+
+from pathlib import Path
+
+from bci_stream.arrays import Floats
+from bci_stream.decoding.messages import Message
+from bci_stream.errors import InputError
+from bci_stream.live.headset import Headset
+from bci_stream.live.hub import Client
+from bci_stream.live.outputs.output import Output
+from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder, new_recording_path
+from bci_stream.live.page_schemas import RecordingState
+from bci_stream.live.setup import Setup
+from bci_stream.live.sitting_schemas import Record
+from bci_stream.lsl.fitting import Connection
+
+
+class RecordingSwitch(Output):
+    """A person who is chosen is recorded into their own folder, unless `--record` is still running."""
+
+    follows = Recorder.follows
+    answers = ("record",)
+
+    def __init__(self, headset: Headset, named: Path | None, folder: Path, name_prefix: str = "") -> None:
+        self._announce, self._folder, self._name_prefix = headset.announce, folder, name_prefix
+        self._recorder = self._named = Recorder(named, self._announce) if named else None
+        self._person = None if named is None else headset.setup.person
+        self._connection: Connection | None = None
+
+    def wants_samples(self) -> bool:
+        recorder = self._recorder
+        return recorder is not None and recorder.wants_samples()
+
+    def began(self, setup: Setup) -> None:
+        person_before, self._person = self._person, setup.person
+        if setup.person is person_before or (self._named and self._recorder is self._named):
+            return
+        self._stop()  # one person's EEG never goes into another's file
+        if setup.person:
+            try:
+                self._start()
+            except InputError as error:
+                self._announce(RecordingState(state="stopped", file="", detail=str(error)).model_dump())
+
+    def request(self, client: Client, request: Message) -> None:
+        if not Record.model_validate(request).on:
+            self._stop()
+        elif not self.wants_samples():
+            self._start()
+
+    def connected(self, connection: Connection) -> None:
+        self._connection = connection
+        if self._recorder:
+            self._recorder.connected(connection)
+
+    def samples(self, samples: Floats, times_s: Floats) -> None:
+        if self._recorder:
+            self._recorder.samples(samples, times_s)
+
+    def gap(self) -> None:
+        if self._recorder:
+            self._recorder.gap()
+
+    def message(self, message: Message) -> None:
+        if self._recorder:
+            self._recorder.message(message)
+
+    def fell_behind(self) -> None:
+        if self._recorder:
+            self._recorder.fell_behind()
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()
+
+    def _start(self) -> None:
+        person = self._person
+        path = person.new_recording() if person else new_recording_path(self._folder, self._name_prefix)
+        recorder = Recorder(path, self._announce)
+        if self._connection:
+            recorder.connected(self._connection)
+        self._recorder = recorder
+
+    def _stop(self) -> None:
+        recorder, self._recorder = self._recorder, None
+        if recorder is None:
+            return
+        recorder.finish(within_s=CLOSE_WITHIN_S)
+        if recorder.state.state == "recording":  # any other state is a fault, which stays on show
+            saved = (
+                f"Recording saved as {recorder.path}" if recorder.path.exists() else "Nothing was recorded."
+            )
+            self._announce(RecordingState(state="off", file=str(recorder.path), detail=saved).model_dump())
