@@ -14,7 +14,7 @@ MOST_FALSE_PER_MINUTE = 10.0
 CAUTION_FACTOR = 5.0  # the false rate at caution 0, and one over that at caution 1
 # In spreads, as measured on real idle time: the level above the centre that is crossed once a minute, and
 # twice the variance of the upper tail.
-ONCE_A_MINUTE, TAIL_WIDTH = 1.62, 1.65
+ONCE_A_MINUTE, TAIL_WIDTH = 1.58, 1.6
 
 
 def false_rate(caution: float = 0.5, false_per_minute: float | None = None) -> float:

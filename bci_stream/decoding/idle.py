@@ -15,6 +15,9 @@ USUAL_RISE = 0.88  # from a stretch's mean to its highest score
 LOW_PEAK = 0.55  # above the centre: three idle stretches in four reach this
 LOW_MEAN = -0.2  # above the centre: three idle stretches in four have a higher mean
 BUSY_SPREADS = 0.6  # a stretch whose mean is this far above the low mean is taken to hold imagery
+# Closed eyes, or a baseline taken during imagery, give far lower scores for a while. Were those followed,
+# ordinary rest would then look busy. So no stretch counts as lying further than this below the centre.
+DEEPEST_SPREADS = 1.0
 GUESS = IdleRange(centre=0.1, spread=0.6)  # for the log-odds of a model that expects nothing
 
 
@@ -39,14 +42,19 @@ class IdleScores:
     def add(self, score: float) -> None:
         self._scores.append(score)
         if len(self._scores) == self._length:
-            self._stretches.append(_Stretch(fmean(self._scores), max(self._scores)))
+            mean, peak = fmean(self._scores), max(self._scores)
+            deepest = self.centre - DEEPEST_SPREADS * self.spread
+            if mean < deepest:
+                mean, peak = deepest, max(deepest + peak - mean, self.low_peak)
+            self._stretches.append(_Stretch(mean, peak))
             self._scores = []
             self._estimate()
 
     def _estimate(self) -> None:
         prior, means = self._prior, [stretch.mean for stretch in self._stretches]
         low_mean = self._blend(_lower_quartile(means), len(means), prior.centre + LOW_MEAN * prior.spread)
-        idle = [each for each in self._stretches if each.mean < low_mean + BUSY_SPREADS * self.spread]
+        busy = max(low_mean, prior.centre + LOW_MEAN * prior.spread) + BUSY_SPREADS * self.spread
+        idle = [each for each in self._stretches if each.mean < busy]
         if not idle:
             return
         own_spread = median(each.peak - each.mean for each in idle) / USUAL_RISE

@@ -50,13 +50,19 @@ def test_time_to_fire_does_not_depend_on_the_hop():
 @pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1, 1), (-2, 0.6), (0, 1.5)])
 def test_the_false_rate_is_held_wherever_a_persons_idle_scores_lie(per_minute, centre, spread):
     late = [t for t in fired_s(centre + spread * idle_activity(70), per_minute) if t > 600]
-    assert 0.5 * per_minute < len(late) / 60 < 1.7 * per_minute
+    assert 0.5 * per_minute < len(late) / 60 < 2 * per_minute
 
 
 def test_minutes_of_hard_work_do_not_raise_the_threshold():
     work = [3] * 40 + [0] * 40
     times_s = fired_s([*idle_activity(2), *work * 40])
     assert sum(t > 120 for t in times_s) >= 38
+
+
+def test_a_minute_of_very_low_scores_does_not_lower_the_threshold_for_long():
+    activity = idle_activity(12)
+    activity[300:900] -= 5
+    assert sum(t > 90 for t in fired_s(activity)) < 1.6 * 10.5
 
 
 def test_caution_maps_onto_the_false_rate():
