@@ -58,9 +58,9 @@ class Classifier:
         ]
         self.states = [np.zeros((len(sections), 2, channels)) for sections in self.bank]
         self.step = round(rate_hz / job["rate_hz"])
-        self.window = np.zeros(
-            (len(self.bank), round(job["window_s"] * job["rate_hz"]), channels), np.float32
-        )
+        self.first = round(job["window_s"] * rate_hz)
+        length = round(job["window_s"] * job["rate_hz"]) * (1 + job["history_windows"])
+        self.window = np.zeros((len(self.bank), length, channels), np.float32)
         self.reference = np.eye(channels, dtype=np.float32) - (job["reference"] == "average") / channels
         self.mixing, self.covariance = self.reference, np.zeros((len(self.bank), channels, channels))
 
@@ -72,7 +72,7 @@ class Classifier:
             filtered, self.states[band] = self.sosfilt(sections, samples, axis=0, zi=self.states[band])
             self.window[band, self.window.shape[1] - count :] = filtered[skip :: self.step]
         self.seen += len(samples)
-        if self.seen < self.window.shape[1] * self.step:
+        if self.seen < self.first:
             return
         values = self.session.run(None, {self.input: (self.window @ self.mixing)[None]})[0][0].tolist()
         send(sample=self.seen, probabilities=dict(zip(self.job["classes"], values, strict=True)))
