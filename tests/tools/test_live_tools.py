@@ -30,7 +30,7 @@ def test_the_benchmarks_script_filters_as_the_service_does(monkeypatch):
         classifier.push(chunk)
     preprocessing = choose_model(harness.PROFILE, None, None).info.preprocessing
     ours, _ = Stages(preprocessing, harness.RATE_HZ).process(samples)
-    np.testing.assert_allclose(classifier.window, ours[:, -preprocessing.window_samples :], atol=1e-3)
+    np.testing.assert_allclose(classifier.window, ours[:, -preprocessing.input_shape[1] :], atol=1e-3)
 
 
 def test_the_images_health_check_follows_the_service():
