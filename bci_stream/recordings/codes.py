@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bci_stream.arrays import Floats, Ints
 from bci_stream.devices.channels import electrode_of
 from bci_stream.files import printable
-from bci_stream.recordings.columns import is_marker_column, is_unexplained
+from bci_stream.recordings.columns import is_marker_column, is_only_marker_column, is_unexplained
 from bci_stream.recordings.cues import holds_cues
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Recording
@@ -19,7 +19,9 @@ from bci_stream.recordings.timing import sample_times_s
 
 log = logging.getLogger(__name__)
 
+PAUSES = "pauses"  # a source of markers that holds only breaks
 _TRIGGER_BITS = 0xFFFF  # in a status word, the bits above report the amplifier's state
+_RESUMED_BIT = 1 << 16  # BioSemi's goes high where recording starts, and where it resumes after a pause
 _MOST_UNNAMED_CODES = 32
 _GRAZ_TRIAL_START = 768  # a multiple of 256 that is a code of its own, beside the cues 769 to 772
 
@@ -37,21 +39,42 @@ def column_markers(
 ) -> dict[str, list[Event]]:
     """The events of numeric columns, each given as its label, its values and their times."""
     found: dict[str, list[Event]] = {}
-    for label, values, times_s in columns:
+    pauses = []
+    for label, words, times_s in columns:
+        values, its_pauses = split_status(label, words, times_s, options)
+        pauses += its_pauses
         if (codes := whole_codes(values)) is not None:
             events = held_events(without_offset(path, label, codes, options), times_s, 0)
             found.setdefault(label, []).extend(events)
-    return likeliest(found, options, named)
+    return {**likeliest(found, options, named), PAUSES: pauses}
+
+
+def split_status(
+    label: str, values: NDArray[Any], times_s: Floats, options: ReadOptions
+) -> tuple[NDArray[Any], list[Event]]:
+    """The trigger lines of BioSemi's status word, in whatever format it was saved, and its pauses."""
+    is_mapped_whole = any(code.isdecimal() and float(code) > _TRIGGER_BITS for code in options.labels)
+    if label.casefold() != "status" or is_mapped_whole or not (abs(values) > _TRIGGER_BITS).any():
+        return values, []
+    words = np.nan_to_num(values.astype(np.float64)).clip(-(2**53), 2**53).astype(np.int64)
+    resumed = np.flatnonzero(np.diff(words & _RESUMED_BIT) > 0) + 1
+    return words & _TRIGGER_BITS, [Event(float(times_s[sample]), 0.0, "boundary") for sample in resumed]
 
 
 def likeliest(
     found: dict[str, list[Event]], options: ReadOptions, named: Sequence[str] = ()
 ) -> dict[str, list[Event]]:
-    """The columns that are named as markers. If those are empty, any with class names or recurring codes."""
+    """The columns that are plainly markers. If those are empty, the next likeliest, by name or content."""
     filled = {label: events for label, events in found.items() if events}
-    chosen = [
-        label for label in filled if label in named or is_marker_column(label) or options.names_markers(label)
-    ] or [label for label, events in filled.items() if _look_like_cues([event.label for event in events])]
+    chosen = (
+        [
+            each
+            for each in filled
+            if each in named or is_only_marker_column(each) or options.names_markers(each)
+        ]
+        or [each for each in filled if is_marker_column(each)]
+        or [each for each, events in filled.items() if _look_like_cues([event.label for event in events])]
+    )
     return {f"column {label}": filled[label] for label in chosen}
 
 
@@ -84,15 +107,18 @@ def whole_codes(values: NDArray[Any]) -> Ints | None:
 
 def without_offset(path: Path, label: str, codes: Ints, options: ReadOptions) -> Ints:
     """A status word idles at some high value, to which each trigger is added."""
-    values = np.unique(codes)
-    if 0 in values or any(str(value) in options.labels for value in values[:1000]):
+    # A port may read 0 for a moment as it starts.
+    if len(live := codes[codes != 0]) < 0.99 * len(codes):
         return codes
-    triggers = codes & _TRIGGER_BITS if values[0] < 0 or values[0] > _TRIGGER_BITS else codes
-    if is_offset(idle := int(triggers.min())) and np.count_nonzero(triggers == idle) > len(codes) / 10:
-        if offset := int(codes[triggers.argmin()]):
-            log.warning(f"{path}: {label} idles at {offset}, which is taken off its codes.")
-        return triggers - idle
-    return codes
+    if any(str(value) in options.labels for value in np.unique(live)[:1000]):
+        return codes
+    triggers = live & _TRIGGER_BITS if not 0 < live.min() <= _TRIGGER_BITS else live
+    if not is_offset(idle := int(triggers.min())) or np.count_nonzero(triggers == idle) <= len(codes) / 10:
+        return codes
+    log.warning(f"{path}: {label} idles at {live[triggers.argmin()]}, which is taken off its codes.")
+    without = np.zeros_like(codes)
+    without[codes != 0] = triggers - idle
+    return without
 
 
 def is_offset(idle: int) -> bool:

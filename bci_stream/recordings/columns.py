@@ -26,6 +26,11 @@ _BOOKKEEPING = re.compile(
 _MARKER = re.compile(
     r"marker|trig|stim|event|status|annot|(?<![a-z])(?:sti|trg|ttl|din|mrk|cues?|codes?)(?![a-z])", re.I
 )
+_MARKER_WORDS = re.compile(
+    r"markers?|trig(?:gers?)?|stim(?:ulus|uli|ulation)?|events?|status|sti|trg|ttl|din|mrk|cues?|codes?"
+    r"|eeg|hardware|channel|value|int|id|[^a-z]",
+    re.I,
+)
 _ABOUT_A_MARKER = re.compile(
     r"time|date|dur|onset|latency|ind(?:ex)?$|count|markertype|batter|sync|qual", re.I
 )
@@ -33,6 +38,18 @@ _ABOUT_A_MARKER = re.compile(
 
 def is_marker_column(label: str) -> bool:
     return bool(_MARKER.search(label)) and not _ABOUT_A_MARKER.search(label)
+
+
+def is_only_marker_column(label: str) -> bool:
+    """Whether its name says "marker" and nothing more, as `stim_intensity` and `lead_status` do not."""
+    return is_marker_column(label) and not _MARKER_WORDS.sub("", label)
+
+
+def has_own_names(labels: Sequence[str], options: ReadOptions) -> bool:
+    """Whether these name electrodes, each once."""
+    names = _with_aliases([_tidy(label) for label in labels], options)
+    known = [canonical(name) for name in names if _is_known(name, options)]
+    return bool(known) and len(set(known)) == len(known) and not _are_pins(names)
 
 
 def is_unexplained(label: str) -> bool:
@@ -61,18 +78,21 @@ def pick_eeg(
     names = _with_aliases([_tidy(label) for label in labels], options)
     picked = _eeg_among([i for i in columns if not options.names_markers(labels[i])], names, options)
     known = [canonical(names[index]) for index in picked if _is_known(names[index], options)]
-    has_names = bool(known) and len(set(known)) == len(known) and not _are_pins(names)
-    if (given := options.channel_names) and labels:
-        choices = [picked, columns, list(range(len(labels)))]
-        if not has_names or any(len(choice) == len(given) for choice in choices):
-            picked, new_names = _named_by_user(path, options, choices)
-            if has_names:
-                _note_changes(path, [names[index] for index in picked], new_names)
-            return picked, new_names
-        log.warning(
-            f"{path} names its own {len(picked)} channels, so --channel-names, which has {len(given)}, "
-            "is not used for it."
-        )
+    has_names = has_own_names([labels[index] for index in picked], options)
+    given, choices = options.channel_names or (), [picked, columns, list(range(len(labels)))]
+    fits = bool(given) and any(len(choice) == len(given) for choice in choices)
+    if given and has_names and (options.keeps_own_names or not fits):
+        if [canonical(name) for name in given] != known:
+            why = "is for the files that name none" if fits else f"has {len(given)}"
+            log.warning(
+                f"{path} names its own {len(picked)} channels, so --channel-names, which {why}, "
+                "is not used for it."
+            )
+    elif fits or (given and picked):
+        picked, new_names = _named_by_user(path, options, choices)
+        if has_names:
+            _note_changes(path, [names[index] for index in picked], new_names)
+        return picked, new_names
     elif _are_pins(names):
         log.warning(f"{path} names BioSemi's pins, and not electrodes. Give --device or --channel-names.")
     elif picked and not known and all(_NUMBERED.fullmatch(names[index]) for index in picked):

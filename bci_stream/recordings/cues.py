@@ -15,7 +15,8 @@ GO, END, IGNORE = "go", "end", "ignore"  # a cue with no class; the end of a cue
 USUAL_TRIAL_S = 4.0
 LONGEST_OPEN_TRIAL_S = 120.0
 SAME_MOMENT_S = 0.25  # markers this close are one cue that came by two routes
-LONGEST_PULSE_S = 0.6  # a shorter duration is the width of a trigger pulse, and not of a trial
+SHORTEST_STATED_S = 0.25  # a shorter duration is the width of a trigger pulse, and not of a trial
+_DOUBTFUL_BELOW_S = 1.0
 _CLOSED_SHARE = 0.75
 _RESTS_TO_TRUST = 3  # where rest is a class like any other, one or two follow a cue by chance
 _REMEMBERED_CUES = 200
@@ -26,6 +27,7 @@ class Length(Enum):
 
     GIVEN = "as --trial-seconds or the profile's trial_s says"
     STATED = "the duration that the file states"
+    BRIEF = "the duration that the file states, which may be only that of a pulse or a picture"
     WHOLE = "the whole file"
     CLOSED = "up to the next rest, end or cue"
     USUAL = "the default for a cue with no duration"
@@ -93,6 +95,9 @@ class CueTracker:
         if label == last != END and abs(onset_s - last_s) < SAME_MOMENT_S:  # as when sent with every frame
             self.dropped["repeating a cue at the same moment"] += 1
             return []
+        if label == GO and self._is_within_trial(onset_s):  # "left", and then "go" to start moving
+            self.dropped["a go within another cue"] += 1
+            return []
         if not (label == END and self._recent and self._recent[-1][1] == END):
             self._recent.append((onset_s, label))
         ended = self._close(onset_s, by=label)
@@ -103,11 +108,18 @@ class CueTracker:
         """With infinity, this ends the last cue of a file."""
         return self._close(now_s, by=None) if self.open and now_s >= self.open.stop_s else []
 
+    def _is_within_trial(self, time_s: float) -> bool:
+        if (cue := self.open) is None or cue.label in (REST, GO):
+            return False
+        length_s = self._habit().usual_s if cue.length is Length.CLOSED else cue.duration_s
+        return time_s < cue.onset_s + length_s - SAME_MOMENT_S
+
     def _begin(self, onset_s: float, label: str, stated_s: float) -> Cue:
         if self._trial_s:
             return Cue(onset_s, self._trial_s, label, Length.GIVEN)
-        if stated_s > LONGEST_PULSE_S:
-            return Cue(onset_s, stated_s, label, Length.STATED)
+        if stated_s >= SHORTEST_STATED_S:
+            length = Length.STATED if stated_s >= _DOUBTFUL_BELOW_S else Length.BRIEF
+            return Cue(onset_s, stated_s, label, length)
         if self._habit().closes:
             return Cue(onset_s, LONGEST_OPEN_TRIAL_S, label, Length.CLOSED)
         return Cue(onset_s, USUAL_TRIAL_S, label, Length.PULSE if stated_s > 0.02 else Length.USUAL)
@@ -126,7 +138,7 @@ class CueTracker:
         else:  # something was cued, but which of the two is unknown
             self.dropped["at the moment of a cue of another class"] += 1
             cue = cue._replace(label=AMBIGUOUS)
-        if stated_s > LONGEST_PULSE_S and cue.length is not Length.STATED:
+        if cue.length is not Length.STATED and stated_s >= SHORTEST_STATED_S:
             cue = self._begin(cue.onset_s, cue.label, stated_s)
         self.open, self._recent[-1] = cue, (cue.onset_s, cue.label)
 

@@ -17,7 +17,14 @@ UNNAMED_PERSON = "unnamed"
 _PEOPLE = ("person", "subject", "participant", "patient", "user", "subj", "sub")
 _COLUMNS = {
     "file": ("file", "file_name", "path", "file_path", "recording", "eeg_file"),
-    "person": (*(f"{who}{part}" for who in _PEOPLE for part in ("", "_id", "_name", "_code", "_no")), "pid"),
+    "person": (
+        *(
+            f"{who}{part}"
+            for who in _PEOPLE
+            for part in ("", "_id", "_name", "_code", "_no", "_nr", "_num", "_number")
+        ),
+        "pid",
+    ),
     "label": ("label", "class", "class_label", "class_name"),
 }
 _CODE_PAGES = (LEGACY_ENCODING, "mac_roman", "cp850", "cp1250", "cp1251", "cp932", "gb18030")

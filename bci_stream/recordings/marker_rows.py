@@ -9,6 +9,7 @@ _MARKER_STREAM = re.compile(r"marker|event|trig|stim|cue|annot", re.I)
 _CLOCK = re.compile(r"time|stamp|clock", re.I)
 _LARGEST_CODE = 10**9  # a larger number is a time since 1970
 _HELD_WITHIN_S = 0.25
+SLOWEST_HELD_HZ = 1  # a slower rate is that of the cues themselves, so a repeated code is a new cue
 
 
 def calls_itself_markers(name: str, kind: str) -> bool:
@@ -34,7 +35,8 @@ class MarkerRows:
         self.is_one_hot = kind.casefold() == "annotations" and all(labels)
         self.is_signal = False  # set once a stream with a rate sends a value that is no code
         self._labels = labels
-        self._held_within_s = max(_HELD_WITHIN_S, 1.5 / rate_hz) if rate_hz else 0.0
+        self._held_within_s = max(_HELD_WITHIN_S, 1.5 / rate_hz) if rate_hz >= SLOWEST_HELD_HZ else 0.0
+        self._has_rate = rate_hz > 0
         self._last = "", -math.inf
 
     def read(self, row: Sequence[str] | Sequence[float], stamp_s: float) -> str:
@@ -44,9 +46,9 @@ class MarkerRows:
             if self.is_one_hot:
                 return " ".join(label for label, value in zip(self._labels, row, strict=True) if value)
             values = [value for value in values if abs(float(value)) < _LARGEST_CODE] or values
-            self.is_signal |= bool(self._held_within_s) and any(0.01 < float(v) % 1 < 0.99 for v in values)
+            self.is_signal |= self._has_rate and any(0.01 < float(v) % 1 < 0.99 for v in values)
         label = " ".join(filter(None, map(label_of, values)))
-        if not self._held_within_s:
+        if not self._has_rate:
             return label
         # A stream with a rate may send a value at every tick: 0 for nothing, or a code while it holds.
         (last, last_s), self._last = self._last, (label, stamp_s)

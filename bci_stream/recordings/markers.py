@@ -19,16 +19,20 @@ log = logging.getLogger(__name__)
 _BREAK = re.compile(r"(?:comment/)?(?:(?:(?:bad|edge)[ _])?boundary|bad_acq_skip)|new segment(?:/.*)?", re.I)
 
 
+def is_break(label: str) -> bool:
+    return _BREAK.fullmatch(label) is not None
+
+
 def with_events(path: Path, recording: Recording, markers: Markers, options: ReadOptions) -> Recording:
     """The recording with the events of the chosen sources, and a gap at each break that any declares."""
-    breaks = [event for events in markers.values() for event in events if _BREAK.fullmatch(event.label)]
+    breaks = [event for events in markers.values() for event in events if is_break(event.label)]
     breaks_s = [event.onset_s for event in breaks]
     # Only for skipped samples is the duration that of stored signal. EEGLAB's is that of what was removed.
     breaks_s += [event.onset_s + event.duration_s for event in breaks if "skip" in event.label.casefold()]
     found = {
         source: kept
         for source, events in markers.items()
-        if (kept := [event for event in events if not _BREAK.fullmatch(event.label)])
+        if (kept := [event for event in events if not is_break(event.label)])
     }
     chosen = _choose(path, found, options)
     events = sorted(dict.fromkeys(e for events in chosen.values() for e in events), key=lambda e: e.onset_s)

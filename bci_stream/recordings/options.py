@@ -21,6 +21,7 @@ class ReadOptions:
     profile: Profile | None = None
     rate_hz: float | None = None
     channel_names: tuple[str, ...] | None = None
+    keeps_own_names: bool = False  # whether `channel_names` is only for files that name no electrodes
     unit_uv: float | None = None  # the microvolts in one stored unit
     stream: str | None = None  # which of a file's streams is the EEG
     markers: str | None = None  # which streams, columns or files hold the cues, with commas between

@@ -61,7 +61,7 @@ def read(item: Readable, options: ReadOptions, listed: Container[tuple[str, ...]
     if isinstance(item, str | os.PathLike):
         path = main_file(Path(item))
         recording = replace(_read_file(path, options), path=path)
-        markers: Markers = {**recording.markers, **events_beside(path, recording.rate_hz, options)}
+        markers: Markers = {**recording.markers, **events_beside(path, recording, options)}
     else:
         recording = import_module("bci_stream.recordings.formats.mne_raw").from_memory(item, options)
         path, markers = recording.path or Path("The Raw"), recording.markers

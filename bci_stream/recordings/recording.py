@@ -39,6 +39,7 @@ class Recording:
     gaps: tuple[Gap, ...] = ()
     markers: Markers = field(default_factory=dict, repr=False)  # the same events, by where they were found
     left_out: tuple[str, ...] = ()  # the file's other signals and columns
+    start_s: float = 0.0  # what a table's own time column says at the first sample
     path: Path | None = None  # its name may tell the person and what the codes mean
 
     @property

@@ -5,29 +5,31 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bci_stream.devices.channels import electrode_of
+from bci_stream.arrays import Floats
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
+from bci_stream.recordings.batch import read_all
 from bci_stream.recordings.cues import Cue, Length
 from bci_stream.recordings.labels import meaning, plain_label
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.physionet import CREDIT, physionet_run
-from bci_stream.recordings.reader import Readable, read
-from bci_stream.recordings.recording import NotARecordingError, Recording
-from bci_stream.recordings.sources import Source, find_sources, person_in_name
+from bci_stream.recordings.reader import Readable
+from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.sources import Source
 from bci_stream.recordings.tasks import REST, class_in_task, task_classes
 from bci_stream.recordings.trials import Account, Trial, find_cues
 
 __all__ = ["Run", "Trial", "fingerprint", "load_runs"]
 
 log = logging.getLogger(__name__)
+
+_COMPARED_SAMPLES = 512
+_ROUNDING_SHARE = 0.02  # of the signal's variation: the most that saving it in another format changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +67,9 @@ def load_runs(
     elif flags:
         raise TypeError(f"Put {', '.join(flags)} in the options.")
     classes = task_classes(task)
-    runs: dict[str, Run] = {}
+    runs: list[Run] = []
     total, found, skipped = Account(), Counter[str](), []
-    loaded = _load(items, options)
+    loaded = read_all(items, options)
     for (source, recording), name in zip(loaded, _unique_names([each for each, _ in loaded]), strict=True):
         codes = options.label_map(recording.path)
         account = _account(source, recording, codes, classes, options.trial_s)
@@ -83,55 +85,41 @@ def load_runs(
             log.warning(f"{source.path}: {problem}")
         if not run.trials:
             skipped.append(name)
-        elif (first := runs.setdefault(run.fingerprint, run)) is not run:
+        elif first := next((each for each in runs if _are_copies(each, run)), None):
             log.warning(f"Skipped {source.path}: it has the same samples as {first.name}.")
         else:
+            runs.append(run)
             total.add(account)
-    present = {trial.label for run in runs.values() for trial in run.trials}
+    present = {trial.label for run in runs for trial in run.trials}
     if runs:
         log.warning(total.describe(classes))
     if (missing := [name for name in classes if name not in present]) and (every_class or not present):
         raise _labels_error(f"There are no trials of {' or '.join(missing)}", found, classes)
     if skipped:
         log.warning(f"Skipped, as not runs of {task}: {listing(skipped, 12)}.")
-    return list(runs.values())
+    return runs
 
 
-def _load(items: Sequence[Readable], options: ReadOptions) -> list[tuple[Source, Recording]]:
-    if not items:
-        raise InputError("No recordings were given. Give files, folders or a manifest.")
-    loaded: list[tuple[Source, Recording]] = []
-    for are_paths, group in groupby(items, key=lambda item: isinstance(item, str | Path)):
-        if are_paths:
-            loaded += _load_files([Path(str(item)) for item in group], options)
-            continue
-        for recording in (read(item, options) for item in group):
-            path = recording.path or Path(f"recording {len(loaded) + 1}")
-            loaded.append((Source(path, person_in_name(path)), recording))
-    return loaded
+def _are_copies(first: Run, second: Run) -> bool:
+    """The same samples, but for the rounding of another format, as in an EDF and its export as CSV."""
+    if first.fingerprint == second.fingerprint:
+        return True
+    one, other = first.recording.samples_uv, second.recording.samples_uv
+    if one.shape != other.shape:
+        return False
+    # A short stretch from the middle rules out nearly every pair at little cost.
+    middle = slice(len(one) // 2, len(one) // 2 + _COMPARED_SAMPLES)
+    return _differ_by_rounding(one[middle], other[middle]) and _differ_by_rounding(one, other)
 
 
-def _load_files(paths: list[Path], options: ReadOptions) -> list[tuple[Source, Recording]]:
-    """What else a folder holds is skipped."""
-    loaded: list[tuple[Source, Recording]] = []
-    for source in find_sources(paths):
-        try:
-            loaded.append((source, read(source.path, options, {each.left_out for _, each in loaded})))
-        except NotARecordingError as error:
-            if not source.in_folder:
-                raise
-            log.warning(f"Skipped: {error}")
-    # A table of numbers that names no electrode, among recordings that do, is a log of something else.
-    if any(_names_electrodes(recording) for _, recording in loaded) and (
-        logs := [source for source, each in loaded if source.in_folder and not _names_electrodes(each)]
-    ):
-        log.warning(f"Skipped, as they name no electrodes: {listing(each.path.name for each in logs)}.")
-        loaded = [pair for pair in loaded if pair[0] not in logs]
-    return loaded
-
-
-def _names_electrodes(recording: Recording) -> bool:
-    return any(map(electrode_of, recording.channels))
+def _differ_by_rounding(one: Floats, other: Floats) -> bool:
+    """Judged by the steps between samples, of which an offset or a drift is no part."""
+    with np.errstate(all="ignore"):
+        return all(
+            np.nansum(abs(a - b)) <= _ROUNDING_SHARE * np.nansum(abs(np.diff(a)))
+            and np.array_equal(np.isnan(a), np.isnan(b))
+            for a, b in zip(one.T, other.T, strict=True)
+        )
 
 
 def _account(

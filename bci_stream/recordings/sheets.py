@@ -19,6 +19,7 @@ class Sheet:
     rows: list[tuple[int, dict[str, str]]]  # each filled row's line number, and its cells by our names
     headings: dict[str, str]  # our name -> the heading as written, for the columns that are there
     unused: list[str]  # the other headings
+    unused_cells: list[dict[str, str]]  # each row's cells under those
     bad_rows: list[str]  # what is wrong with each row that is left out, starting "line N"
 
 
@@ -32,7 +33,8 @@ def read_sheet(
         return None
     skipped, delimiter, written = header
     places = _places(written, columns)
-    rows, bad_rows = [], []
+    unused = {place: cell for place, cell in enumerate(written) if cell and place not in places.values()}
+    rows, unused_cells, bad_rows = [], [], []
     lines = read_small_text(path, MAX_BYTES, encoding).split("\n")[skipped:]
     for number, row in _rows(lines, delimiter):
         cells, line = dict(enumerate(cell.strip() for cell in row)), skipped + number
@@ -45,8 +47,9 @@ def read_sheet(
             )
         else:
             rows.append((line, {name: cells.get(places.get(name, -1), "") for name in columns}))
-    unused = [cell for place, cell in enumerate(written) if cell and place not in places.values()]
-    return Sheet(rows, {name: written[place] for name, place in places.items()}, unused, bad_rows)
+            unused_cells.append({heading: cells.get(place, "") for place, heading in unused.items()})
+    headings = {name: written[place] for name, place in places.items()}
+    return Sheet(rows, headings, list(unused.values()), unused_cells, bad_rows)
 
 
 def plain_heading(heading: str) -> str:

@@ -8,7 +8,13 @@ from pathlib import Path
 from bci_stream.errors import InputError
 from bci_stream.files import check_readable, listing
 from bci_stream.recordings.event_files import is_event_file
-from bci_stream.recordings.formats.known import SUFFIXES, UNREAD_SUFFIXES, main_file
+from bci_stream.recordings.formats.known import (
+    RECORDER_SUFFIXES,
+    SUFFIXES,
+    TOOLBOX_SUFFIXES,
+    UNREAD_SUFFIXES,
+    main_file,
+)
 from bci_stream.recordings.manifests import UNNAMED_PERSON, Source, is_file, person_in_name, read_manifest
 
 __all__ = ["UNNAMED_PERSON", "Source", "find_sources", "person_in_name", "read_manifest"]
@@ -53,16 +59,32 @@ def _files_in(folder: Path) -> list[Path]:
         and path.is_file()
         and main_file(path) == path
     ]
-    files = [path for path in visible if path.suffix.lower() in SUFFIXES and path.stat().st_size]
+    readable = [path for path in visible if path.suffix.lower() in SUFFIXES]
+    filled = [path for path in readable if path.stat().st_size]
+    copies = _converted_copies(filled)
     skipped = {
-        "empty": [path for path in visible if path.suffix.lower() in SUFFIXES and not path.stat().st_size],
+        "empty": [path for path in readable if not path.stat().st_size],
+        "made from another recording there, by their names": copies,
         "in formats that we cannot read": [
             path for path in visible if path.suffix.lower() in UNREAD_SUFFIXES
         ],
+        "no recordings": [path for path in visible if path.suffix.lower() not in SUFFIXES + UNREAD_SUFFIXES],
     }
+    files = [path for path in filled if path not in copies]
     for reason, paths in skipped.items():
         if paths:
             log.warning(f"Skipped in {folder}, as {reason}: {listing((path.name for path in paths), 12)}.")
     if not files:
         raise InputError(f"The folder {folder} holds no recordings ({listing(SUFFIXES)}). Give another.")
     return files
+
+
+def _converted_copies(files: list[Path]) -> list[Path]:
+    """Such as run1_filtered.set beside run1.bdf. With both, one would be tested on what the other taught."""
+    originals = {path.stem.casefold() for path in files if path.suffix.lower() in RECORDER_SUFFIXES}
+    return [
+        path
+        for path in files
+        if path.suffix.lower() in TOOLBOX_SUFFIXES
+        and any(path.name.casefold()[: cut.start()] in originals for cut in re.finditer(r"[._ -]", path.name))
+    ]

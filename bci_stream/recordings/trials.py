@@ -8,12 +8,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bci_stream.files import listing, printable
+from bci_stream.recordings.columns import is_marker_column
 from bci_stream.recordings.cues import END, GO, Cue, CueTracker, Length
 from bci_stream.recordings.labels import meaning
 from bci_stream.recordings.recording import Event, Recording
 from bci_stream.recordings.tasks import class_in_task
 
 __all__ = ["Account", "Trial", "duration_s", "find_cues", "meaning"]
+
+_LONGEST_PULSE_S, _USUAL_PULSE_S = 0.6, 0.1
 
 
 class Trial(NamedTuple):
@@ -84,7 +87,7 @@ def find_cues(
         if are_misread:
             account.dropped["outside the signal, or not in seconds"] += account.found[source]
         else:
-            events += its_events
+            events += _without_pulse_widths(source, its_events)
     events.sort(key=lambda event: (event.onset_s, meanings[event.label] != END))
     tracker.foresee((event.onset_s, event.label) for event in events)
     cues = [cue for event in events for cue in tracker.push(event.onset_s, event.label, event.duration_s)]
@@ -101,6 +104,19 @@ def find_cues(
 
 def duration_s(recording: Recording) -> float:
     return recording.duration_s
+
+
+def _without_pulse_widths(source: str, events: list[Event]) -> list[Event]:
+    """A trigger line states no duration. That it stays high for half a second says nothing of the trial."""
+    kind, _, name = source.partition(" ")
+    if not (kind == "stream" or (kind == "column" and is_marker_column(name))):
+        return events
+    return [
+        event._replace(duration_s=min(event.duration_s, _USUAL_PULSE_S))
+        if event.duration_s <= _LONGEST_PULSE_S
+        else event
+        for event in events
+    ]
 
 
 def _within_signal(cue: Cue, spans: Sequence[tuple[float, float]]) -> Cue | None:

@@ -51,7 +51,8 @@ def test_rest_as_a_class_among_others_closes_nothing():
 @pytest.mark.parametrize(
     ("stated_s", "trial_s", "length_s", "says"),
     [
-        (0.5, None, 4, "trigger pulse"),
+        (0.2, None, 4, "trigger pulse"),
+        (0.5, None, 0.5, "may be only that of a pulse"),
         (1.25, None, 1.25, "the file states"),
         (4000, None, 8, "cut short by the next cue"),
         (1.25, 3, 3, "--trial-seconds or the profile"),
@@ -62,6 +63,12 @@ def test_the_account_says_what_set_the_length(stated_s, trial_s, length_s, says)
     assert lengths_s(events, trial_s=trial_s)[:5] == [length_s] * 5
     text = found(events, trial_s=trial_s).describe(CLASSES)
     assert f"A trial lasts {length_s} s" in text and says in text
+
+
+def test_a_go_signal_within_a_trial_does_not_end_it():
+    assert lengths_s([*CUES, *closers("go", 1)]) == [4] * 6
+    assert lengths_s([*CUES, *closers("go", 1), *closers("end", 6)]) == [6] * 6
+    assert [cue.label for cue in found([(1, 0, "left"), (5, 0, "go")]).cues] == ["left", "go"]
 
 
 def test_a_cue_by_two_routes_is_one_trial_with_the_stated_length():

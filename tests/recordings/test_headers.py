@@ -1,5 +1,8 @@
 """Units, channel names and headings: used where stated, overruled on request, and never dropped unsaid."""
 
+import struct
+import zlib
+
 import numpy as np
 import pytest
 
@@ -91,3 +94,17 @@ def test_a_format_that_we_cannot_read_is_named(tmp_path, name, content, says):
 def test_a_letter_in_a_title_is_no_unit(tmp_path):
     (tmp_path / "a.csv").write_text(f"# battery in V (v)\n{table_text([CHANNELS, *SAMPLES])}")
     np.testing.assert_array_equal(read_recording(tmp_path / "a.csv", rate_hz=128).samples_uv, SAMPLES)
+
+
+@pytest.mark.parametrize(("title", "factor"), [("Battery (mV): 3900", 1), ("EEG (mV), 128 Hz", 1000)])
+def test_a_unit_in_the_title_may_be_that_of_something_else(tmp_path, title, factor):
+    (path := tmp_path / "a.csv").write_text(table_text([[title], CHANNELS, *noise() / factor]))
+    np.testing.assert_allclose(read_recording(path, rate_hz=128).samples_uv, noise(), atol=0.01)
+
+
+def test_a_set_that_unpacks_to_far_more_than_its_size_is_refused_unread(tmp_path):
+    packed = zlib.compress(struct.pack("<II", 14, 3 * 10**9))
+    header = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
+    (path := tmp_path / "a.set").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
+    with pytest.raises(InputError, match="unpacks to 3,000 MB"):
+        read_recording(path)

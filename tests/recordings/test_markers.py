@@ -202,3 +202,89 @@ def test_a_word_that_is_sent_at_every_tick_is_one_cue(tmp_path, rate_hz):
 def test_markers_names_a_column_of_an_events_file(tmp_path):
     (tmp_path / "a_events.tsv").write_text("onset\ttrial_type\tvalue\n2\tright\t1\n8\tleft\t2\n")
     assert trials(write_edf(tmp_path / "a.edf", SAMPLES), markers="value") == TRIALS[:2]
+
+
+def test_a_trigger_line_that_stays_high_for_half_a_second_states_no_duration(tmp_path):
+    wide = np.convolve(PULSES, np.ones(RATE_HZ // 2, int))[: len(PULSES)]
+    assert trials(write_csv(tmp_path / "a.csv", trigger=wide)) == TRIALS
+
+
+@pytest.mark.parametrize("name", ["lead_status", "event_number", "stim_intensity"])
+def test_a_column_that_is_only_about_markers_yields_to_the_marker_column(tmp_path, caplog, name):
+    path = write_csv(tmp_path / "a.csv", marker=PULSES, **{name: 1 + (TIMES_S // 5 % 2).astype(int)})
+    assert trials(path) == TRIALS and f"left out {name}" in caplog.text
+
+
+def test_a_status_word_keeps_its_offset_and_its_pause_in_a_table(tmp_path):
+    words = PULSES + 0xFF00
+    words[0] = 0
+    assert trials(write_csv(tmp_path / "a.csv", port_in=0 * words, trigger=words)) == TRIALS
+    words = PULSES + (1 << 20)
+    words[7 * RATE_HZ : 9 * RATE_HZ] += 1 << 16
+    path = write_csv(tmp_path / "b.csv", Status=words)
+    assert trials(path) == TRIALS and read_recording(path).gaps == ((7 * RATE_HZ, 7),)
+
+
+def test_a_count_of_rows_that_starts_again_is_a_break(tmp_path):
+    path = write_csv(tmp_path / "a.csv", np.arange(len(TIMES_S)) % (13 * RATE_HZ))
+    assert read_recording(path, rate_hz=RATE_HZ).gaps == ((13 * RATE_HZ, 13),)
+
+
+def test_two_marker_streams_of_one_name_are_told_apart(tmp_path, caplog):
+    keys = cue_stream([[2]] * 4, later_s=1)
+    path = write_xdf(tmp_path / "a.xdf", AMP, cue_stream([[code] for code in CODES]), keys)
+    assert (
+        len(trials(path)) == 8 and "merged the markers of stream task (4), stream task 2 (4)" in caplog.text
+    )
+    assert trials(path, markers="task") == TRIALS
+
+
+def test_a_stream_that_declares_the_rate_of_its_cues_may_repeat_one(tmp_path):
+    stream = cue_stream([["left"], ["left"], ["right"], ["right"]], rate_hz=1 / 6)
+    assert len(trials(write_xdf(tmp_path / "a.xdf", AMP, stream))) == 4
+
+
+def test_a_stream_that_gave_no_markers_is_named_and_can_be_asked_for(tmp_path, caplog):
+    path = write_xdf(
+        tmp_path / "a.xdf",
+        AMP,
+        ("box", "AUX", RATE_HZ, ["X", "D1"], 500 + TIMES_S, np.c_[SAMPLES[:, 0], PULSES]),
+    )
+    assert not read_recording(path).events and "no markers in box" in caplog.text
+    assert trials(path, markers="box") == TRIALS
+
+
+def test_a_log_of_numbers_is_not_merged_with_the_marker_column(tmp_path, caplog):
+    amp = "amp", "EEG", RATE_HZ, [*CHANNELS, "Trigger"], 500 + TIMES_S, np.c_[SAMPLES, PULSES]
+    path = write_xdf(tmp_path / "a.xdf", amp, cue_stream([[2]] * 4, name="mouse", kind="Input", later_s=1))
+    assert trials(path) == TRIALS and "passed over the markers of mouse" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "markers"),
+    [
+        ("onset,duration,side", lambda s, label: (s, 3, label), None),
+        ("onset,duration,trial_type,side", lambda s, label: (s, 3, "cue", label), "side"),
+        ("onset,duration,label", lambda s, label: (s, 3000, label), None),
+        ("start (ms),end,label", lambda s, label: (s * 1000, s * 1000 + 3000, label), None),
+        ("sample,duration,label", lambda s, label: (s * RATE_HZ, 3 * RATE_HZ, label), None),
+        ("sample,duration,label", lambda s, label: (s * RATE_HZ, 3, label), None),
+    ],
+)
+def test_an_events_table_with_a_lab_s_own_headings_and_units(tmp_path, header, row, markers):
+    rows = [row(onset_s, label) for onset_s, _, label in TRIALS]
+    (tmp_path / "a_events.csv").write_text(table_text([[header], *rows]))
+    assert trials(write_csv(tmp_path / "a.csv"), markers=markers) == [(s, 3, label) for s, _, label in TRIALS]
+
+
+def test_events_by_sample_follow_the_samples_over_a_gap(tmp_path):
+    rows = [(onset_s * RATE_HZ, label) for onset_s, _, label in TRIALS]
+    (tmp_path / "a_events.csv").write_text(table_text([["sample,label"], *rows]))
+    path = write_csv(tmp_path / "a.csv", TIMES_S + 3 * (TIMES_S > 7))
+    assert [trial[0] for trial in trials(path)] == [2, 11, 17, 23]
+
+
+def test_a_boundary_counts_in_any_column_and_a_late_start_is_noted(tmp_path, caplog):
+    (tmp_path / "a_events.csv").write_text("onset,trial_type,value\n2,n/a,left\n7,boundary,-1\n")
+    assert read_recording(write_csv(tmp_path / "a.csv", TIMES_S + 5)).gaps == ((7 * RATE_HZ, 7),)
+    assert "time column starts at 5 s" in caplog.text

@@ -33,8 +33,7 @@ log = logging.getLogger(__name__)
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _BLOCK_BYTES = 2**22
 _UNSTATED_UNITS = ("", "-", "n/a", "na", "none", "unknown")
-_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the bits above report the amplifier's state
-_BIOSEMI_RESUMED_BIT = 1 << 16  # goes high where recording starts, and where it resumes after a pause
+_BIOSEMI_STATUS_BITS = 0x1FFFF  # the triggers and the pause bit; those above report the amplifier's state
 
 
 @dataclass(frozen=True)
@@ -154,13 +153,14 @@ def _read_samples(
             samples[start : start + len(block)] = block
             start += len(block)
             chosen = [signals[index] for index in coded]
-            codes.append([s.digital.copy() if _is_status(s.label, header) else s.data for s in chosen])
+            codes.append([_codes_of(signal, header) for signal in chosen])
     columns = zip(chosen, zip(*codes, strict=True), strict=True)
     return samples, [(signal.label, np.concatenate(parts)) for signal, parts in columns]
 
 
-def _is_status(label: str, header: _Header) -> bool:
-    return header.is_bdf and label.casefold() == "status"
+def _codes_of(signal: Any, header: _Header) -> Any:
+    is_status = header.is_bdf and signal.label.casefold() == "status"
+    return signal.digital & _BIOSEMI_STATUS_BITS if is_status else signal.data
 
 
 def _is_annotations(label: str) -> bool:
@@ -225,13 +225,9 @@ def _markers(
     starts_s: list[float],
     options: ReadOptions,
 ) -> dict[str, list[Event]]:
-    timed, pauses = [], []
+    timed = []
     for label, values in columns:
         if header.record_s and (count := len(values) // header.records):
             times_s = np.add.outer(starts_s, np.arange(count) * header.record_s / count).ravel()
-            if _is_status(label, header):
-                resumed = np.flatnonzero(np.diff(values & _BIOSEMI_RESUMED_BIT) > 0) + 1
-                pauses += [Event(float(times_s[sample]), 0.0, "boundary") for sample in resumed]
-                values = values & _BIOSEMI_TRIGGER_BITS
             timed.append((label, values, times_s))
-    return {"annotations": notes + pauses, **column_markers(path, timed, options)}
+    return {"annotations": notes, **column_markers(path, timed, options)}

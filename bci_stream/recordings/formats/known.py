@@ -8,7 +8,9 @@ from bci_stream.recordings.recording import NotARecordingError
 
 READ = "EDF, BDF, GDF, XDF, BrainVision (.vhdr), BCI2000 (.dat), FIF, EEGLAB (.set) or CSV"
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_BINARY_SUFFIXES = (".edf", ".bdf", ".gdf", ".xdf", ".vhdr", ".fif", ".set")
+RECORDER_SUFFIXES = (".edf", ".bdf", ".gdf", ".xdf", ".vhdr")
+TOOLBOX_SUFFIXES = (".fif", ".set")  # as MNE and EEGLAB save their work
+_BINARY_SUFFIXES = (*RECORDER_SUFFIXES, *TOOLBOX_SUFFIXES)
 SUFFIXES = (*_BINARY_SUFFIXES, ".dat", *TEXT_SUFFIXES)
 
 # A module of `formats`, and how its files begin. Anything else is tried as text.
@@ -36,6 +38,10 @@ _UNREAD = (
     ("an EGI file", ".mff .egi", None, _CONVERT),
     ("a Curry file", ".cdt", None, _CONVERT),
     ("a Micromed file", ".trc", None, _CONVERT),
+    ("an OpenViBE file", ".ov", None, "Convert it to CSV or EDF with openvibe-convert."),
+    ("a Blackrock file", ".nev .ns2 .ns3 .ns5 .ns6", None, _CONVERT),
+    ("a BIOPAC file", ".acq", None, _CONVERT),
+    ("an EyeLink file, of eye movements", "", rb"SR_RESEARCH", "Give the EEG that was recorded with it."),
     ("a Neuroelectrics file", ".nedf", None, _CONVERT),
     ("a Nihon Kohden file, or BrainVision samples without their .vhdr", ".eeg", None, _CONVERT),
     ("EEGLAB samples without their .set", ".fdt", None, "Copy that beside it."),

@@ -9,9 +9,9 @@ import numpy as np
 from bci_stream.arrays import Floats
 from bci_stream.devices.channels import electrode_of
 from bci_stream.errors import InputError
-from bci_stream.recordings.columns import others, pick_eeg
+from bci_stream.recordings.columns import is_only_marker_column, others, pick_eeg
 from bci_stream.recordings.formats.cells import is_text, stamps_in_seconds, to_stamps
-from bci_stream.recordings.formats.roles import find_roles
+from bci_stream.recordings.formats.roles import find_roles, zero_is_a_class
 from bci_stream.recordings.formats.rows import blocks_of_rows, to_numbers
 from bci_stream.recordings.formats.table import MAX_COLUMNS, Table, find_table
 from bci_stream.recordings.formats.text_markers import CodeColumns
@@ -36,8 +36,10 @@ _RATE = re.compile(
     r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)( ?khz)?",
     re.I,
 )
-# A lone V counts only after the word "unit".
-_TITLE_UNIT = re.compile(r"(?:\bunits?\b\W{0,8}|(?:\bin |[(\[])(?=\w\w))(?=([^\W\d]+))", re.I)
+# A lone V counts only after the word "unit". In "Battery (mV): 3900", the unit is that number's.
+_TITLE_UNIT = re.compile(
+    r"(?:\bunits?\b\W{0,8}|(?:\bin |[(\[])(?=\w\w)(?!\w+[)\]]? ?[:=] ?\d))(?=([^\W\d]+))", re.I
+)
 _PAUSE_S = 0.9  # a label that holds over a longer gap is two trials
 
 
@@ -105,10 +107,9 @@ def _read_by_column(table: Table, options: ReadOptions, stated_hz: float | None)
     samples_uv = np.concatenate(blocks)
     del blocks
 
-    stamps_s = (
-        None if roles.time is None else _stamps_s(path, np.concatenate(stamps), roles.labels[roles.time])
-    )
-    breaks = [] if stamps_s is None else find_breaks(stamps_s)
+    stamps_s, breaks = None, list[tuple[int, float]]()
+    if roles.time is not None:
+        stamps_s, breaks = _read_times(path, np.concatenate(stamps), roles.labels[roles.time])
     rate_hz = options.rate(path, stated_hz, None if stamps_s is None else measure_rate_hz(stamps_s, breaks))
     scale_to_microvolts(path, samples_uv, [_unit_of(table, index) for index in picked], options.unit_uv)
     cuts = codes.trial_starts(rate_hz)
@@ -117,14 +118,18 @@ def _read_by_column(table: Table, options: ReadOptions, stated_hz: float | None)
     cuts += [sample for sample, lost_s in breaks if not 0 < lost_s < _PAUSE_S]
     gaps = gaps_from(breaks, rate_hz)
     markers = codes.markers(sample_times_s(len(samples_uv), rate_hz, gaps), cuts)
-    used = {*picked, *roles.codes, roles.duration, None if stamps_s is None else roles.time}
+    plain = [
+        i for i in roles.codes if is_only_marker_column(roles.labels[i]) or zero_is_a_class(roles.labels[i])
+    ]
+    used = {*picked, *plain, roles.duration, None if stamps_s is None else roles.time}
+    left_out, start_s = others(roles.labels, used), 0.0 if stamps_s is None else float(stamps_s[0])
     return Recording(
-        samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=others(roles.labels, used)
+        samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=left_out, start_s=start_s
     )
 
 
-def _stamps_s(path: Path, stamps: Floats, heading: str) -> Floats | None:
-    """The time column in seconds, if it is one. Rows that are not in time order are refused or noted."""
+def _read_times(path: Path, stamps: Floats, heading: str) -> tuple[Floats | None, list[tuple[int, float]]]:
+    """The column in seconds, if it is time, and its breaks. Rows out of order are refused or noted."""
     known = stamps[np.isfinite(stamps)]
     back = -np.diff(known)[np.diff(known) < 0]
     is_reversed = len(back) > np.count_nonzero(np.diff(known) > 0) * 2
@@ -136,19 +141,23 @@ def _stamps_s(path: Path, stamps: Floats, heading: str) -> Floats | None:
             "Sort them by time, or export it again."
         )
     if (stamps_s := stamps_in_seconds(stamps, heading)) is None:
-        return None
-    restarts, steps_s = len(find_restarts(stamps_s)), np.diff(stamps_s)
+        # A count of rows says nothing of lost samples, but it too starts again with each epoch.
+        is_count = np.count_nonzero(np.diff(known) == 1) > 0.9 * len(stamps)
+        steps_s, restarts = np.zeros(0), find_restarts(stamps) if is_count else []
+        breaks = [(sample, 0.0) for sample in restarts]
+    else:
+        steps_s, restarts, breaks = np.diff(stamps_s), find_restarts(stamps_s), find_breaks(stamps_s)
     if restarts:
         log.warning(
-            f"{path}: its time starts again at {restarts:,} rows, as in joined epochs, and each is read as a "
-            "break. If the rows were sorted by another column, sort them by time."
+            f"{path}: its time starts again at {len(restarts):,} rows, as in joined epochs, and each is read "
+            "as a break. If the rows were sorted by another column, sort them by time."
         )
     elif (steps_s < 0).any():
         log.warning(
             f"{path}: its time steps back at {np.count_nonzero(steps_s < 0):,} rows, by up to "
             f"{-steps_s.min():.3g} s. The rows are read in the file's order."
         )
-    return stamps_s
+    return stamps_s, breaks
 
 
 def _unit_of(table: Table, column: int) -> float | None:

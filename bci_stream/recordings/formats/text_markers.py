@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bci_stream.arrays import Floats
 from bci_stream.files import warn_if_guessed
-from bci_stream.recordings.codes import held_events, likeliest, without_offset
+from bci_stream.recordings.codes import PAUSES, held_events, likeliest, split_status, without_offset
 from bci_stream.recordings.columns import is_unexplained
 from bci_stream.recordings.formats.cells import code_of, to_number
 from bci_stream.recordings.formats.roles import Roles, zero_is_a_class
@@ -28,6 +28,7 @@ class CodeColumns:
 
     def __init__(self, table: Table, roles: Roles, picked: list[int], options: ReadOptions) -> None:
         self._table, self._roles, self._options = table, roles, options
+        self._pauses: list[Event] = []
         self._unnamed = [
             index
             for index, label in enumerate(roles.labels)
@@ -61,10 +62,11 @@ class CodeColumns:
         for index in (*self._roles.codes, *self._unnamed):
             if index in self._cells:
                 found[self._roles.labels[index] or str(index + 1)] = list(self._events(index, times_s, cuts))
-        named = [self._roles.labels[index] or str(index + 1) for index in self._roles.codes]
+        labels = {index: self._roles.labels[index] for index in self._roles.codes}
+        named = [label or str(index + 1) for index, label in labels.items() if zero_is_a_class(label)]
         markers = likeliest(found, self._options, named)
         warn_if_guessed(self._table.path, (event.label for events in markers.values() for event in events))
-        return markers
+        return {**markers, PAUSES: self._pauses}
 
     def _events(self, index: int, times_s: Floats, cuts: list[int]) -> Iterator[Event]:
         label, column = self._roles.labels[index], _one_spelling(self._cells[index])
@@ -73,7 +75,9 @@ class CodeColumns:
             return
         if not zero_is_a_class(label):
             if all(re.fullmatch(r"-?\d{1,15}", code) for code in codes):
-                numbers = without_offset(self._table.path, label, column.astype(np.int64), self._options)
+                numbers, pauses = split_status(label, column.astype(np.int64), times_s, self._options)
+                self._pauses += pauses
+                numbers = without_offset(self._table.path, label, numbers, self._options)
                 column = numbers.astype(str).astype(object)
             column[column == "0"] = ""
         events = held_events(column, times_s, "", cuts)

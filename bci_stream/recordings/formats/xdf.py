@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from bci_stream.recordings.formats.xdf_streams import Stream, load_streams
 from bci_stream.recordings.limits import check_size
 from bci_stream.recordings.marker_rows import (
     RESULT_TYPES,
+    SLOWEST_HELD_HZ,
     MarkerRows,
     calls_itself_markers,
     code_columns,
@@ -74,7 +76,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         for stream in streams
         if stream.channels and stream.type not in unused and stream.id not in joined
     ]
-    markers = {**_stream_markers(path, rest, eeg, times_s, options), **column_markers(path, columns, options)}
+    in_columns = column_markers(path, columns, options)
+    markers = {**_stream_markers(path, rest, eeg, times_s, options, any(in_columns.values())), **in_columns}
     return Recording(
         samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=others(eeg.labels, picked)
     )
@@ -161,24 +164,42 @@ def _recorded_breaks(eeg: Stream, streams: list[Stream]) -> list[tuple[int, floa
 
 
 def _stream_markers(
-    path: Path, streams: list[Stream], eeg: Stream, times_s: Floats, options: ReadOptions
+    path: Path, streams: list[Stream], eeg: Stream, times_s: Floats, options: ReadOptions, has_others: bool
 ) -> Markers:
     """Of streams that call themselves markers or hold cues. Others may be logs, and count only if alone."""
     found: dict[str, list[Event]] = {}
-    likely = set()
-    for stream in streams:
-        if events := _events_of(path, stream, options):
-            onsets_s = place_markers(np.array([event.onset_s for event in events]), eeg.stamps_s, times_s)
-            placed = [event._replace(onset_s=at_s) for event, at_s in zip(events, onsets_s, strict=True)]
-            found.setdefault(stream.name, []).extend(placed)
-            # Numbers alone prove nothing: any counter holds a 1 and a 2.
-            words = {event.label for event in events} if stream.is_text else set()
-            if calls_itself_markers(stream.name, stream.type) or holds_cues(words, options.label_map()):
-                likely.add(stream.name)
-    chosen = set(found) if options.markers or not likely else likely
+    likely, without = set(), []
+    for stream, name in zip(streams, _source_names(streams), strict=True):
+        is_called = calls_itself_markers(stream.name, stream.type)
+        if not (events := _events_of(path, stream, options)):
+            without.append(stream)
+            continue
+        onsets_s = place_markers(np.array([event.onset_s for event in events]), eeg.stamps_s, times_s)
+        placed = [event._replace(onset_s=at_s) for event, at_s in zip(events, onsets_s, strict=True)]
+        found.setdefault(name, []).extend(placed)
+        # Numbers alone prove nothing: any counter holds a 1 and a 2.
+        words = {event.label for event in events} if stream.is_text else set()
+        if is_called or holds_cues(words, options.label_map()):
+            likely.add(name)
+    chosen = set(found) if options.markers or not (likely or has_others) else likely
     if passed := [f"{name} ({len(events)})" for name, events in found.items() if name not in chosen]:
         log.warning(f"{path}: passed over the markers of {listing(passed)}. To use them, give --markers.")
+    if without and not (found or has_others):
+        log.warning(
+            f"{path}: found no markers in {listing(stream.name for stream in without)}. "
+            "If one holds the cues as whole numbers, name it with --markers."
+        )
     return {f"stream {name}": events for name, events in found.items() if name in chosen}
+
+
+def _source_names(streams: list[Stream]) -> list[str]:
+    """Streams of one name are one that was restarted. If they ran together, the second is "NAME 2"."""
+    names: list[str] = []
+    for stream in streams:
+        taken = {name for other, name in zip(streams, names, strict=False) if _overlap(stream, other)}
+        choices = (stream.name, *(f"{stream.name} {number}" for number in range(2, len(taken) + 2)))
+        names.append(next(name for name in choices if name not in taken))
+    return names
 
 
 def _events_of(path: Path, stream: Stream, options: ReadOptions) -> list[Event]:
@@ -186,7 +207,7 @@ def _events_of(path: Path, stream: Stream, options: ReadOptions) -> list[Event]:
     is_called = calls_itself_markers(stream.name, stream.type) or options.names_markers(stream.name)
     if (
         not stream.is_text
-        and stream.rate_hz
+        and stream.rate_hz >= SLOWEST_HELD_HZ
         and len(stream.stamps_s) > 8
         and np.median(np.diff(stream.stamps_s)) < 2 / stream.rate_hz
     ):
@@ -206,7 +227,10 @@ def _events_of(path: Path, stream: Stream, options: ReadOptions) -> list[Event]:
 def _held_codes(path: Path, stream: Stream, is_called: bool, options: ReadOptions) -> list[Event]:
     """Of a stream with a value at every tick: its marker columns, or else one that is mostly 0."""
     named = [index for index, label in enumerate(stream.labels) if is_marker_column(label)]
-    sure = named or (code_columns(stream.labels)[:1] if is_called else [])
+    coded = (
+        index for index in code_columns(stream.labels) if whole_codes(stream.values[:, index]) is not None
+    )
+    sure = named or (list(islice(coded, 1)) if is_called else [])
     events = []
     for column in sure or ([0] if len(stream.channels) == 1 else []):
         codes = whole_codes(stream.values[:, column])
