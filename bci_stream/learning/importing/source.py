@@ -1,10 +1,11 @@
 """Reads a user's ONNX file into one self-contained graph with one input."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import onnx
-from onnx import ModelProto, TensorProto, inliner, version_converter
+from onnx import ModelProto, NodeProto, TensorProto, inliner, version_converter
 
 from bci_stream.decoding.graph_guard import check_self_contained
 from bci_stream.decoding.model import MAX_BYTES, METADATA_KEY
@@ -12,6 +13,7 @@ from bci_stream.errors import InputError
 from bci_stream.files import check_readable, listing, printable
 
 OLDEST_OPSET = 13  # the operators that we put around a network, and those that calibration adds, need this
+_MOST_INLINED_NODES, _MOST_INLINED_BYTES = 10**5, 10**8
 _FLOAT_TYPES = (TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16)
 _SHAPE_ONLY_OPERATORS = ("Identity", "Reshape", "Squeeze", "Unsqueeze", "Flatten", "Cast")
 _EXPORT = (
@@ -49,6 +51,7 @@ def read_network(path: Path) -> SourceNetwork:
         raise InputError(
             f"{path} is a bci-stream model already. Use it as it is: `bci-stream run --model FILE`."
         )
+    _check_inlined_size(path, proto)
     try:
         proto = inliner.inline_local_functions(proto) if proto.functions else proto
         if next(each.version for each in proto.opset_import if each.domain in ("", "ai.onnx")) < OLDEST_OPSET:
@@ -69,6 +72,25 @@ def read_network(path: Path) -> SourceNetwork:
     if inputs[0].type.tensor_type.elem_type not in _FLOAT_TYPES:
         raise InputError(f"{path} does not take floating-point numbers. Export it with a float32 input.")
     return SourceNetwork(str(path), proto, inputs[0])
+
+
+def _check_inlined_size(path: Path, proto: ModelProto) -> None:
+    """Functions that each call the next twice make millions of operators from a few kilobytes."""
+    functions = {(each.domain, each.name, each.overload): each for each in proto.functions}
+    nodes_left, bytes_left = _MOST_INLINED_NODES, _MOST_INLINED_BYTES + proto.ByteSize()
+    waiting: list[Iterable[NodeProto]] = [proto.graph.node] if functions else []
+    while waiting:
+        for node in waiting.pop():
+            nodes_left -= 1
+            waiting += [each.g.node for each in node.attribute if each.HasField("g")]
+            if (function := functions.get((node.domain, node.op_type, node.overload))) is not None:
+                bytes_left -= function.ByteSize()
+                waiting.append(function.node)
+            if nodes_left < 0 or bytes_left < 0:
+                raise InputError(
+                    f"{path} has functions that expand to over {_MOST_INLINED_NODES:,} operators or "
+                    f"{_MOST_INLINED_BYTES // 10**6} MB. Export a smaller network, without functions."
+                )
 
 
 def _load(path: Path) -> ModelProto:

@@ -10,6 +10,7 @@ from bci_stream import Decoder, InputError
 from bci_stream.learning.importing.axes import find_axes
 from bci_stream.learning.importing.flags import parse_classes, parse_preprocessing
 from bci_stream.learning.importing.importer import import_network
+from bci_stream.learning.importing.source import read_network
 from bci_stream.learning.linear.calibration import calibrate
 from tests.evaluation.cases import simulated_run
 
@@ -206,3 +207,23 @@ def test_the_command_writes_an_ordinary_model_and_never_replaces_the_network(cli
     path.write_bytes(b"PK\x03\x04 a checkpoint")
     with pytest.raises(InputError, match=r"torch\.onnx\.export"):
         answers(path)
+
+
+def test_functions_are_inlined_unless_they_multiply(tmp_path):
+    def doubling(depth):
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid("own", 1)]
+        functions = []
+        for level in range(depth):
+            kind, domain = (f"f{level - 1}", "own") if level else ("Relu", "")
+            calls = [helper.make_node(kind, [a], [b], domain=domain) for a, b in ("xh", "hy")]
+            functions.append(helper.make_function("own", f"f{level}", ["x"], ["y"], calls, opsets))
+        x, y = (helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, 3, 256]) for name in "xy")
+        graph = helper.make_graph(
+            [helper.make_node(f"f{depth - 1}", ["x"], ["y"], domain="own")], "g", [x], [y]
+        )
+        onnx.save(helper.make_model(graph, functions=functions, opset_imports=opsets), tmp_path / "net.onnx")
+        return tmp_path / "net.onnx"
+
+    assert len(read_network(doubling(3)).proto.graph.node) == 8
+    with pytest.raises(InputError, match="expand to over"):
+        read_network(doubling(17))
