@@ -48,6 +48,8 @@ def draw_rhythm(sittings: Sittings, channel: str, band: str) -> Figure | None:
     axes.axhline(0, color=FAINT, linewidth=1)
     for action, changes in sorted(lines.items()):
         axes.plot(list(changes), list(changes.values()), "o-", label=action)
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, -60), max(high, 20))  # so that a slight change looks slight
     axes.set_title(f"{channel} {band}", parse_math=False)
     for text in axes.legend(frameon=False).get_texts():
         text.set_parse_math(False)  # a user's class is text, dollar signs and all

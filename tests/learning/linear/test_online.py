@@ -1,10 +1,14 @@
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from bci_stream.decoding.decoder import Decoder
+from bci_stream.decoding.info import Feature
+from bci_stream.decoding.model import make_model
 from bci_stream.decoding.offline import decode_pieces
+from bci_stream.errors import InputError
 from bci_stream.learning.linear import memory
 from bci_stream.learning.linear.derived import blank_model
 from bci_stream.learning.linear.online import Learner
@@ -33,6 +37,22 @@ def test_a_person_whom_the_population_gets_wrong_is_learned_with_no_refill():
 def test_a_blank_model_learns_from_the_person_alone():
     recording = cued(24)
     assert late_decisions_right(recording, sit(recording, model=blank_model(CAP, "left-right"))[1]) > 0.8
+
+
+def test_a_network_with_no_alignment_learns_too():
+    """As an imported one has none."""
+    plain = population().info.preprocessing.model_copy(update={"alignment": None})
+    start = make_model(population().proto(), population().info.model_copy(update={"preprocessing": plain}))
+    recording = cued(32, mirrored=True)
+    assert late_decisions_right(recording, sit(recording, model=start)[1]) > 0.8
+
+
+def test_a_model_that_reads_features_is_refused():
+    start = copy(population())
+    settings = start.info.preprocessing.model_copy(update={"feature": Feature(name="tangent")})
+    start.info = start.info.model_copy(update={"preprocessing": settings})
+    with pytest.raises(InputError, match="cannot learn"):
+        Learner(start, HOP_S)
 
 
 def test_rest_is_learned_from_the_pauses_where_only_actions_are_cued():
