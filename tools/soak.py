@@ -1,6 +1,7 @@
 """Hours of signal through real LSL to the real service, as fast as it decodes, with faults injected.
 
-Exits 1 if a fault goes unnoticed, decoding does not recover from one, or memory grows.
+Exits 1 if a fault goes unnoticed, decoding does not recover from one, or memory grows. With --learn, each
+headset's wearer is also cued and learned from, and it fails if that stops.
 """
 
 import argparse
@@ -9,11 +10,13 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
+from itertools import cycle
 from statistics import median
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -30,12 +33,21 @@ from benchmark_parts.harness import (
 from websockets.sync.client import ClientConnection, connect
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.decoder import Decoder
+from bci_stream.learning.choice import choose_model
+from bci_stream.learning.linear.memory import MOST_ROWS
+from bci_stream.learning.linear.online import Learner
 from bci_stream.lsl.library import local_clock
-from bci_stream.lsl.outlets import EegOutlet
+from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
+from bci_stream.people.folder import People
+from bci_stream.people.history import history
+from bci_stream.people.memory_file import read_memory
+from bci_stream.recordings.trials import Trial
 
 BLOCK_S = 4
 RECOVERY_BLOCKS = 2
 GROWTH_MB = 5
+CUES, CUE_EVERY_S = ("left", "right"), 4.0
 
 
 class Rig:
@@ -173,18 +185,63 @@ def keep_sending(rig: Rig, done: threading.Event) -> int:
     return bad
 
 
+def add_practised_people(people: People, names: Sequence[str]) -> None:
+    """Each has learned from more trials than are remembered, since until then memory is meant to grow."""
+    model = choose_model(PROFILE, None, None)
+    decoder, learner = Decoder(model, rate_hz=160, hop_s=0.5), Learner(model, 0.5)
+    decoder.keeps_windows = True
+    decoder.push(signal_uv(160))
+    windows = cycle(window.values for window in decoder.windows)
+    for trial in range(MOST_ROWS // 2):
+        for step in range(1, 9):
+            learner.window(4 * trial + step / 2, next(windows))
+        learner.remember(Trial(4 * trial, 4, CUES[trial % 2]))
+    learned = learner.refit()
+    for name in names:
+        with people.open(name) as person:
+            person.models.save(PROFILE, learned, learner.memory)
+
+
+def keep_cueing(name: str, done: threading.Event) -> int:
+    """Cues follow the clock, as timestamps do, and not the hurried signal. Returns how many were sent."""
+    count = 0
+    with closing(MarkerOutlet(name)) as outlet:
+        while not done.wait(CUE_EVERY_S):
+            outlet.push(CUES[count % 2], local_clock())
+            count += 1
+    return count
+
+
+def kept_learning(people: People, name: str, cues: int) -> bool:
+    """Faults spoil some trials, but most must have been learned from and saved."""
+    person = people.find(name)
+    first, *_, last = (read_memory(each.memory_path).rows for each in person.models.all_versions())
+    learned = len(np.unique(last.trials[(last.labels >= 0) & (last.trials > first.trials.max())]))
+    print(f"{name}: {cues} cues, {history(person)[-1]['trials']} scored, {learned} learned and remembered")
+    return learned > min(cues, MOST_ROWS // 2) / 2
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=8)
     parser.add_argument("--fault-every", type=float, default=240, help="seconds of signal")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--headsets", type=int, default=1, help="only the first one meets faults")
+    parser.add_argument("--learn", action="store_true", help="cue each wearer, learn, and keep the result")
     arguments = parser.parse_args()
     names, done = [unique_name() for _ in range(arguments.headsets)], threading.Event()
     with ExitStack() as stack:
-        service = stack.enter_context(closing(Contestant(OURS, names[0], more_streams=names[1:])))
-        pool = stack.enter_context(ThreadPoolExecutor(len(names)))
+        people, flags = People(stack.enter_context(TemporaryDirectory())), []
+        learners = names if arguments.learn else []
+        if learners:
+            add_practised_people(people, learners)
+            flags = ["--learn", f"--people={people.folder}", *(f"--person={name}" for name in learners)]
+        service = stack.enter_context(
+            closing(Contestant(OURS, names[0], more_streams=names[1:], flags=flags))
+        )
+        pool = stack.enter_context(ThreadPoolExecutor(2 * len(names)))
         stack.callback(done.set)
+        cueing = {name: pool.submit(keep_cueing, name, done) for name in learners}
 
         def rig_of(place: int) -> Rig:
             client = connect(f"{service.url}?headset={names[place]}", proxy=None, max_queue=None)
@@ -195,6 +252,8 @@ def main() -> None:
         done.set()
         if disturbed := sum(other.result() for other in others):
             print(f"{disturbed} blocks of the other headsets did not end well")
+        for name, cues in cueing.items():
+            passed &= kept_learning(people, name, cues.result())
     sys.exit(0 if passed and not disturbed else 1)
 
 

@@ -3,13 +3,12 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Self
 
-from filelock import FileLock, Timeout
 from platformdirs import user_data_path
 from pydantic import AfterValidator
 
@@ -37,8 +36,7 @@ class Person:
         self.models = ModelStore(folder / "models", name)
         self.sittings = folder / "sittings"
         self.recordings = folder / "recordings"
-        # The system frees this lock when its process ends, however it ends.
-        self._lock = FileLock(folder / LOCK, timeout=0, thread_local=False)
+        self._held = ExitStack()
 
     def new_recording(self) -> Path:
         """A path that no file has yet."""
@@ -47,10 +45,12 @@ class Person:
         return next(path for path in paths if not path.exists())
 
     def take(self) -> None:
-        """Lock the folder, and make what it lacks."""
+        """Lock the folder, and make what it lacks. The system frees the lock however the process ends."""
+        from filelock import FileLock, Timeout  # here, as it is slow to import
+
         try:
             self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)  # EEG is personal data
-            self._lock.acquire()
+            self._held.enter_context(FileLock(self.folder / LOCK, timeout=0, thread_local=False))
             for folder in (self.models.folder, self.sittings, self.recordings):
                 folder.mkdir(exist_ok=True)
         except Timeout as error:
@@ -68,7 +68,7 @@ class Person:
                 unfinished.unlink()
 
     def close(self) -> None:
-        self._lock.release(force=True)
+        self._held.close()
 
     def __enter__(self) -> Self:
         return self

@@ -63,7 +63,12 @@ class Contestant:
     """A server process, from its start until it has answered a WebSocket."""
 
     def __init__(
-        self, kind: str, stream: str, hop_s: float = HOP_S, more_streams: Sequence[str] = ()
+        self,
+        kind: str,
+        stream: str,
+        hop_s: float = HOP_S,
+        more_streams: Sequence[str] = (),
+        flags: Sequence[str] = (),
     ) -> None:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
@@ -80,6 +85,7 @@ class Contestant:
             hop_s,
             "--port",
             self.port,
+            *flags,
         ]
         if kind not in (OURS, PUBLIC):
             command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, rivals_job()[0]]

@@ -1,6 +1,7 @@
 """Learning as it goes: after each cued trial, the person's model is fitted again to the trials remembered."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Learner:
     def __init__(self, model: Model, hop_s: float, memory: Memory | None = None) -> None:
         """`memory` holds the trials that `model` was fitted to. With none, new trials add to `model`."""
         check_can_learn(model)
+        import_module("scipy.optimize")  # now, or the first fit would wait for it
         self.model, self.memory = model, memory
         self.personal_share = 0.0  # of the latest fit: 0 is the starting model alone
         self._hop_s = hop_s

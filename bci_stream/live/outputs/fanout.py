@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import inf
 from time import monotonic
 
 from bci_stream.arrays import Floats
@@ -60,7 +61,11 @@ class Fanout:
 
     def window(self, time_s: float, values: Floats) -> None:
         for worker in self._workers:
-            if worker.output.wants_windows():
+            if (
+                worker.output.wants_windows()
+                and abs(time_s - worker.window_s) >= worker.output.window_every_s
+            ):
+                worker.window_s = time_s
                 worker.put(partial(worker.output.window, time_s, values), values.nbytes)
 
     def cue_ended(self, cue: Cue) -> None:
@@ -116,6 +121,7 @@ class _Worker:
     def __init__(self, output: Output, on_fault: Callable[[str], None]) -> None:
         self.output, self._on_fault = output, on_fault
         self.dropped = 0
+        self.window_s = -inf  # the time of the last window that it was given
         self.complaint: str | None = None
         self._calls: deque[tuple[Callable[[], None], int]] = deque()
         self._queued_bytes = 0

@@ -131,8 +131,10 @@ class SittingKeeper(Output):
                 sitting.refuse_unsaved()
 
     def _new_sitting(self) -> "Sitting":
-        from bci_stream.people.sitting import Sitting  # here, so that a plain service starts without it
+        from bci_stream.learning.linear.trial_cutter import SPACING_S
+        from bci_stream.people.sitting import Sitting  # here, so that a plain service starts without them
 
+        self.window_every_s = SPACING_S
         sitting = Sitting(self.person, self._setup.profile, self._model, "run", self._headset.settings.hop_s)
         self._saved_s = None
         self._introduce(sitting)

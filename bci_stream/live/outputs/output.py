@@ -19,6 +19,7 @@ class Output:
 
     follows: Collection[str] = ()  # the types of message that it is given
     answers: Collection[str] = ()  # the types of request from clients that it is given
+    window_every_s = 0.0  # at most: a dense cap's windows are large, and would soon fill its queue
 
     def wants_samples(self) -> bool:
         """Asked for every chunk, on the decoding thread: it must only look at a field."""
