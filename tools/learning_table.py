@@ -9,19 +9,23 @@ folds. What `predict` printed is left in its `learning` folder, for any other sc
 import argparse
 import json
 import logging
-import subprocess
-import sys
+import os
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import edfio
 import numpy as np
+import typer
 from build_population import cap_profile, fold_file
 from sittings import fold_of
+from typer.testing import CliRunner
 
+from bci_stream.cli import predict
 from bci_stream.evaluation.decoded import NO_LABEL, Decoded
 from bci_stream.evaluation.scores import score_people
 from bci_stream.learning.linear.derived import derive_model
@@ -53,6 +57,13 @@ def shuffled_copy(path: Path, task: str, folder: Path, generator: np.random.Gene
     edf.set_annotations([*(each for each in edf.annotations if each not in cues), *dealt])
     edf.write(folder / path.name)
     return folder / path.name
+
+
+def run_predict(*arguments: str) -> str:
+    """What the command prints. It runs in this process, which saves starting Python for every file."""
+    app = typer.Typer()
+    app.command()(predict.command)
+    return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
 
 
 def read_output(path: Path, run: Run, classes: tuple[str, ...]) -> Decoded:
@@ -96,9 +107,8 @@ def measure(name: str, paths: Sequence[Path], way: str, work: Path) -> float:
             if way == "population" and not scored:
                 continue
             given = shuffled_copy(path, lab.task, scratch, generator) if way == "shuffled" else path
-            command = [sys.executable, "-m", "bci_stream", "predict", str(given), *flags]
             printed = out / f"{path.stem}.jsonl"
-            printed.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
+            printed.write_text(run_predict(str(given), *flags))
             decoded += [read_output(printed, run, task_classes(lab.task))] if scored else []
     return 100 * score_people(decoded).balanced_accuracy
 
