@@ -125,7 +125,7 @@ def decode_run(
             timed.append((t, prediction))
             in_piece.append(Heard(t, prediction.evidence, decoder.model.info.idle_activity))
             if teacher:
-                teacher.after_prediction(t)
+                teacher.after_prediction(t, prediction.quality)
     if teacher:
         teacher.finish()
     asked = [(trial.onset_s, trial.duration_s) for trial in run.trials]

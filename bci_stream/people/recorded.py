@@ -38,7 +38,7 @@ def follow_recording(
         sitting.message(message)
         if message["type"] == "prediction":
             signal.pass_on(message["t"])
-            teacher.after_prediction(message["t"])
+            teacher.after_prediction(message["t"], message["quality"])
     signal.pass_on()
     teacher.finish()
     sitting.finish()

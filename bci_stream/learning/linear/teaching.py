@@ -25,10 +25,10 @@ class RecordedCues:
         self._decoder, self._pupil, self._waiting = decoder, pupil, deque(cues)
         decoder.keeps_windows = True
 
-    def after_prediction(self, t: float) -> None:
+    def after_prediction(self, t: float, quality: str) -> None:
         """A cue's label is first looked at here, after a prediction from beyond its end."""
         window = self._decoder.windows[-1]
-        if window.good and window.values is not None:
+        if quality == "good" and window.values is not None:
             self._pupil.window(t, window.values)
         self._end_cues(t)
 
