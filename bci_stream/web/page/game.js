@@ -34,7 +34,7 @@ function show() {
   const game = latest.get("game");
   const running = runningGame();
   if (running) dismissed = false;
-  setText("game-action", running ? "Stop" : "Play the target game");
+  setText("game-action", running ? "Stop" : "Play the game");
   setText("game-progress", running ? `${game.score.trials} of ${game.targets} played · ${game.score.hits} hit` : "");
   $("game").disabled = !running && (!condition.usable || condition.name === "unmodelled");
   $("result").hidden = !game?.score.trials || Boolean(running) || dismissed;

@@ -66,7 +66,7 @@ function charts(sittings) {
       lines: [{ colour: ACCENT, values: sittings.map(({ accuracy }) => accuracy) }],
     }),
     chart({
-      title: "False commands", note: "For each minute of idle time between cues.", numbers,
+      title: "False commands", note: "For each minute of idle time, in sittings that had cues and enough of it.", numbers,
       ticks: [0, most / 2, most], format: (rate) => rate.toFixed(1), lines: [{ colour: ACCENT, values: falseRates }],
     }),
     ...rhythmCharts(sittings, numbers),
@@ -81,7 +81,7 @@ function rhythmCharts(sittings, numbers) {
   const highest = Math.max(0.5, ...rhythms.flatMap(({ change }) => Object.values(change)).map((each) => Math.ceil(2 * each) / 2));
   const signed = (share) => (share > 0 ? "+" : "") + percent(share).replace("-", "−");
   return [...new Set(rhythms.map(nameOf))].map((title) => chart({
-    title, note: "Power during each cue, against rest. Imagining the opposite hand should lower it.", numbers,
+    title, note: "Power during each cue, against rest, or against all cues where there was too little rest.", numbers,
     ticks: [-1, -0.5, 0, highest], format: signed,
     lines: actions.map((action) => ({
       name: capitalised(action), colour: colourOf(action, actions), dashes: dashesOf(action, actions),

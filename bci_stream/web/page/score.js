@@ -17,7 +17,7 @@ for (const box of all("[data-learn]")) box.onchange = () => ask({ type: "choose"
 on("learning error", () => {
   const { on: isOn = false, trials = 0, personal_share: share = 0, detail = "" } = latest.get("learning") ?? {};
   for (const box of all("[data-learn]")) box.checked = isOn;
-  setText("learned", trials ? `${trials} trials · ${percent(share)} personal` : "");
+  setText("learned", trials ? `${trials} trials so far` : "");
   const progress = trials ? `Learned from ${trials} trials. The model is ${percent(share)} this person's own.` : "";
   const usual = "Cues come from the target game, a calibration or your own markers.";
   for (const note of all("[data-learning-note]")) note.textContent = detail || progress || usual;

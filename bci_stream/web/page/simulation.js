@@ -53,5 +53,5 @@ on("simulation status", () => {
   for (const id of ["simulation", "stage-simulated", "cue-simulated"]) $(id).hidden = !simulation;
   if (!simulation) return;
   setText("imagining", WORDS[simulation.imagining]);
-  setText("unusual", simulation.unusual ? "Back to the usual person" : "Show learning");
+  setText("unusual", simulation.unusual ? "Usual person" : "Show learning");
 });

@@ -61,8 +61,9 @@ on("recording close", () => {
 // Only a model that takes a baseline ever counts one down.
 on("baseline condition", () => {
   const leftS = latest.get("baseline")?.left_s;
-  for (const button of all("[data-baseline]")) button.disabled = leftS === undefined || !condition.usable;
-  setText("baseline-note", leftS > 0
-    ? `Sit still and relax for ${leftS} s.`
-    : "Take one after the cap has moved, or if rest is no longer called rest.");
+  for (const button of all("[data-baseline]")) {
+    Object.assign(button, { hidden: leftS === undefined, disabled: !condition.usable });
+  }
+  const advice = leftS === 0 ? "Take one after the cap has moved, or if rest is no longer called rest." : "";
+  setText("baseline-note", leftS > 0 ? `Sit still and relax for ${leftS} s.` : advice);
 });
