@@ -13,7 +13,7 @@ from bci_stream.live.outputs.output import Output
 from bci_stream.live.page_schemas import Imagine, Simulate, Simulation
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet
-from bci_stream.recordings.cues import END, USUAL_TRIAL_S
+from bci_stream.recordings.cues import USUAL_TRIAL_S
 from bci_stream.recordings.simulator import RHYTHM_KEPT, SimulatedPerson
 
 CHUNK_S = 0.05
@@ -83,7 +83,7 @@ class SimulatedWearer(Output):
         if wanted is None and step >= 0 and self.person.is_unusual:
             return self._next_cue(classes, now_s) or "rest"
         if self._own_cues and self._own_cues.interrupt():
-            self._headset.mark(END, now_s)
+            self._headset.give_cue(None, now_s)
         return wanted or ("rest" if step < 0 else classes[(int(step) + self._first_class) % len(classes)])
 
     def _next_cue(self, classes: tuple[str, ...], now_s: float) -> str | None:
@@ -91,7 +91,7 @@ class SimulatedWearer(Output):
         if cues is None or cues.finished or set(cues.labels) != set(classes):
             cues = self._own_cues = CueSequence(classes, TRIALS_PER_BLOCK, USUAL_TRIAL_S)
         if cues.advance(CHUNK_S):
-            self._headset.mark(cues.cue or END, now_s)
+            self._headset.give_cue(cues.cue, now_s)
         return cues.cue
 
     def _send(self) -> None:

@@ -4,14 +4,14 @@ from math import ceil
 
 from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
-from bci_stream.live.guided_cues import LATEST_END_S, CueSequence
+from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import SITTING, Client
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.scoreboard import Hits
 from bci_stream.live.setup import Setup
 from bci_stream.live.sitting_schemas import Game, Play
-from bci_stream.recordings.cues import END, SAME_MOMENT_S, USUAL_TRIAL_S
+from bci_stream.recordings.cues import USUAL_TRIAL_S
 
 LONGEST_POOR_S = 1.0  # a blink does not stop a target, but a target with this much poor signal is shown again
 
@@ -29,8 +29,8 @@ class TargetGame(Output):
         self._player: Client | None = None
         self._hits = Hits(())
         self._newest_s = self._shown_s = self._poor_s = 0.0
-        self._in_baseline = False
-        self._verdict: tuple[float, str | None] | None = None  # the latest decision's cue time and label
+        self._in_baseline = self._is_decided = False
+        self._decided: str | None = None
         self._unjudged: str | None = None  # the target that has just ended
 
     def began(self, setup: Setup) -> None:
@@ -54,8 +54,8 @@ class TargetGame(Output):
         match message["type"]:
             case "prediction":
                 self._advance(message["t"], is_good=message["quality"] == "good")
-            case "decision":
-                self._verdict = message["cue_t"], message["label"]
+            case "decision" if message["cue_t"] == self._shown_s:
+                self._is_decided, self._decided = True, message["label"]
                 self._judge()
             case "baseline":
                 self._in_baseline = message["left_s"] > 0
@@ -86,32 +86,27 @@ class TargetGame(Output):
         if self._in_baseline or self._poor_s > LONGEST_POOR_S:
             self._interrupt()
         elif cues.advance(hop_s):
-            if cues.cue is not None:
-                self._shown_s = time_s
-                self._headset.mark(cues.cue, time_s, cues.cue_s + LATEST_END_S)
-            else:
-                self._headset.mark(END, time_s)
+            self._headset.give_cue(cues.cue, time_s)
+            if cues.cue is None:
                 self._unjudged = self.state.target
+            else:
+                self._shown_s, self._is_decided = time_s, False
             self._change(target=cues.cue)
             self._judge()  # with --decide-after, the decision may have come already
 
     def _judge(self) -> None:
-        """Another's cue at the same moment may have taken our target's place, and then gives the verdict."""
-        if not (self._cues and self._unjudged and self._verdict):
+        """Once the target has both ended and been decided."""
+        if not (self._cues and self._unjudged and self._is_decided):
             return
-        cue_s, decided = self._verdict
-        if cue_s > self._shown_s - SAME_MOMENT_S:
-            if decided is not None:
-                self._hits.add(self._unjudged, decided)
-            self._unjudged = None
-            state = "done" if self._cues.finished else "running"
-            self._cues = None if self._cues.finished else self._cues
-            self._change(state=state, score=self._hits.score(), by_class=dict(self._hits.by_class))
+        if self._decided is not None:
+            self._hits.add(self._unjudged, self._decided)
+        self._unjudged, self._cues = None, None if self._cues.finished else self._cues
+        state = "running" if self._cues else "done"
+        self._change(state=state, score=self._hits.score(), by_class=dict(self._hits.by_class))
 
     def _interrupt(self) -> None:
         if self._cues and self._cues.interrupt():
-            # An end at the very moment of a cue would be taken for that of the cue before.
-            self._headset.mark(END, max(self._newest_s, self._shown_s + 1.01 * SAME_MOMENT_S))
+            self._headset.give_cue(None, self._newest_s)
             self._change(target=None)
 
     def _stop(self) -> None:

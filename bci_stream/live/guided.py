@@ -8,7 +8,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
-from bci_stream.live.guided_cues import LATEST_END_S, CueSequence
+from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.guided_fit import Fit
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
@@ -170,7 +170,7 @@ class GuidedCalibration(Output):
     def _mark(self, sitting: _Sitting, label: str) -> None:
         """At the last sample from before the screen changed."""
         sitting.recorder.message({"type": "marker", "t": sitting.newest_s, "label": label})
-        self._headset.mark(label, sitting.newest_s, sitting.cues.cue_s + LATEST_END_S)
+        self._headset.give_cue(label, sitting.newest_s)
 
     def _interrupt(self, sitting: _Sitting) -> None:
         if sitting.cues.interrupt():

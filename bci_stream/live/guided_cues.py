@@ -4,7 +4,6 @@ import random
 from collections.abc import Sequence
 
 LEAD_IN_S = 3.0
-LATEST_END_S = 2.0  # a cue whose `end` marker is this overdue is decided without it
 PAUSE_S = (1.5, 2.5)  # varied, so that the person cannot get ready ahead of the cue
 
 
@@ -18,7 +17,7 @@ class CueSequence:
         idle_s: float = LEAD_IN_S,
     ) -> None:
         self._random = random.Random(seed)
-        self.cue_s = cue_s
+        self._cue_s = cue_s
         # Small shuffled blocks: a sequence cut short is still balanced, and drift favours no class.
         self.labels: list[str] = []
         for done in range(0, trials_per_class, 2):
@@ -38,7 +37,7 @@ class CueSequence:
         if self._left_s > 1e-9 or self.finished:
             return False
         if self.cue is None:
-            self.cue, self._left_s = self.labels[self.done], self.cue_s
+            self.cue, self._left_s = self.labels[self.done], self._cue_s
         else:
             self.cue, self._left_s = None, self._random.uniform(*PAUSE_S)
             self.done += 1

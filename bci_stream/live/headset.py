@@ -36,6 +36,7 @@ from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.timeline import Piece
+from bci_stream.recordings.cues import END
 
 log = logging.getLogger(__name__)
 
@@ -132,9 +133,13 @@ class Headset:
         """Tell clients and outputs of a new state. Later clients are greeted with the last of each type."""
         self._results.announce(message, topic)
 
-    def mark(self, label: str, time_s: float, duration_s: float = 0.0) -> None:
-        """Every marker and cue comes through here. `time_s` is on this machine's LSL clock."""
-        self._results.mark(label, time_s, duration_s)
+    def mark(self, label: str, time_s: float) -> None:
+        """Every marker that is heard comes through here. `time_s` is on this machine's LSL clock."""
+        self._results.mark(label, time_s, is_own=False)
+
+    def give_cue(self, label: str | None, time_s: float) -> None:
+        """Mark a cue of our own, which lasts until None is given."""
+        self._results.mark(label or END, time_s, is_own=True)
 
     def change(self, settings: Settings) -> Future[None]:
         """Begin again, with another person, task, model or stream. What is refused changes nothing."""

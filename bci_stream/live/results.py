@@ -1,7 +1,7 @@
 """What a headset has decoded, on its way out: first to the clients, and then to the outputs."""
 
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, inf
 from time import perf_counter, sleep
 
 from bci_stream.decoding.decoder import Decoder, Prediction
@@ -13,7 +13,7 @@ from bci_stream.live.outputs.fanout import Fanout
 from bci_stream.live.settings import Settings
 from bci_stream.live.trials import Trials
 from bci_stream.lsl.timeline import Piece
-from bci_stream.recordings.cues import Cue
+from bci_stream.recordings.cues import END, SAME_MOMENT_S, Cue
 
 # The system often wakes a local client on our own core, where it would wait behind the rest of our work.
 HAND_OVER_S = 0.0003
@@ -28,16 +28,21 @@ class Results:
         self.trials = Trials(info, settings, self._publish)
         self._published: list[Message] = []  # and not yet given to the outputs
         self._baseline_left_s = 0
+        self._own_cue_s = -inf
 
     def announce(self, message: Message, topic: str | None = None) -> None:
         self.hub.announce(message, topic)
         self.outputs.message(message)
 
-    def mark(self, label: str, time_s: float, duration_s: float = 0.0) -> None:
+    def mark(self, label: str, time_s: float, *, is_own: bool) -> None:
+        if is_own and label == END:  # one at the very moment of a cue would be taken for that of the last
+            time_s = max(time_s, self._own_cue_s + 1.01 * SAME_MOMENT_S)
+        elif is_own:
+            self._own_cue_s = time_s
         message = marker_message(label, time_s)
         self.hub.publish(message)
         self.outputs.message(message)
-        self.trials.mark(label, time_s, duration_s)
+        self.trials.mark(label, time_s, is_own=is_own)
 
     def send(
         self,

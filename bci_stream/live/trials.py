@@ -10,7 +10,7 @@ from bci_stream.decoding.decoder import Prediction
 from bci_stream.decoding.info import ModelInfo
 from bci_stream.decoding.messages import Message, decision_message
 from bci_stream.live.settings import Settings
-from bci_stream.recordings.cues import GO, Cue, CueTracker
+from bci_stream.recordings.cues import GO, LONGEST_OPEN_TRIAL_S, Cue, CueTracker
 from bci_stream.recordings.tasks import class_in_task
 
 log = logging.getLogger(__name__)
@@ -23,15 +23,17 @@ class Trials:
 
     def __init__(self, info: ModelInfo, settings: Settings, send: Callable[[Message], None]) -> None:
         self._classes, self._send = info.classes, send
-        self._tracker = CueTracker(info.classes, settings.labels, settings.trial_s)
+        self._heard = CueTracker(info.classes, settings.labels, settings.trial_s)
+        # Our own cues last until their `end`, whatever --labels says, and teach nothing of a lab's habits.
+        self._own = CueTracker(info.classes, {}, LONGEST_OPEN_TRIAL_S)
         self._decisions = CuedDecisions(info, decide_after_s=settings.decide_after_s)
-        self._markers: deque[tuple[float, str, float]] = deque(maxlen=MAX_WAITING_MARKERS)
+        self._markers: deque[tuple[CueTracker, float, str]] = deque(maxlen=MAX_WAITING_MARKERS)
         self._ended: deque[Cue] = deque()  # and not yet given out
         self._verdicts: dict[float, str | None] = {}  # by onset
         self._now_s = -inf
 
-    def mark(self, label: str, time_s: float, duration_s: float) -> None:
-        self._markers.append((time_s, label, duration_s))
+    def mark(self, label: str, time_s: float, *, is_own: bool) -> None:
+        self._markers.append((self._own if is_own else self._heard, time_s, label))
 
     def hear(self, time_s: float, prediction: Prediction) -> None:
         self._follow_cues(time_s)
@@ -46,7 +48,7 @@ class Trials:
     def finish(self) -> list[Cue]:
         """The signal has ended, and the open cue with it."""
         self._follow_cues(self._now_s)
-        self._end(self._tracker.advance(inf))
+        self._end(self._heard.advance(inf) + self._own.advance(inf))
         self._ended = deque(
             cue._replace(duration_s=min(cue.duration_s, max(0.0, self._now_s - cue.onset_s)))
             for cue in self._ended
@@ -57,25 +59,24 @@ class Trials:
         return self._completed(all_of_them=True)
 
     def log_dropped(self) -> None:
-        if dropped := self._tracker.dropped:
+        if dropped := self._heard.dropped:
             reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.most_common())
             log.warning(f"Some cues gave no trial: {reasons}.")
 
     def _follow_cues(self, now_s: float) -> None:
         while self._markers:
-            before = self._tracker.open
-            self._end(self._tracker.push(*self._markers.popleft()))
-            if (cue := self._tracker.open) and cue != before:
+            tracker, time_s, label = self._markers.popleft()
+            before = tracker.open
+            self._end(tracker.push(time_s, label))
+            if (cue := tracker.open) and cue != before:
                 self._begin(cue)
         self._now_s = max(self._now_s, now_s)
-        self._end(self._tracker.advance(self._now_s))
+        self._end(self._heard.advance(self._now_s) + self._own.advance(self._now_s))
 
     def _begin(self, cue: Cue) -> None:
         asked = class_in_task(cue.label, self._classes) or (GO if cue.label == GO else None)
         if cue.onset_s not in self._verdicts:
             self._decisions.cue_began(cue.onset_s, is_asked=asked is not None)
-            # Until it is known to end sooner. The tracker never ends a cue that it finds to be ambiguous.
-            self._decisions.cue_ended(cue.onset_s, cue.stop_s)
         self._send({"type": "cue", "t": cue.onset_s, "label": asked})
 
     def _end(self, cues: list[Cue]) -> None:

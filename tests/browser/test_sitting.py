@@ -88,7 +88,9 @@ def test_two_sittings_of_one_person_across_a_restart_are_both_in_the_history(tab
     console_errors[:] = [line for line in console_errors if not line.startswith("WebSocket connection to")]
 
 
-def test_a_replay_of_another_labs_cap_gives_feedback_and_calibrates(tabs, tmp_path, real_file, lab_of_its_own):
+def test_a_replay_of_another_labs_cap_gives_feedback_and_calibrates(
+    tabs, tmp_path, real_file, lab_of_its_own
+):
     with (
         Program(tmp_path, "run") as service,
         started("replay", real_file("labs/tau/P01_D1_R1.edf"), "--speed", 3, "--loop"),

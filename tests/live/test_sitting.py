@@ -90,6 +90,30 @@ def test_a_target_that_poor_signal_spoils_is_shown_again_and_a_closed_page_stops
         assert (seat.last("game")["state"], seat.last("game")["score"]["trials"]) == ("stopped", 1)
 
 
+def test_a_labs_flags_and_habits_and_the_games_cues_leave_each_other_alone(tmp_path):
+    with Seat(tmp_path, labels={"769": "left", "*": "ignore"}) as seat:
+        assert seat.play(4)["score"]["trials"] == 4
+        seat.headset.mark("769", cue_s := seat.now_s)  # with no `end`, unlike the targets
+        seat.run(5)
+        assert (seat.last("decision")["cue_t"], seat.last("decision")["t"]) == (cue_s, cue_s + 4)
+
+        seat.play(4, up_to=lambda game: game["target"])
+        seat.client.ask("play", on=False)
+        seat.run(1)
+        assert seat.last("trial")["t"] - seat.last("cue")["t"] == pytest.approx(0.25, abs=0.01)
+
+
+def test_a_stream_that_returns_at_another_rate_gets_a_file_of_its_own(tmp_path):
+    with Seat(tmp_path) as seat:
+        seat.client.ask("record", on=True)
+        for rate_hz in (256, 256, 512):
+            seat.now_s += 5
+            seat.connect(rate_hz=rate_hz)
+            seat.run(2)
+    recordings = [read_recording(path) for path in (tmp_path / "saved").iterdir()]
+    assert sorted((each.rate_hz, len(each.samples_uv)) for each in recordings) == [(256, 1024), (512, 1024)]
+
+
 def test_a_new_wearer_is_asked_to_sit_still_and_can_be_asked_again(tmp_path):
     with Seat(tmp_path, model=derive_model(BALERT, "left-right")) as seat:
         countdown = [each["left_s"] for each in seat.client.of("baseline")]

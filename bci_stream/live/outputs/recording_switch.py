@@ -37,10 +37,7 @@ class RecordingSwitch(Output):
             return
         self._stop()  # one person's EEG never goes into another's file
         if setup.person:
-            try:
-                self._start()
-            except InputError as error:
-                self._announce(RecordingState(state="stopped", file="", detail=str(error)).model_dump())
+            self._start_unasked()
 
     def request(self, client: Client, request: Message) -> None:
         if not Record.model_validate(request).on:
@@ -49,8 +46,12 @@ class RecordingSwitch(Output):
             self._start()
 
     def connected(self, connection: Connection) -> None:
-        self._connection = connection
-        if self._recorder:
+        before, self._connection = self._connection, connection
+        is_other = before is not None and _layout(before) != _layout(connection)
+        if is_other and self.wants_samples() and self._recorder is not self._named:
+            self._stop()  # a file with one EEG stream opens with no flags
+            self._start_unasked()
+        elif self._recorder:
             self._recorder.connected(connection)
 
     def samples(self, samples: Floats, times_s: Floats) -> None:
@@ -81,6 +82,12 @@ class RecordingSwitch(Output):
             recorder.connected(self._connection)
         self._recorder = recorder
 
+    def _start_unasked(self) -> None:
+        try:
+            self._start()
+        except InputError as error:
+            self._announce(RecordingState(state="stopped", file="", detail=str(error)).model_dump())
+
     def _stop(self) -> None:
         recorder, self._recorder = self._recorder, None
         if recorder is None:
@@ -91,3 +98,7 @@ class RecordingSwitch(Output):
                 f"Recording saved as {recorder.path}" if recorder.path.exists() else "Nothing was recorded."
             )
             self._announce(RecordingState(state="off", file=str(recorder.path), detail=saved).model_dump())
+
+
+def _layout(connection: Connection) -> tuple[str, float, set[str]]:
+    return connection.stream.name, connection.stream.rate_hz, set(connection.eeg)
