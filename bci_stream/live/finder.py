@@ -16,7 +16,7 @@ from bci_stream.lsl.fitting import Connection, NoStreamError, Wanted, choose
 SIDE_BY_SIDE_S = 1.0  # a stream that was there this long while ours still sent is not its replacement
 
 Streams: TypeAlias = Sequence[StreamDescription]
-Check: TypeAlias = Callable[[Connection], None]  # raises InputError if the model cannot decode the stream
+Check: TypeAlias = Callable[[Connection], object]  # raises InputError if the model cannot decode the stream
 
 
 class Search(NamedTuple):

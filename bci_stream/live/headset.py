@@ -9,17 +9,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from contextlib import closing
 from math import inf
 from time import monotonic, perf_counter
 from typing import Any
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
+from bci_stream.live.engine import Engine
 from bci_stream.live.finder import Finder, Search, Streams
 from bci_stream.live.hub import Client
 from bci_stream.live.intake import Intake
@@ -30,7 +29,7 @@ from bci_stream.live.requests import parse_request, refusals_sent_to
 from bci_stream.live.results import Results
 from bci_stream.live.schemas import Subscribe
 from bci_stream.live.settings import Settings
-from bci_stream.live.setup import Setup, make_setup
+from bci_stream.live.setup import Setup
 from bci_stream.live.status import connected_status, unconnected_status
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
@@ -48,20 +47,17 @@ UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long 
 class Headset:
     def __init__(self, settings: Settings, make_outputs: Callable[["Headset"], Sequence[Output]]) -> None:
         self.id = settings.stream or "default"
-        self.settings, self.setup = settings, make_setup(settings, None)
-        self.model = self.setup.model  # the one in use, which may have learned since
+        self._engine = Engine(settings)
         self.outputs = Fanout(self._output_failed)
         self._results = Results(self.model.info, settings, self.outputs)
         self.hub, self.metrics = self._results.hub, self._results.metrics
         self.failure: Exception | None = None  # what ended the thread
 
-        self._decoder = self._new_decoder(self.model, None)  # refuses a bad hop now, not on connecting
         self._finder = Finder(settings, self.model)
         self._markers = Markers(settings, self.mark)
         self._found: Connection | None = None  # the stream to open next
         self._intake: Intake | None = None  # while connected
         self._must_look_again = False  # another stream, or other names for its columns, have been asked for
-        self._warming_cause = ""
         self._reported: tuple[object, ...] = ()
 
         self._tasks: deque[tuple[Callable[[], object], Future[Any]]] = deque()
@@ -79,6 +75,19 @@ class Headset:
             self.outputs.message(message)
 
     # For any thread.
+
+    @property
+    def settings(self) -> Settings:
+        return self._engine.settings
+
+    @property
+    def setup(self) -> Setup:
+        return self._engine.setup
+
+    @property
+    def model(self) -> Model:
+        """The one in use, which may have learned since the setup's."""
+        return self._engine.decoder.model
 
     @property
     def status(self) -> Message:
@@ -121,7 +130,7 @@ class Headset:
             if request["type"] == "subscribe":
                 self.hub.subscribe(client, Subscribe.model_validate(request).topics)
             elif request["type"] == "take_baseline":
-                self.take_baseline()
+                self._on_own_thread(self._engine.take_baseline)
             else:
                 self.outputs.request(client, request)
 
@@ -133,13 +142,13 @@ class Headset:
         """Tell clients and outputs of a new state. Later clients are greeted with the last of each type."""
         self._results.announce(message, topic)
 
-    def mark(self, label: str, time_s: float) -> None:
+    def mark(self, label: str, time_s: float, source: str = "the markers") -> None:
         """Every marker that is heard comes through here. `time_s` is on this machine's LSL clock."""
-        self._results.mark(label, time_s, is_own=False)
+        self._results.mark(label, time_s, source)
 
     def give_cue(self, label: str | None, time_s: float) -> None:
         """Mark a cue of our own, which lasts until None is given."""
-        self._results.mark(label or END, time_s, is_own=True)
+        self._results.mark(label or END, time_s, None)
 
     def change(self, settings: Settings) -> Future[None]:
         """Begin again, with another person, task, model or stream. What is refused changes nothing."""
@@ -151,24 +160,10 @@ class Headset:
 
     def continue_with(self, model: Model, instead_of: Model) -> Future[bool]:
         """Put in a model that has learned a little more, with no new `hello`. False if it comes too late."""
-
-        def task() -> bool:
-            continues = self.model is instead_of and self._continue_with(model)
-            if continues and not instead_of.info.has_learned:  # there is now something to decode with
-                self._announce_model()
-            return continues
-
-        return self._on_own_thread(task)
-
-    def take_baseline(self) -> Future[None]:
-        return self._on_own_thread(lambda: self._decoder.take_baseline())
+        return self._on_own_thread(lambda: self._continue_with(model, instead_of))
 
     def set_false_rate(self, per_minute: float) -> Future[None]:
-        def task() -> None:
-            self._decoder.false_per_minute = per_minute
-            self.settings = replace(self.settings, false_per_minute=per_minute)
-
-        return self._on_own_thread(task)
+        return self._on_own_thread(lambda: self._engine.set_false_rate(per_minute))
 
     def _on_own_thread(self, task: Callable[[], object]) -> Future[Any]:
         """Have `task` done between two chunks. The future gives its result, or its InputError."""
@@ -184,23 +179,22 @@ class Headset:
 
     def _run(self) -> None:
         try:
-            with ExitStack() as closing_later:
-                closing_later.callback(lambda: self._markers.close())
-                while not self._stopping:
-                    connection, self._found = self._found, None
-                    if connection is not None:
-                        self._receive(connection)
-                    else:
-                        self._woken.wait()
-                        self._woken.clear()
-                        self.do_tasks()
-                        self._results.pass_time(local_clock())
-            self._results.trials.log_dropped()
+            while not self._stopping:
+                connection, self._found = self._found, None
+                if connection is not None:
+                    self._receive(connection)
+                else:
+                    self._woken.wait()
+                    self._woken.clear()
+                    self.do_tasks()
+                    self._results.pass_time(local_clock())
         except Exception as error:  # a headset that can no longer decode must not go on looking healthy
             if not isinstance(error, InputError):
                 log.exception("Decoding failed")
             self._set_status(unconnected_status("lost", f"Decoding has stopped for good: {error}"))
             self.failure = error
+        self._results.trials.log_account()
+        self._markers.close()
 
     def do_tasks(self) -> None:
         """Do what other threads have left for this one."""
@@ -218,19 +212,15 @@ class Headset:
 
     def _consider(self, streams: Streams) -> None:
         if self._intake is None:
-            self._found = self._finder.find(streams, self._check_fit)
+            self._found = self._finder.find(streams, self._engine.prepare)
             if self._found is None:
                 state = "lost" if self._finder.last else "waiting"
                 self._set_status(unconnected_status(state, self._finder.obstacle))
         elif self._intake.quiet:
-            self._found = self._finder.find_successor(streams, self._check_fit)
+            self._found = self._finder.find_successor(streams, self._engine.prepare)
         else:
             self._finder.note_bystanders(streams, local_clock())
         self._markers.follow(streams, self._found.stream if self._found else self._finder.last)
-
-    def _check_fit(self, connection: Connection) -> None:
-        setup = self._setup_for(connection)
-        self._new_decoder(self.model if setup is self.setup else setup.model, connection)
 
     def _receive(self, connection: Connection) -> None:
         try:
@@ -252,7 +242,7 @@ class Headset:
 
     def _pull(self, inlet: EegInlet, intake: Intake) -> None:
         """Sleep in liblsl until the sample that completes the next window."""
-        needed = 1 if intake.wants_any_sample else self._decoder.samples_needed
+        needed = 1 if intake.wants_any_sample else self._engine.decoder.samples_needed
         asked_s = local_clock()
         samples, stamps = inlet.pull(needed, PULL_TIMEOUT_S, intake.expects_burst)
         arrival_s = local_clock()
@@ -263,9 +253,10 @@ class Headset:
     # From samples to messages. Nothing here touches LSL, so tests can call it with a clock of their own.
 
     def connect(self, connection: Connection, now_s: float) -> Intake:
-        if (setup := self._setup_for(connection)) is not self.setup:
-            self._begin(setup)
-        self._new_start(connection, "Filling the first window.")
+        setup_before = self.setup
+        self._engine.connect(connection)
+        if self.setup is not setup_before:
+            self._began()
         self._intake = intake = Intake(connection, self.settings.units, now_s)
         self._came_round_s = monotonic()
         self.metrics.connections += 1
@@ -283,11 +274,13 @@ class Headset:
             self._decode(piece, fresh_from_s, received_s)
         if self._intake.stalled:  # a trial that ends in the silence still gets its decision
             self._results.pass_time(arrival_s)
-        self._decoder.settle()
+        self._engine.decoder.settle()
         self._report()
 
     def disconnect(self) -> None:
-        if self._intake is not None and not self._must_look_again:
+        if self._intake is None:
+            return
+        if not self._must_look_again:  # or the decoder is already another stream's
             for piece in self._intake.flush():
                 self._decode(piece, inf, perf_counter())
         self._results.end_trials()
@@ -295,91 +288,60 @@ class Headset:
 
     def _decode(self, piece: Piece, fresh_from_s: float, received_s: float) -> None:
         if piece.after_gap:
-            self._restart_after_gap()
+            self._engine.restart_after_gap()
+            self.metrics.gaps += 1
+            self.outputs.gap()
+            self._report()
         self._markers.read_columns(piece.samples, piece.times_s)
-        was_warm, self._decoder.keeps_windows = self._decoder.warm, self.outputs.wants_windows
-        predictions = self._decoder.push(piece.samples)
+        decoder = self._engine.decoder
+        was_warm, decoder.keeps_windows = decoder.warm, self.outputs.wants_windows
+        predictions = decoder.push(piece.samples)
         if predictions and not (was_warm and self.status["state"] == "live"):
             self._report()  # clients hear `live` before the prediction that makes it so
-        self._results.send(piece, predictions, self._decoder, fresh_from_s, received_s)
+        self._results.send(piece, predictions, decoder, fresh_from_s, received_s)
 
-    def _restart_after_gap(self) -> None:
-        self._decoder.restart()
-        self._warming_cause = "Refilling the window after a gap in the signal."
-        self.metrics.gaps += 1
-        self.outputs.gap()
-        self._report()
-
-    # The model, and the status.
-
-    def _setup_for(self, connection: Connection) -> Setup:
-        """The present one, unless the stream is the first to name its electrodes, or names others."""
-        found = self.settings.profile or connection.profile or self.setup.profile
-        is_same = set(found.channels) == set(self.setup.profile.channels) and not self.setup.is_provisional
-        return self.setup if is_same else make_setup(self.settings, found)
+    # Changes that were asked for, and telling of them.
 
     def _change(self, settings: Settings) -> None:
-        stays = settings.stream == self.settings.stream and settings.placed == self.settings.placed
-        connection = self._intake.connection if self._intake and stays else None
-        setup = make_setup(settings, self.setup.profile if stays and not self.setup.is_provisional else None)
-        self._new_decoder(setup.model, connection)
-        self.settings = settings
-        if not stays:
+        keeps_stream = self._engine.keeps_stream(settings)
+        self._engine.change(settings, self._intake.connection if self._intake else None)
+        if not keeps_stream:
             self._found, self._must_look_again = None, self._intake is not None
             self._markers.close()  # or the last stream's cues would be taken for this one's
             self._markers = Markers(settings, self.mark)
-        self._begin(setup)
-        self._new_start(connection, "Filling the new model's first window.")
+        self._began()
 
-    def _begin(self, setup: Setup) -> None:
-        self._results.restart_trials(setup.model.info, self.settings)
-        self.setup, self.model = setup, setup.model
+    def _began(self) -> None:
+        self._results.restart_trials(self.model.info, self.settings)
         self._finder.want(self.settings, self.model)
-        self.outputs.began(setup)
+        self.outputs.began(self.setup)
         self._announce_model()
 
     def _swap(self, model: Model, made_for: Setup) -> None:
         if made_for is not self.setup:
             raise InputError("The person, the electrodes or the task changed meanwhile, so it is not used.")
-        if not self._continue_with(model):
-            connection = self._intake.connection if self._intake else None
-            self._new_decoder(model, connection)
-            self.model = model
-            self._new_start(connection, "Filling the new model's first window.")
+        self._engine.swap(model, self._intake.connection if self._intake else None)
         self._announce_model()
 
-    def _continue_with(self, model: Model) -> bool:
-        if continues := self._decoder.continues_with(model):
-            self.model = model
+    def _continue_with(self, model: Model, instead_of: Model) -> bool:
+        continues = self.model is instead_of and self._engine.decoder.continues_with(model)
+        if continues and not instead_of.info.has_learned:  # there is now something to decode with
+            self._announce_model()
         return continues
-
-    def _new_decoder(self, model: Model, connection: Connection | None) -> Decoder:
-        return Decoder(
-            model,
-            rate_hz=connection.stream.rate_hz if connection else self.setup.profile.rates_hz[0],
-            channels=connection.columns if connection else None,
-            hop_s=self.settings.hop_s,
-            false_per_minute=self.settings.false_per_minute,
-        )
-
-    def _new_start(self, connection: Connection | None, cause: str) -> None:
-        decoder = self._new_decoder(self.model, connection)
-        decoder.skip(self._decoder.samples_seen if self._intake else 0)
-        self._decoder, self._warming_cause = decoder, cause
 
     def _announce_model(self) -> None:
         self.announce(self.setup.hello(self.model, self.settings.hop_s))
 
     def _report(self) -> None:
         """Called for every chunk, so the words are put together only when the facts have changed."""
-        intake, decoder = self._intake, self._decoder
+        intake, decoder = self._intake, self._engine.decoder
         assert intake is not None
         self._results.note_baseline(decoder.baseline_left_s)
         state = "stalled" if intake.stalled else "live" if decoder.warm else "warming"
         facts = (state, decoder.channel_quality, decoder.bridged, intake.warnings)
         if facts != self._reported:
             self._reported = facts
-            self._set_status(connected_status(state, intake, decoder, self._warming_cause))
+            self._set_status(connected_status(state, intake, decoder, self._engine.warming_cause))
 
     def _set_status(self, status: Message) -> None:
         if "fault" in self.status:

@@ -11,7 +11,7 @@ from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.markers import MAX_STREAMS, MarkerListener, marker_streams, possible_marker_streams
 from bci_stream.recordings.codes import CodeColumn
-from bci_stream.recordings.columns import is_marker_column
+from bci_stream.recordings.columns import is_marker_column, is_only_marker_column
 
 log = logging.getLogger(__name__)
 
@@ -19,12 +19,12 @@ MAX_AGE_S = 60  # a timestamp further than this from now is on an unknown clock
 
 
 class Markers:
-    def __init__(self, settings: Settings, on_marker: Callable[[str, float], None]) -> None:
+    def __init__(self, settings: Settings, on_marker: Callable[[str, float, str], None]) -> None:
         self.clock_offset_s = 0.0  # what the EEG's timestamps are moved by, where they are not LSL time
         self._name, self._labels, self._on_marker = settings.markers, settings.labels, on_marker
         self._listener = MarkerListener(self._heard)
         self._columns: dict[int, CodeColumn] = {}
-        self._sources: dict[str, None] = {}  # those that have sent a marker, in order
+        self._sources: dict[tuple[str, str], str] = {}  # the titles of those that have sent a marker
         self._noted: set[str] = set()
 
     def follow(self, streams: Sequence[StreamDescription], eeg: StreamDescription | None) -> None:
@@ -40,12 +40,13 @@ class Markers:
             self._note(f"--markers names {named[0].summary}, which is a signal. Name a stream of events.")
 
     def connected(self, connection: Connection) -> None:
-        self._columns = {
-            index: CodeColumn(label, self._labels)
-            for index, label in enumerate(connection.columns)
-            if index not in connection.eeg.values()
-            and (is_marker_column(label) if self._name is None else label.casefold() == self._name.casefold())
-        }
+        others = {i: label for i, label in enumerate(connection.columns) if i not in connection.eeg.values()}
+        if self._name is not None:
+            chosen = [index for index, label in others.items() if label.casefold() == self._name.casefold()]
+        else:  # beside a Trigger, a lead_status holds no cues
+            plain = [index for index, label in others.items() if is_only_marker_column(label)]
+            chosen = plain or [index for index, label in others.items() if is_marker_column(label)]
+        self._columns = {index: CodeColumn(others[index], self._labels) for index in chosen}
 
     def read_columns(self, samples: Floats, times_s: Floats) -> None:
         """Pass on the codes that begin in these (n, columns) samples of the EEG stream."""
@@ -63,14 +64,15 @@ class Markers:
         if abs(time_s - now_s) >= MAX_AGE_S:
             time_s = now_s
             self._note(f"The markers of {stream.title} are on another clock, so their arrival is their time.")
-        self._pass_on(label, time_s, stream.title)
+        self._pass_on(label, time_s, stream.title, stream.source_id)
 
-    def _pass_on(self, label: str, time_s: float, source: str) -> None:
-        if source not in self._sources:
-            self._sources[source] = None
-            if len(sources := list(self._sources)) > 1:
+    def _pass_on(self, label: str, time_s: float, title: str, source_id: str = "") -> None:
+        if (title, source_id) not in self._sources:
+            is_shared = title in self._sources.values()
+            self._sources[title, source_id] = f"{title} ({printable(source_id)})" if is_shared else title
+            if len(sources := list(self._sources.values())) > 1:
                 self._note(f"Merging the markers of {listing(sources)}. To use one, name it with --markers.")
-        self._on_marker(label, time_s)
+        self._on_marker(label, time_s, self._sources[title, source_id])
 
     def _note(self, text: str) -> None:
         if text not in self._noted:

@@ -34,15 +34,18 @@ class Results:
         self.hub.announce(message, topic)
         self.outputs.message(message)
 
-    def mark(self, label: str, time_s: float, *, is_own: bool) -> None:
-        if is_own and label == END:  # one at the very moment of a cue would be taken for that of the last
+    def mark(self, label: str, time_s: float, source: str | None) -> None:
+        """With no source, it is a cue of our own."""
+        if (
+            source is None and label == END
+        ):  # one at the very moment of a cue would be taken for that of the last
             time_s = max(time_s, self._own_cue_s + 1.01 * SAME_MOMENT_S)
-        elif is_own:
+        elif source is None:
             self._own_cue_s = time_s
         message = marker_message(label, time_s)
         self.hub.publish(message)
         self.outputs.message(message)
-        self.trials.mark(label, time_s, is_own=is_own)
+        self.trials.mark(label, time_s, source)
 
     def send(
         self,
@@ -83,9 +86,10 @@ class Results:
 
     def restart_trials(self, info: ModelInfo, settings: Settings) -> None:
         """For other classes, or another person."""
-        self.end_trials()
-        self.trials.log_dropped()
-        self.trials = Trials(info, settings, self._publish)
+        before, self.trials = self.trials, Trials(info, settings, self._publish)
+        before.pass_markers_to(self.trials)
+        self._hand_to_outputs(before.finish())
+        before.log_account()
 
     def note_baseline(self, left_s: float) -> None:
         if ceil(left_s) != self._baseline_left_s:

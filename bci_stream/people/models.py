@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from bci_stream.decoding.electrodes import bridgeable_absences
 from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.profile import Profile
@@ -113,7 +114,8 @@ class ModelStore:
             except InputError as error:
                 self._tell(f"{error} It is passed over for the last good model.")
                 continue
-            needed = {canonical(name) for name in model.info.preprocessing.channels}
+            channels = model.info.preprocessing.channels
+            needed = set(map(canonical, set(channels) - set(bridgeable_absences(channels, profile.channels))))
             if model.info.task == task and needed <= _electrodes(profile):
                 yield version, model
             else:

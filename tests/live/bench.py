@@ -71,7 +71,9 @@ class Bench:
         self.person = SimulatedPerson(self.profile.channels, rate_hz)
         self._order = [self.profile.channels.index(name) for name in columns]
         stream = StreamDescription("bench", "EEG", rate_hz, len(columns), "float32", labels=columns)
-        connection = Connection(stream, columns, {name: columns.index(name) for name in columns})
+        connection = Connection(
+            stream, columns, {name: columns.index(name) for name in columns}, (), self.profile
+        )
         self.headset.connect(connection, self.now_s)
         self.settle()
 

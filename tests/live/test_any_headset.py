@@ -9,6 +9,7 @@ from bci_stream.learning.choice import choose_model
 from bci_stream.live.finder import Finder
 from bci_stream.live.settings import Settings
 from bci_stream.live.setup import make_setup
+from bci_stream.people.folder import People
 from tests.live.rig import BALERT, Rig
 from tests.lsl.test_fitting import stream
 
@@ -52,6 +53,14 @@ def test_a_model_alone_picks_its_stream_and_may_lack_an_electrode():
     assert found(stream("old", (), 10), model=model)[0].eeg["POz"] == 1  # the layout of the model's headset
     with pytest.raises(InputError, match="Missing channels"):
         found(stream("motor", MOTOR), model=model, stream="motor")
+
+
+def test_a_person_whose_cap_lacks_an_electrode_of_their_model_still_starts_from_it(tmp_path):
+    lacking = stream(labels=BALERT.channels[1:])
+    with People(tmp_path).open("Ann") as ann:
+        connection, model = found(lacking, person=ann)
+        version = ann.models.save(connection.profile, model, None)
+        assert version.path.name in found(lacking, person=ann)[1].name
 
 
 def test_names_from_the_user_come_first():

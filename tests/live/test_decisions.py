@@ -96,6 +96,27 @@ def test_a_trial_with_no_good_signal_has_no_label():
     assert [each["label"] for each in bench.client.of("decision")] == [None]
 
 
+def test_markers_that_are_no_cues_are_named_and_every_cue_is_accounted_for(caplog):
+    bench = started()
+    for _ in range(12):
+        cue(bench, "3 left", STEP_S)
+    assert caplog.text.count("No marker so far is a cue: 3 left") == 1
+    cue(bench, "left", 5)
+    cue(bench, "feet", 5)
+    bench.headset.change(bench.headset.settings)
+    bench.settle()
+    assert "Found 2 cues (2 in the markers) and used 1 (1 left). Dropped 1" in caplog.text
+
+
+def test_a_cue_that_comes_as_a_stream_first_names_its_electrodes_is_kept():
+    bench = Bench(profile=None)
+    bench.headset.mark("left", bench.now_s)
+    bench.connect()
+    bench.run(5)
+    assert timing(bench) == [(0, 4)]
+    assert bench.client.of("decision")[0]["label"] is not None
+
+
 def test_a_learner_hears_of_a_cue_only_after_its_decision_and_its_windows():
     class Learner(Output):
         follows = ("decision", "trial")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pylsl
 import pytest
@@ -38,7 +40,7 @@ def test_marker_streams_of_any_type_or_rate_are_followed():
 
 
 def test_what_is_passed_over_or_merged_is_said_once(caplog):
-    markers = Markers(Settings(None, None), lambda label, time_s: None)
+    markers = Markers(Settings(None, None), lambda *_: None)
     amp, keys = described("amp", "EEG", 256, "float32", 9), described("keys", "Input", 0, "int32")
     for _ in range(2):
         markers.follow([amp, keys], amp)
@@ -46,6 +48,16 @@ def test_what_is_passed_over_or_merged_is_said_once(caplog):
     for name in ("cues", "cues", "buttons", "buttons"):
         markers._heard("1", pylsl.local_clock(), described(name, "Markers"))
     assert caplog.text.count("Merging") == caplog.text.count("'cues', 'buttons'") == 1
+    markers._heard("1", pylsl.local_clock(), replace(described("cues", "Markers"), source_id="twin"))
+    assert "'cues' (twin)" in caplog.text
+
+
+def test_a_column_that_is_plainly_the_trigger_is_preferred():
+    heard = []
+    markers = Markers(Settings(), lambda label, time_s, source: heard.append((label, source)))
+    markers.connected(Connection(described("amp", "EEG"), ("C3", "lead_status", "Trigger"), {"C3": 0}))
+    markers.read_columns(np.repeat([[0, 0, 0], [0, 5, 7]], 50, axis=0), np.arange(100) / 100)
+    assert heard == [("7", "the column Trigger")]
 
 
 @pytest.mark.parametrize(

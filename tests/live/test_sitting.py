@@ -133,7 +133,9 @@ def test_the_task_the_model_and_the_false_rate_change_with_no_restart(tmp_path):
         seat.choose(task=" Rest-Active")
         seat.rest()
         assert list(seat.last("prediction")["probabilities"]) == ["rest", "active"]
-        assert seat.headset._decoder.false_per_minute == seat.last("sitting")["false_per_minute"] == 0.2
+        assert (
+            seat.headset._engine.decoder.false_per_minute == seat.last("sitting")["false_per_minute"] == 0.2
+        )
         assert [offer["id"] for offer in seat.last("sitting")["models"]] == ["balert-rest-active-cnn"]
 
         seat.choose(task="left-right-feet")
