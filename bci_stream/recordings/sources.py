@@ -15,6 +15,7 @@ from bci_stream.recordings.formats.known import (
     UNREAD_SUFFIXES,
     main_file,
 )
+from bci_stream.recordings.formats.true_labels import is_label_file
 from bci_stream.recordings.manifests import UNNAMED_PERSON, Source, is_file, person_in_name, read_manifest
 
 __all__ = ["UNNAMED_PERSON", "Source", "find_sources", "person_in_name", "read_manifest"]
@@ -56,6 +57,7 @@ def _files_in(folder: Path) -> list[Path]:
         for path in sorted(folder.rglob("*"))
         if not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
         and not is_event_file(path)
+        and not is_label_file(path)
         and path.is_file()
         and main_file(path) == path
     ]

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from bci_stream.recordings.formats.mne_raw import from_raw
+from bci_stream.recordings.formats.true_labels import UNKNOWN_CUE, true_cues
 from bci_stream.recordings.limits import check_size, check_whole
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Recording
@@ -24,6 +25,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     units = _read_units(path)
     raw = mne.io.read_raw_gdf(path, stim_channel=None, verbose="error")
     notes = raw.annotations
+    if (unknown := notes.description == UNKNOWN_CUE).any():
+        notes.description[unknown] = true_cues(path, int(unknown.sum()))
     notes.duration[np.isin(notes.description.tolist(), _CUES)] = 0
     for start_s in notes.onset[notes.description == _NEW_SEGMENT]:
         notes.append(start_s, 0, "boundary")
