@@ -50,7 +50,7 @@ SHOWN_BY = {
     "cli/lineup": ("run",),
     "cli/scoring": ("evaluate", "compare"),
 }
-ONLY_ONCE_GIVEN = {"--from"}  # messages name it only to someone who has just used it
+ONLY_ONCE_GIVEN = {"--from", "--cue-locked"}  # messages name these only to someone who has just used them
 OTHER_PROGRAMS = re.compile(r"\b(?:pip|uv|docker|dask|python|pytest|playwright|git|curl|ssh)\b[^`\n]*")
 
 

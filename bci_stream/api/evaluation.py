@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Unpack, get_args
 
 from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelled, load_with_model
-from bci_stream.api.learning import recipe_overrides
 from bci_stream.errors import InputError
+from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
 from bci_stream.evaluation.leak import score_random_windows
+from bci_stream.evaluation.offline import OfflineEvaluation, evaluate_offline
 from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_for_model
 from bci_stream.evaluation.summary import Evaluation, evaluate_plan
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import check_report_path, printable, write_whole
+from bci_stream.learning.data.crops import check_crop_fits
 from bci_stream.learning.data.splits import SplitBy
+from bci_stream.learning.overrides import Overrides, Pair, parse_crop
 
 log = logging.getLogger(__name__)
 
@@ -43,24 +46,32 @@ def evaluate(
     channels: str | Sequence[str] | None = None,
     epochs: int | None = None,
     augment: str | Sequence[str] | None = None,
+    band: Pair | None = None,
+    learning_rate: float | None = None,
+    dropout: float | None = None,
+    batch_size: int | None = None,
+    cue_locked: Pair | None = None,
+    vote: bool = False,
     seed: int = 0,
     progress: bool = False,
     warn: bool = True,
     **reading: Unpack[Reading],
-) -> Evaluation:
+) -> Evaluation | OfflineEvaluation:
     """Scores `model` on cued recordings as in live use, or cross-validates `recipe` on them.
 
     The keywords are the flags of `bci-stream evaluate`, and the result's fields are the keys of its JSON.
     `recordings` and `reading` are as in `calibrate`. `progress` prints to standard error, and `warn` logs the
-    result's `warnings`.
+    result's `warnings`. With `cue_locked`, the score is the papers' offline one, with fewer fields.
     """
 
     def show(line: str) -> None:
         if progress:
             print(printable(line, 2000), file=sys.stderr, flush=True)
 
-    training = {"--window": window_s, "--train-hop": train_hop_s, "--channels": channels, "--epochs": epochs}
-    training |= {"--augment": augment, "--random-windows": random_windows or None}
+    training: dict[str, object] = {"--window": window_s, "--train-hop": train_hop_s}
+    training |= {"--channels": channels, "--epochs": epochs}
+    training |= {"--augment": augment, "--random-windows": random_windows or None, "--band": band}
+    training |= {"--learning-rate": learning_rate, "--dropout": dropout, "--batch-size": batch_size}
     if not calibrate:
         training |= {"--split": split, "--folds": folds}
     _check_method(
@@ -71,15 +82,36 @@ def evaluate(
             "--learn goes through each person's whole runs, from a model that has not seen them. "
             "Leave out --calibrate and --split."
         )
+    live = {
+        "--calibrate": calibrate,
+        "--learn": learn,
+        "--random-windows": random_windows,
+        "--report": report,
+    }
+    live |= {"--decide-after": decide_after_s is not None, "--false-per-minute": false_per_minute is not None}
+    offline = _offline_scoring(cue_locked, vote, [flag for flag, value in live.items() if value])
     if report:
         check_report_path(Path(report))
     settings = DecoderSettings(hop_s, caution, false_per_minute, decide_after_s)
 
     if recipe:
-        overrides = recipe_overrides(window_s, train_hop_s, channels, epochs, augment)
+        overrides = Overrides.from_flags(
+            window_s,
+            train_hop_s,
+            channels,
+            epochs,
+            augment,
+            cue_locked=cue_locked,
+            band=band,
+            learning_rate=learning_rate,
+            dropout=dropout,
+            batch_size=batch_size,
+        )
         runs, profile, task = load_labelled(recordings, task, None, reading)
         trainer = Trainer(recipe, profile, task, overrides, seed)
         settings.check(trainer.preprocessing)
+        if offline:
+            check_crop_fits(offline.crop, runs)
         if calibrate and trainer.preprocessing.feature:
             raise InputError(
                 f"{recipe} reads features, and cannot be calibrated. Use --recipe cnn or bilstm."
@@ -95,6 +127,8 @@ def evaluate(
     if calibrate:
         plan = plan.calibrated(split, folds, seed, show)
 
+    if offline:
+        return _warned(evaluate_offline(plan, offline, profile.name), warn)
     evaluation = evaluate_plan(plan, runs, settings, show, audit=audit, learn=learn)
     evaluation = replace(evaluation, device=profile.name)
     if random_windows:
@@ -104,9 +138,25 @@ def evaluate(
     if report:
         _write_report(Path(report), evaluation, plan)
         show(f"Wrote {report}")
+    return _warned(evaluation, warn)
+
+
+def _warned(evaluation: Evaluation | OfflineEvaluation, warn: bool) -> Evaluation | OfflineEvaluation:
     for warning in evaluation.warnings if warn else ():
         log.warning(printable(warning, 2000))
     return evaluation
+
+
+def _offline_scoring(cue_locked: Pair | None, vote: bool, live_flags: list[str]) -> CueLocked | None:
+    if cue_locked is None:
+        if vote:
+            raise InputError("--vote is over the copies of one crop a trial. Add --cue-locked START,END.")
+        return None
+    if live_flags:
+        raise InputError(
+            f"--cue-locked gives an offline score and no more. Leave out {', '.join(live_flags)}."
+        )
+    return CueLocked(parse_crop(cue_locked), vote)
 
 
 def _check_method(

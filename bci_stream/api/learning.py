@@ -10,7 +10,8 @@ from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelle
 from bci_stream.decoding.model import Model
 from bci_stream.files import listing
 from bci_stream.learning.linear import calibration
-from bci_stream.learning.recipe import Overrides, get_recipe
+from bci_stream.learning.overrides import Overrides, Pair
+from bci_stream.learning.recipe import get_recipe
 from bci_stream.learning.training import train_model
 from bci_stream.people.calibrating import calibrate_person
 from bci_stream.people.folder import People
@@ -65,33 +66,34 @@ def train(
     channels: str | Sequence[str] | None = None,
     epochs: int | None = None,
     augment: str | Sequence[str] | None = None,
+    band: Pair | None = None,
+    learning_rate: float | None = None,
+    dropout: float | None = None,
+    batch_size: int | None = None,
     seed: int = 0,
     progress: bool = False,
     **reading: Unpack[Reading],
 ) -> Model:
     """Trains a recipe on cued recordings, or fine-tunes the network `start_from`. Nothing is written.
 
-    `recordings` and `reading` are as in `calibrate`. `window_s` to `augment` replace the recipe's own
+    `recordings` and `reading` are as in `calibrate`. `window_s` to `batch_size` replace the recipe's own
     settings. `progress` prints to standard error.
     """
     start = open_model(start_from)
     chosen = get_recipe(recipe or (start.info.recipe if start else DEFAULT_RECIPE))
-    overrides = recipe_overrides(window_s, hop_s, channels, epochs, augment)
+    overrides = Overrides.from_flags(
+        window_s,
+        hop_s,
+        channels,
+        epochs,
+        augment,
+        band=band,
+        learning_rate=learning_rate,
+        dropout=dropout,
+        batch_size=batch_size,
+    )
     runs, profile, task = load_labelled(recordings, task, start, reading)
     if progress:
         trials = sum(len(run.trials) for run in runs)
         print(f"Training {chosen.name} for {task} on {trials} trials in {len(runs)} run(s).", file=sys.stderr)
     return train_model(runs, chosen, profile, task, overrides, seed=seed, start_from=start, progress=progress)
-
-
-def recipe_overrides(
-    window_s: float | None,
-    hop_s: float | None,
-    channels: str | Sequence[str] | None,
-    epochs: int | None,
-    augment: str | Sequence[str] | None,
-) -> Overrides:
-    def as_flag(names: str | Sequence[str] | None) -> str | None:
-        return names if names is None or isinstance(names, str) else ",".join(names)
-
-    return Overrides.from_flags(window_s, hop_s, as_flag(channels), epochs, as_flag(augment))

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -26,8 +27,11 @@ def command(
     split: scoring.Split = None,
     folds: scoring.Folds = None,
     training: Annotated[
-        Literal["pooled", "alone", "both"],
-        Option("--training", help="One model for everyone, one for each person, or both."),
+        Literal["pooled", "alone", "both", "other", "all"],
+        Option(
+            "--training",
+            help="One model for everyone, each person's own, both, another person's, or all three.",
+        ),
     ] = "pooled",
     windows: Annotated[
         str | None,
@@ -47,6 +51,17 @@ def command(
     channels: options.ChannelSubset = None,
     epochs: options.Epochs = None,
     augment: options.Augment = None,
+    band: options.Band = None,
+    learning_rate: options.LearningRate = None,
+    dropout: options.Dropout = None,
+    batch_size: options.BatchSize = None,
+    crops: Annotated[
+        list[str] | None,
+        Option(
+            "--cue-locked", metavar="START,END", help=f"{scoring.CUE_LOCKED_HELP} Repeat it to try several."
+        ),
+    ] = None,
+    vote: scoring.Vote = False,
     seed: options.Seed = 0,
 ) -> None:
     """Train and score recipes side by side, on the same folds. Run it again to resume."""
@@ -57,27 +72,56 @@ def command(
     from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
     from bci_stream.evaluation.comparison.store import Store
     from bci_stream.evaluation.decoded import DecoderSettings
+    from bci_stream.evaluation.offline import OFFLINE_WARNING
     from bci_stream.evaluation.plots import png_bytes
     from bci_stream.evaluation.trainer import Trainer
+    from bci_stream.learning.data.crops import check_crop_fits
     from bci_stream.learning.data.splits import strictest_split
     from bci_stream.learning.recipe import Overrides, all_recipes
 
     if scheduler and workers:
         raise InputError("--workers counts local processes, and a cluster has its own. Leave one flag out.")
+    if vote and not crops:
+        raise InputError("--vote is over the copies of one crop a trial. Add --cue-locked START,END.")
+    cue_locked: Sequence[str | None] = crops or [None]
+    variants = dict.fromkeys(
+        Overrides.from_flags(
+            window_s,
+            train_hop_s,
+            channels,
+            epochs,
+            augment,
+            cue_locked=crop,
+            band=band,
+            learning_rate=learning_rate,
+            dropout=dropout,
+            batch_size=batch_size,
+        )
+        for window_s in _parse_windows(windows)
+        for crop in cue_locked
+    )
     files, recipes = _sort_words(words, recipes, [recipe.name for recipe in all_recipes()])
     runs, profile, task = load_labelled(files, task, None, reading)
-    trainers = [
-        Trainer(
-            name, profile, task, Overrides.from_flags(window_s, train_hop_s, channels, epochs, augment), seed
-        )
-        for name in recipes
-        for window_s in _parse_windows(windows)
-    ]
+    trainers = [Trainer(name, profile, task, overrides, seed) for name in recipes for overrides in variants]
     for trainer in trainers:
         DecoderSettings(hop_s).check(trainer.preprocessing)
-    pooled, alone = training != "alone", training != "pooled"
-    split = split or strictest_split(runs, within_people=alone)
-    jobs = plan_jobs(runs, trainers, split, folds, pooled=pooled, alone=alone, seed=seed, hop_s=hop_s)
+        if trainer.overrides.crop:
+            check_crop_fits(trainer.overrides.crop, runs)
+    pooled, alone = training in ("pooled", "both", "all"), training in ("alone", "both", "all")
+    other = training in ("other", "all")
+    split = split or strictest_split(runs, within_people=alone or other)
+    jobs = plan_jobs(
+        runs,
+        trainers,
+        split,
+        folds,
+        pooled=pooled,
+        alone=alone,
+        other=other,
+        vote=vote,
+        seed=seed,
+        hop_s=hop_s,
+    )
     store, csv, plot = Store(out / "jobs"), out / "results.csv", out / "results.png"
     check_writable(csv)
     check_writable(plot)
@@ -93,7 +137,8 @@ def command(
         raise
 
     ranked = standings.rank(outcomes)
-    method = f"{max(job.fold for job in jobs)} folds by {split}, decoded as in live use."
+    method = f"{max(job.fold for job in jobs)} folds by {split}, "
+    method += f"cue-locked{', with a vote' * vote}. {OFFLINE_WARNING}" if crops else "decoded as in live use."
     print(standings.standings_table(ranked, method), standings.people_table(ranked), sep="\n\n")
     write_whole(csv, standings.results_csv(outcomes).encode())
     write_whole(plot, png_bytes(standings.draw_standings(ranked)))

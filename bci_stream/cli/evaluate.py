@@ -43,10 +43,19 @@ def command(
     channels: options.ChannelSubset = None,
     epochs: options.Epochs = None,
     augment: options.Augment = None,
+    band: options.Band = None,
+    learning_rate: options.LearningRate = None,
+    dropout: options.Dropout = None,
+    batch_size: options.BatchSize = None,
+    cue_locked: Annotated[
+        str | None, Option("--cue-locked", metavar="START,END", help=scoring.CUE_LOCKED_HELP)
+    ] = None,
+    vote: scoring.Vote = False,
     seed: options.Seed = 0,
 ) -> None:
     """Score a model or a recipe on labelled recordings, as in live use."""
     from bci_stream import evaluate
+    from bci_stream.evaluation.offline import OfflineEvaluation
     from bci_stream.evaluation.tables import evaluation_tables, headline
 
     evaluation = evaluate(
@@ -70,6 +79,12 @@ def command(
         channels=channels,
         epochs=epochs,
         augment=augment,
+        band=band,
+        learning_rate=learning_rate,
+        dropout=dropout,
+        batch_size=batch_size,
+        cue_locked=cue_locked,
+        vote=vote,
         seed=seed,
         progress=True,
         warn=False,
@@ -77,6 +92,8 @@ def command(
     )
     if as_json:
         print(json.dumps(asdict(evaluation), allow_nan=False))
+    elif isinstance(evaluation, OfflineEvaluation):
+        print(evaluation)
     else:
         print(f"{headline(evaluation)}\n{evaluation.method}", *evaluation_tables(evaluation), sep="\n\n")
     for warning in evaluation.warnings:

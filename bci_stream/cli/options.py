@@ -100,6 +100,20 @@ Augment = Annotated[
         show_default=_OWN,
     ),
 ]
+Band = Annotated[
+    str | None,
+    Option("--band", metavar="LOW,HIGH", help="Filter to this band, in Hz: 8,30.", show_default=_OWN),
+]
+LearningRate = Annotated[
+    float | None, Option("--learning-rate", help="A network's learning rate.", show_default=_OWN)
+]
+Dropout = Annotated[
+    float | None, Option("--dropout", help="The rate of a network's dropout layers.", show_default=_OWN)
+]
+BatchSize = Annotated[
+    int | None,
+    Option("--batch-size", help="Windows in each step of a network's training.", show_default=_OWN),
+]
 
 DEFAULT_CALIBRATIONS = Path("calibrations")
 Calibrations = Annotated[

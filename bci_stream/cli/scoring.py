@@ -17,6 +17,10 @@ Folds = Annotated[
 TrainHop = Annotated[
     float | None, Option("--train-hop", help="Seconds between training windows.", show_default="the recipe's")
 ]
+CUE_LOCKED_HELP = "Score offline, as the papers do: one crop a trial, in seconds from its cue, such as 0,2."
+Vote = Annotated[
+    bool, Option("--vote", help="With --cue-locked: let four augmented copies of each crop vote.")
+]
 
 
 def show_progress(line: str) -> None:

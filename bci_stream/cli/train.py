@@ -1,14 +1,17 @@
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from bci_stream.cli import options
 from bci_stream.cli.reading import with_reading_keywords
-from bci_stream.files import check_model_path
+from bci_stream.errors import InputError
+from bci_stream.files import check_model_path, write_whole
 
 if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
+    from bci_stream.decoding.model import Model
 
 
 @with_reading_keywords
@@ -28,6 +31,10 @@ def command(
     channels: options.ChannelSubset = None,
     epochs: options.Epochs = None,
     augment: options.Augment = None,
+    band: options.Band = None,
+    learning_rate: options.LearningRate = None,
+    dropout: options.Dropout = None,
+    batch_size: options.BatchSize = None,
     seed: options.Seed = 0,
 ) -> None:
     """Train a model on labelled recordings, and write it as one ONNX file."""
@@ -44,12 +51,17 @@ def command(
         channels=channels,
         epochs=epochs,
         augment=augment,
+        band=band,
+        learning_rate=learning_rate,
+        dropout=dropout,
+        batch_size=batch_size,
         seed=seed,
         progress=True,
         **reading,
     )
     model.save(out)
     print(f"Wrote {out} ({len(model.content) / 1000:.0f} kB).")
+    _show_curves(model, out)
     for score in model.info.scores:
         print(
             f"Balanced accuracy {score.balanced_accuracy:.1%} on {score.trials} trials, "
@@ -57,3 +69,21 @@ def command(
         )
     for warning in model.warnings():
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _show_curves(model: "Model", out: Path) -> None:
+    """Prints a network's curves, and saves them beside the model."""
+    from bci_stream.evaluation.plots import png_bytes
+    from bci_stream.evaluation.training_curves import curves_csv, curves_table, draw_curves
+    from bci_stream.learning.curves import curves_of
+
+    if not (epochs := curves_of(model)):
+        return
+    print(curves_table(epochs))
+    table, figure = out.with_suffix(".curves.csv"), out.with_suffix(".curves.png")
+    try:
+        write_whole(table, curves_csv(epochs).encode())
+        write_whole(figure, png_bytes(draw_curves(epochs)))
+        print(f"Wrote {table} and {figure}.")
+    except InputError as error:  # the model is saved, and its score is still to be shown
+        print(f"Warning: {error}", file=sys.stderr)

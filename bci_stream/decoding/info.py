@@ -13,6 +13,7 @@ FORMAT = 2
 BLANK_RECIPE = "blank"
 
 Hertz = Annotated[float, Field(gt=0, le=20_000)]
+LowHertz = Annotated[float, Field(ge=0, le=20_000)]  # a band from 0 has no high-pass
 # A model may come from anyone, and its words are shown in terminals.
 Text = Annotated[str, AfterValidator(lambda text: printable(text, len(text)))]
 
@@ -43,7 +44,7 @@ class Preprocessing(_Frozen):
 
     channels: tuple[Text, ...] = Field(min_length=1, max_length=512)
     notch_hz: tuple[Hertz, ...] = Field(default=(50.0, 60.0), max_length=4)
-    bands_hz: tuple[tuple[Hertz, Hertz], ...] = Field(min_length=1, max_length=16)
+    bands_hz: tuple[tuple[LowHertz, Hertz], ...] = Field(min_length=1, max_length=16)
     filter_order: int = Field(default=4, ge=1, le=8)
     rate_hz: float = Field(ge=16, le=2048)
     smoothing: tuple[Literal["median3", "mean3"], ...] = Field(default=(), max_length=4)

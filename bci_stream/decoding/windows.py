@@ -98,6 +98,11 @@ class Windower:
                 )
                 yield self._window()
 
+    def window_now(self) -> Window:
+        """The window that ends with the last sample pushed, between hops. Only once `warm`."""
+        self._filter()
+        return self._window()
+
     def settle(self) -> None:
         """Do a check that is due. It only bears on later windows, so it can wait until this one is sent."""
         if self._now < self._next_check:

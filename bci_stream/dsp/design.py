@@ -11,7 +11,9 @@ NOTCH_QUALITY = 20.0
 
 
 def band_pass(low_hz: float, high_hz: float, order: int, rate_hz: float) -> Floats:
-    """A Butterworth band-pass: `order` sections."""
+    """A Butterworth band-pass: `order` sections. From 0 Hz, it is a low-pass."""
+    if low_hz == 0:
+        return _low_pass(high_hz, order, rate_hz)
     low, high = np.tan(np.pi * np.array([low_hz, high_hz]) / rate_hz)
     width, centre_squared = high - low, low * high
     denominators = [(width, centre_squared)] * (order % 2)  # an odd order has one real prototype pole
@@ -23,6 +25,13 @@ def band_pass(low_hz: float, high_hz: float, order: int, rate_hz: float) -> Floa
     return np.array(
         [np.array([width, 0, -width, 1 + p + q, 2 * q - 2, 1 - p + q]) / (1 + p + q) for p, q in denominators]
     )
+
+
+def _low_pass(high_hz: float, sections: int, rate_hz: float) -> Floats:
+    high = np.tan(np.pi * high_hz / rate_hz)
+    q, widths = high**2, 2 * high * np.sin(np.pi * (2 * np.arange(sections) + 1) / (4 * sections))
+    # The bilinear transform of q / (s² + p·s + q).
+    return np.array([np.array([q, 2 * q, q, 1 + p + q, 2 * q - 2, 1 - p + q]) / (1 + p + q) for p in widths])
 
 
 def notch(mains_hz: float, rate_hz: float) -> Floats:

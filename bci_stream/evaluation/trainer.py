@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import distributions
-from inspect import getsource
-from sys import modules
 
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
-from bci_stream.learning import recipes
+from bci_stream.learning.code_digest import code_digest, recipe_modules
+from bci_stream.learning.data.crops import cut_crops
 from bci_stream.learning.data.examples import Examples, cut_examples
 from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, get_recipe
 from bci_stream.learning.training import fit_examples
@@ -31,6 +30,8 @@ class Trainer:
         return get_recipe(self.recipe).preprocessing(self.profile.channels, self.overrides)
 
     def cut(self, runs: Sequence[Run]) -> Examples:
+        if crop := self.overrides.crop:
+            return cut_crops(runs, self.preprocessing, task_classes(self.task), crop)
         hop_s = self.overrides.hop_s or get_recipe(self.recipe).hop_s
         return cut_examples(runs, self.preprocessing, task_classes(self.task), hop_s)
 
@@ -51,7 +52,7 @@ class Trainer:
         installed = [found.version for found in distributions(name="bci-stream")]  # none in a bare checkout
         return {
             "version": installed,
-            "recipe": getsource(modules[f"{recipes.__name__}.{self.recipe.replace('-', '_')}"]),
+            "recipe": code_digest(recipe_modules(self.recipe)),
             "preprocessing": preprocessing.model_dump(),
             "overrides": asdict(self.overrides) | {"window_s": preprocessing.window_s},
             "task": self.task,

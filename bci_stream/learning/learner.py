@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
@@ -16,9 +16,18 @@ if TYPE_CHECKING:
     from onnx import ModelProto
 
     from bci_stream.decoding.model import Model
+    from bci_stream.learning.curves import Epoch
     from bci_stream.learning.data.examples import Examples
 
 Scores: TypeAlias = Callable[[Floats], Floats]
+
+
+class Tuning(NamedTuple):
+    """Replaces a network's own settings, where not None."""
+
+    learning_rate: float | None = None
+    dropout: float | None = None  # of every dropout layer
+    batch_size: int | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,8 @@ class Job:
     seed: int = 0
     start_from: Model | None = None
     progress: bool = False
+    tuning: Tuning = field(default_factory=Tuning)
+    on_epoch: Callable[[Epoch], None] = lambda epoch: None
 
 
 @dataclass(frozen=True)

@@ -4,62 +4,24 @@ import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from bci_stream.decoding.info import Preprocessing
+from bci_stream.decoding.stages import USABLE_SHARE
 from bci_stream.devices.channels import match_channels
 from bci_stream.errors import InputError
 from bci_stream.learning import recipes
-from bci_stream.learning.data.augmentation import check_augmentations
 from bci_stream.learning.learner import Learner
+from bci_stream.learning.overrides import NO_OVERRIDES, Overrides
+
+__all__ = ["NO_OVERRIDES", "Overrides", "Paper", "Recipe", "all_recipes", "get_recipe"]
 
 
 class Paper(NamedTuple):
     title: str
     authors: str
-
-
-@dataclass(frozen=True)
-class Overrides:
-    """What a user may change about any recipe. None keeps the recipe's own."""
-
-    window_s: float | None = None
-    hop_s: float | None = None
-    channels: tuple[str, ...] | None = None
-    epochs: int | None = None
-    augment: tuple[str, ...] | None = None
-
-    def __post_init__(self) -> None:
-        if self.window_s is not None and not 0 < self.window_s <= 30:
-            raise InputError(f"--window is {self.window_s:g}. Give seconds, above 0 and up to 30.")
-        if self.hop_s is not None and not 0.01 <= self.hop_s <= 30:
-            raise InputError(f"The hop between training windows is {self.hop_s:g} s. Give 0.01 to 30.")
-        if self.epochs is not None and self.epochs < 1:
-            raise InputError(f"--epochs is {self.epochs}. Give 1 or more.")
-        if self.channels is not None and not self.channels:
-            raise InputError("--channels names no channel. List them with commas: C3,Cz,C4.")
-        check_augmentations(self.augment or ())
-
-    @classmethod
-    def from_flags(
-        cls,
-        window_s: float | None,
-        hop_s: float | None,
-        channels: str | None,
-        epochs: int | None,
-        augment: str | None,
-    ) -> Self:
-        """From the command line, where lists have commas and `none` is the empty one."""
-        return cls(window_s, hop_s, _items(channels), epochs, () if augment == "none" else _items(augment))
-
-
-def _items(text: str | None) -> tuple[str, ...] | None:
-    return None if text is None else tuple(filter(None, map(str.strip, text.split(","))))
-
-
-NO_OVERRIDES = Overrides()
 
 
 @dataclass(frozen=True)
@@ -72,6 +34,7 @@ class Recipe:
     augment: tuple[str, ...] = ()  # names from `augmentation.py`
     channels: tuple[str, ...] = ()  # used where the headset has them all; otherwise all of the headset's
     shortest_window_s: float = 0.1
+    pools_pairs: bool = False  # its first step is to max-pool pairs of samples
     paper: Paper | None = None
 
     def preprocessing(self, headset: Sequence[str], overrides: Overrides = NO_OVERRIDES) -> Preprocessing:
@@ -83,17 +46,31 @@ class Recipe:
         else:
             channels = tuple(headset)
         own = self.preprocess(channels=channels)
-        if overrides.window_s is None:
-            return own
-        if overrides.window_s < self.shortest_window_s:
+        if overrides.band_hz:
+            own = self._with_band(own, *overrides.band_hz)
+        if overrides.crop:
+            return self._with_window(own, overrides.crop.length_s, "--cue-locked")
+        return own if overrides.window_s is None else self._with_window(own, overrides.window_s, "--window")
+
+    def _with_band(self, own: Preprocessing, low_hz: float, high_hz: float) -> Preprocessing:
+        top_hz = USABLE_SHARE * own.rate_hz
+        if low_hz >= top_hz:
             raise InputError(
-                f"--window is {overrides.window_s:g} s, and {self.name} needs at least "
+                f"--band starts at {low_hz:g} Hz, and {self.name} works at {own.rate_hz:g} Hz, which carries "
+                f"nothing above {top_hz:g} Hz. Give a lower band."
+            )
+        return own.model_copy(update={"bands_hz": ((low_hz, min(high_hz, top_hz)),)})
+
+    def _with_window(self, own: Preprocessing, window_s: float, flag: str) -> Preprocessing:
+        if window_s < self.shortest_window_s:
+            raise InputError(
+                f"{flag} is {window_s:g} s, and {self.name} needs at least "
                 f"{self.shortest_window_s:g} s. Give a longer window."
             )
         try:
-            return Preprocessing.model_validate(own.model_dump() | {"window_s": overrides.window_s})
+            return Preprocessing.model_validate(own.model_dump() | {"window_s": window_s})
         except ValidationError as error:
-            raise InputError(f"--window does not suit {self.name}: {error.errors()[0]['msg']}.") from error
+            raise InputError(f"{flag} does not suit {self.name}: {error.errors()[0]['msg']}.") from error
 
 
 def all_recipes() -> list[Recipe]:

@@ -1,5 +1,6 @@
 """From labelled runs to a model file's content."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
+from bci_stream.learning.curves import Epoch, pack_curves
 from bci_stream.learning.data.examples import Examples, cut_examples, features_of
 from bci_stream.learning.data.inputs import Inputs
 from bci_stream.learning.data.validation import HeldOut, hold_out
@@ -27,6 +29,8 @@ from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, Recipe
 from bci_stream.learning.temperature import Temperature, fit_temperature, softmax
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import REST, task_classes
+
+log = logging.getLogger(__name__)
 
 PROBES = 64
 UNCALIBRATED = "Nothing was held out in training, so the probabilities are not calibrated."
@@ -77,11 +81,16 @@ def fit_examples(
 ) -> Model:
     """`train_model` for windows already cut from `runs`.
 
-    Without `validate`, every window is learned from, for every epoch, and the model has no score.
+    Without `validate`, every window is learned from, and the model has no score.
     """
     _check_classes(examples)
     augment = recipe.augment if overrides.augment is None else overrides.augment
-    job = Job(examples, None, overrides.epochs, augment, seed, start_from, progress)
+    if recipe.pools_pairs and "max-pool" in augment:
+        log.warning(f"{recipe.name} max-pools every window itself, so --augment max-pool changes nothing.")
+    curves: list[Epoch] = []
+    job = Job(
+        examples, None, overrides.epochs, augment, seed, start_from, progress, overrides.tuning, curves.append
+    )
     info = _describe(examples, recipe, profile, task, runs, start_from)
     held_out = hold_out(examples, seed) if validate else None
     if held_out is None:
@@ -98,7 +107,9 @@ def fit_examples(
         score = held_out_score(logits, validation.labels, validation.trials, method)
         info = info.model_copy(update={"scores": (score,), **_idle_ranges(fitted, temperature, validation)})
         if refit:
-            fitted = recipe.learner.fit(replace(job, epochs=fitted.stopping_epoch or job.epochs))
+            again = replace(job, epochs=fitted.stopping_epoch or job.epochs, on_epoch=lambda epoch: None)
+            fitted = recipe.learner.fit(again)
+    fitted = replace(fitted, metadata={**fitted.metadata, **pack_curves(curves)})
     return export_model(fitted, temperature, info, _probes(examples, seed))
 
 
@@ -130,9 +141,10 @@ def _inherited_preprocessing(
             f"{model.name} is {info.recipe} for {info.task}, not {recipe.name} for {task}. "
             "With --from, leave out --recipe and --task."
         )
-    if overrides.window_s is not None or overrides.channels is not None:
+    if overrides.window_s or overrides.channels or overrides.band_hz:
         raise InputError(
-            f"--from keeps the window and channels of {model.name}. Leave out --window and --channels."
+            f"--from keeps the window, channels and band of {model.name}. "
+            "Leave out --window, --channels and --band."
         )
     match_channels(info.preprocessing.channels, profile.channels)
     return info.preprocessing

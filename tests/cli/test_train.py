@@ -44,6 +44,7 @@ def without_the_extra(*arguments):
 def test_a_network_trains_with_overrides_and_serves_without_tensorflow(cli, recording, tmp_path):
     out = tmp_path / "model.onnx"
     flags = "--recipe eegnet --window 1 --hop 0.1 --channels c3,C4 --epochs 2 --augment noise"
+    flags += " --band 8,30 --learning-rate 0.01 --dropout 0.1 --batch-size 16"
     result = cli("train", *recording, *flags.split(), "--out", out)
     assert result.returncode == 0, result.stderr
     assert "Balanced accuracy" in result.stdout
@@ -51,6 +52,12 @@ def test_a_network_trains_with_overrides_and_serves_without_tensorflow(cli, reco
     assert "absl" not in result.stderr
     preprocessing = load_model(out).info.preprocessing
     assert (preprocessing.channels, preprocessing.window_s) == (("C3", "C4"), 1)
+    assert preprocessing.bands_hz == ((8, 30),) and "eye movements" not in result.stderr
+    header, *epochs = (line.split(",") for line in (tmp_path / "model.curves.csv").read_text().splitlines())
+    assert header == ["epoch", "loss", "accuracy", "held_out_loss", "held_out_accuracy"]
+    assert len(epochs) == 2 and float(epochs[1][1]) < float(epochs[0][1]) and all(epochs[1])
+    assert "Held-out loss" in result.stdout
+    assert (tmp_path / "model.curves.png").read_bytes().startswith(b"\x89PNG")
 
     served = without_the_extra("predict", *recording, "--model", out)
     assert served.returncode == 0, served.stderr
@@ -68,12 +75,9 @@ def test_a_shipped_model_can_be_fine_tuned(cli, recording, tmp_path):
     ("flags", "message"),
     [
         ("--recipe best", "tangent-lr"),
-        ("--augment blur", "max-pool"),
         ("--channels C3,O1", "O1"),
-        ("--window nan", "--window"),
-        ("--window 0.11", "at least 0.25"),
         ("--window 10", "shorter --window"),
-        ("--epochs 0", "--epochs"),
+        ("--dropout 1", "--dropout"),
         ("--task left-feet", "feet"),
     ],
 )

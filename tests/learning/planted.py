@@ -13,10 +13,12 @@ TRIAL_S = 2.5
 SITES = {"rest": "Cz", "left": "C4", "right": "C3"}
 
 
-def planted_run(seed, *, person="A", cues=("rest", "left", "right") * 4, strength_uv=40.0, credit=""):
+def planted_run(
+    seed, *, person="A", cues=("rest", "left", "right") * 4, strength_uv=40.0, credit="", trial_s=TRIAL_S
+):
     """White noise, with mu and beta rhythms on one electrode for each class."""
     rng = np.random.default_rng(seed)
-    count = round(TRIAL_S * RATE_HZ)
+    count = round(trial_s * RATE_HZ)
     times_s = np.arange(count) / RATE_HZ
     samples = rng.normal(0, 5, (len(cues), count, len(PROFILE.channels)))
     for trial, cue in zip(samples, cues, strict=True):
@@ -24,7 +26,7 @@ def planted_run(seed, *, person="A", cues=("rest", "left", "right") * 4, strengt
             phase = 2 * np.pi * ((hz + rng.uniform(-0.5, 0.5)) * times_s + rng.random())
             trial[:, PROFILE.channels.index(SITES[cue])] += share * strength_uv * np.sin(phase)
     recording = Recording(np.concatenate(samples).astype(np.float32), RATE_HZ, PROFILE.channels)
-    trials = tuple(Trial(number * TRIAL_S, TRIAL_S, cue) for number, cue in enumerate(cues))
+    trials = tuple(Trial(number * trial_s, trial_s, cue) for number, cue in enumerate(cues))
     return Run(f"run{seed}", person, recording, trials, fingerprint(recording), credit)
 
 

@@ -8,7 +8,9 @@ from bci_stream.errors import InputError
 from bci_stream.learning.classical.csp import BandCsp
 from bci_stream.learning.data import augmentation, inputs
 from bci_stream.learning.data.examples import cut_examples
+from bci_stream.learning.describing import SEES_EYES
 from bci_stream.learning.export import append_node
+from bci_stream.learning.linear.calibration import calibrate
 from bci_stream.learning.networks import stored_weights
 from bci_stream.learning.recipe import Overrides, get_recipe
 from bci_stream.learning.training import train_model
@@ -180,6 +182,13 @@ def test_nothing_to_hold_out_gives_no_score():
 def test_a_class_without_windows_is_named():
     with pytest.raises(InputError, match="0 rest"):
         train_model([planted_run(1, cues=("left", "right"))], LINEAR, PROFILE, TASK, QUICK)
+
+
+@pytest.mark.parametrize(("band_hz", "warns"), [((4, 30), True), ((8, 30), False)])
+def test_a_model_that_sees_below_7_hz_still_warns_of_the_eyes_once_calibrated(band_hz, warns):
+    model = train_model(RUNS[:1], LINEAR, PROFILE, TASK, replace(QUICK, band_hz=band_hz))
+    calibrated = calibrate(model, RUNS[1:]).model
+    assert [SEES_EYES in each.warnings() for each in (model, calibrated)] == [warns, warns]
 
 
 def test_csp_finds_pyriemanns_filters():

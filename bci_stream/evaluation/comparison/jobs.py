@@ -15,10 +15,15 @@ from pydantic import BaseModel
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
+from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.decoded import DecoderSettings, decode_runs, group_by_person
 from bci_stream.evaluation.scores import score
 from bci_stream.evaluation.trainer import Trainer
+from bci_stream.learning.curves import curves_of
 from bci_stream.recordings.runs import Run, Trial
+
+# Whom a model learns from: everyone, the person that it is tested on, or one other person.
+Training: TypeAlias = Literal["pooled", "alone", "other"]
 
 FORMAT = 1
 _TIMED_WINDOWS = 30
@@ -30,10 +35,12 @@ class Entry(NamedTuple):
 
     recipe: str
     window_s: float
-    training: Literal["pooled", "alone"]
+    training: Training
+    cue_locked: CueLocked | None = None  # None is scored as in live use
 
     def __str__(self) -> str:
-        return f"{self.recipe} {self.window_s:g} s {self.training}"
+        window = f"{self.cue_locked.crop} offline" if self.cue_locked else f"{self.window_s:g} s"
+        return f"{self.recipe} {window} {self.training}"
 
 
 class Part(NamedTuple):
@@ -57,7 +64,7 @@ class Part(NamedTuple):
 class Job:
     entry: Entry
     fold: int
-    person: str | None  # where the model is one person's own
+    person: str | None  # who is tested, unless it is everyone
     trainer: Trainer
     hop_s: float
     train: tuple[Part, ...]
@@ -71,7 +78,8 @@ class Job:
     def key(self) -> str:
         """Changes with the data or the settings, but not when a file is renamed."""
         data = [[part._replace(name="") for part in parts] for parts in (self.train, self.test)]
-        described = json.dumps([FORMAT, self.trainer.describe(), self.hop_s, data], default=repr)
+        settings = [FORMAT, self.trainer.describe(), self.hop_s, self.entry.cue_locked]
+        described = json.dumps([*settings, data], default=repr)
         return sha256(described.encode()).hexdigest()[:24]
 
     def __str__(self) -> str:
@@ -88,6 +96,7 @@ class Result(BaseModel):
     people: dict[str, Counts]
     model_bytes: int
     window_ms: float
+    epochs: int = 0  # that a network was trained for
 
 
 class Failure(NamedTuple):
@@ -113,14 +122,16 @@ def _train_and_score(job: Job, runs: dict[str, Run]) -> Result:
         for parts in (job.train, job.test)
     )
     model = job.trainer.train(train)
-    scores = {
-        person: score(own)
-        for person, own in group_by_person(decode_runs(model, test, DecoderSettings(job.hop_s))).items()
-    }
+    if job.entry.cue_locked:
+        scores = job.entry.cue_locked.score([(model, run) for run in test])
+    else:
+        decoded = decode_runs(model, test, DecoderSettings(job.hop_s))
+        scores = {person: score(own) for person, own in group_by_person(decoded).items()}
     return Result(
         people={person: Counts(confusion=s.confusion, trials=s.trials) for person, s in scores.items()},
         model_bytes=len(model.content),
         window_ms=_time_window_ms(model, test[0], job.hop_s),
+        epochs=len(curves_of(model)),
     )
 
 

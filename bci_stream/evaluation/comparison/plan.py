@@ -4,8 +4,9 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 
 from bci_stream.errors import InputError
-from bci_stream.evaluation.comparison.jobs import Entry, Job, Outcome, Part, Result
+from bci_stream.evaluation.comparison.jobs import Entry, Job, Outcome, Part, Result, Training
 from bci_stream.evaluation.comparison.store import Store
+from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.learning.data.splits import Fold, SplitBy, by_person, split_runs
 from bci_stream.recordings.runs import Run
@@ -19,29 +20,45 @@ def plan_jobs(
     *,
     pooled: bool = True,
     alone: bool = False,
+    other: bool = False,
+    vote: bool = False,
     seed: int = 0,
     hop_s: float = 0.1,
 ) -> list[Job]:
-    """All entries use the same folds. With `alone`, each person also gets a job on their part of a fold."""
-    if alone and by == "person":
-        raise InputError("One person's own model cannot be tested on other people. Use --split run or trial.")
-    shares: list[tuple[int, str | None, Fold]] = []
+    """All entries use the same folds.
+
+    With `alone`, each person also gets a job on their part of a fold. With `other`, they are tested on a
+    model of the person before them, by name. `vote` is for trainers that are cue-locked.
+    """
+    if (alone or other) and by == "person":
+        raise InputError("A model of one person needs folds within each person. Use --split run or trial.")
+    people = list(by_person(runs))
+    if other and len(people) < 2:
+        raise InputError("Testing on another person's model needs two people. Name them in a manifest.")
+    shares: list[tuple[int, Training, str | None, Fold]] = []
     for number, (train, test) in enumerate(split_runs(runs, by, folds, seed), 1):
+        own, held = by_person(train), by_person(test).items()
         if pooled:
-            shares.append((number, None, (train, test)))
+            shares.append((number, "pooled", None, (train, test)))
         if alone:
-            own = by_person(train)
-            shares += [(number, name, (own.get(name, []), held)) for name, held in by_person(test).items()]
+            shares += [(number, "alone", name, (own.get(name, []), part)) for name, part in held]
+        if other:
+            before = {name: own.get(people[place - 1], []) for place, name in enumerate(people)}
+            shares += [(number, "other", name, (before[name], part)) for name, part in held]
     return [
         Job(
-            Entry(trainer.recipe, trainer.preprocessing.window_s, "pooled" if person is None else "alone"),
+            Entry(trainer.recipe, trainer.preprocessing.window_s, training, _scoring(trainer, vote)),
             *(number, person, trainer, hop_s),
             train=tuple(map(Part.of, train)),
             test=tuple(map(Part.of, test)),
         )
         for trainer in trainers
-        for number, person, (train, test) in shares
+        for number, training, person, (train, test) in shares
     ]
+
+
+def _scoring(trainer: Trainer, vote: bool) -> CueLocked | None:
+    return CueLocked(trainer.overrides.crop, vote) if trainer.overrides.crop else None
 
 
 def finish_jobs(

@@ -17,7 +17,7 @@ from bci_stream.evaluation.text_table import Table, number, percent, percent_ran
 
 _CSV_COLUMNS = (
     "recipe", "window_s", "training", "person", "fold", "trials", "balanced_accuracy", "chance_low",
-    "chance_high", "kappa", "model_bytes", "window_ms", "error",
+    "chance_high", "kappa", "model_bytes", "window_ms", "error", "scoring", "crop_start_s", "crop_end_s",
 )  # fmt: skip
 
 
@@ -70,9 +70,11 @@ def standings_table(standings: list[Standing], method: str) -> Table:
                 *(number(s.model_bytes / 1000, 0), number(s.window_ms, 2)),
             ]
         jobs = f"{s.failed} of {s.jobs} FAILED" if s.failed else str(s.jobs)
-        rows.append([s.entry.recipe, s.entry.training, f"{s.entry.window_s:g}", *figures, jobs])
+        window = str(s.entry.cue_locked.crop)[:-2] if s.entry.cue_locked else f"{s.entry.window_s:g}"
+        rows.append([s.entry.recipe, s.entry.training, window, *figures, jobs])
     header = ["Recipe", "Training", "Window, s", "Mean", "SD", "Range", "Chance", "kB", "ms a window", "Jobs"]
-    return Table("Balanced accuracy across people, %", header, rows, method, text_columns=2)
+    offline = " (OFFLINE, cue-locked)" if any(s.entry.cue_locked for s in standings) else ""
+    return Table(f"Balanced accuracy across people{offline}, %", header, rows, method, text_columns=2)
 
 
 def people_table(standings: list[Standing]) -> Table:
@@ -95,16 +97,19 @@ def results_csv(outcomes: Mapping[Job, Outcome]) -> str:
     writer.writerow(_CSV_COLUMNS)
     for job, outcome in outcomes.items():
         entry = [job.entry.recipe, job.entry.window_s, job.entry.training]
+        scoring: list[object] = ["live", "", ""]
+        if locked := job.entry.cue_locked:
+            scoring = ["offline, vote" if locked.vote else "offline", *locked.crop]
         if isinstance(outcome, Failure):
-            writer.writerow(
-                [*entry, _as_text(job.person or ""), job.fold, *[""] * 7, _as_text(outcome.reason)]
-            )
+            reason = _as_text(outcome.reason)
+            writer.writerow([*entry, _as_text(job.person or ""), job.fold, *[""] * 7, reason, *scoring])
             continue
         for person, counts in outcome.people.items():
             s = _pool([counts])
             figures = [s.balanced_accuracy, *s.chance, s.kappa, outcome.model_bytes, outcome.window_ms]
             rounded = [None if figure is None else round(figure, 4) for figure in figures]
-            writer.writerow([*entry, _as_text(person), job.fold, sum(s.trials.values()), *rounded, ""])
+            trials = sum(s.trials.values())
+            writer.writerow([*entry, _as_text(person), job.fold, trials, *rounded, "", *scoring])
     return text.getvalue()
 
 

@@ -25,6 +25,8 @@ class ScikitLearner:
     build: Callable[[int, int], Estimator]  # (classes, seed) -> a pipeline that weighs classes equally
     blind_to_balance: bool = False  # it cannot weigh classes, so its votes are weighed afterwards
     refit: bool = True
+    # Sets the pipeline's parameters before it is fitted, from (pipeline, inputs, labels, trial ids).
+    tune: Callable[[Estimator, Floats, Ints, Ints], None] | None = None
 
     def fit(self, job: Job) -> Fitted:
         if job.start_from:
@@ -37,6 +39,8 @@ class ScikitLearner:
 
             pipeline = self.build(len(job.train.classes), job.seed)
         inputs, labels = _training_set(job)
+        if self.tune:
+            self.tune(pipeline, inputs, labels, np.resize(job.train.trials, len(labels)))
         pipeline.fit(inputs, labels)
         if hasattr(pipeline, "decision_function"):
             return _linear(pipeline, inputs.shape[1:])

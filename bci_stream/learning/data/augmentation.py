@@ -2,7 +2,7 @@
 
 Each keeps the windows' shape, (n, bands, samples, channels), so any recipe can use it. The pooling ones
 hold each pair's value for two samples: a network that starts by pooling pairs then sees exactly the
-max-pooled, averaged or subsampled signal.
+averaged or subsampled signal. To such a network the unchanged window is the max-pooled copy.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,6 +40,13 @@ def average(windows: Floats, rng: Generator) -> Floats:
 def subsample(windows: Floats, rng: Generator) -> Floats:
     chosen = np.where(rng.random((len(windows), 1, 1, 1)) < 0.5, *_pairs(windows))
     return _held(add_noise(chosen, rng), windows)
+
+
+def voting_copies(window: Floats, rng: Generator) -> Floats:
+    """The SkipNet paper's four copies of one window: max-pooled, averaged, its even and its odd samples."""
+    one = window[None]
+    halves = [_held(add_noise(half, rng), one) for half in _pairs(one)]
+    return np.concatenate([max_pool(one, rng), average(one, rng), *halves])
 
 
 def _pairs(windows: Floats) -> tuple[Floats, Floats]:

@@ -23,5 +23,7 @@ class KerasLearner(NetworkSettings):
         )
         if start:
             network.set_weights(start)
+        if job.tuning.dropout is not None:
+            network.set_dropout(job.tuning.dropout)
         stopping_epoch = fit_network(network, self, job)
         return Fitted(network.scores, network.export, stopping_epoch, pack_weights(network.get_weights()))

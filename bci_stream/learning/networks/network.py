@@ -38,7 +38,7 @@ class Network:
         self._infer = tf.function(self.logits, input_signature=[self.input_spec], autograph=False)
 
     def logits(self, inputs: Tensor) -> Tensor:
-        return self.model(self.scaled(inputs), training=False)
+        return after_vote(self.model(self.scaled(inputs), training=False))
 
     def scaled(self, inputs: Tensor) -> Tensor:
         return (inputs - self.centre) / self.spread if self._standardised else inputs
@@ -46,6 +46,14 @@ class Network:
     def scores(self, inputs: Floats) -> Floats:
         """(n, ...) to logits (n, classes)."""
         return np.concatenate([self._infer(inputs[i : i + 256]) for i in range(0, len(inputs), 256)])
+
+    def set_dropout(self, rate: float) -> None:
+        """Of the layers that drop anything. Call before the network first runs."""
+        layers = [each for each in self.model.layers if isinstance(each, keras.layers.Dropout) and each.rate]
+        if not layers:
+            logging.getLogger(__name__).warning("This network has no dropout layer for --dropout to change.")
+        for layer in layers:
+            layer.rate = rate
 
     def get_weights(self) -> list[Floats]:
         return [self.centre, self.spread, *self.model.get_weights()]
@@ -63,6 +71,13 @@ class Network:
         proto: ModelProto = tf2onnx.convert.from_function(self._infer, [self.input_spec], opset=OPSET)[0]
         proto.graph.doc_string = ""
         return proto
+
+
+def after_vote(logits: Tensor) -> Tensor:
+    """(batch, classes). From (batch, voters, classes), the logarithm of the voters' mean probability."""
+    if len(logits.shape) == 2:
+        return logits
+    return tf.math.log(tf.reduce_mean(tf.nn.softmax(logits), axis=1) + 1e-6)
 
 
 def _statistics(inputs: Floats, standardise: str) -> tuple[Floats, Floats]:

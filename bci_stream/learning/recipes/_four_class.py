@@ -13,7 +13,8 @@ CHANNELS = (
     "CP3", "CP1", "CPz", "CP2", "CP4", "P1", "Pz", "P2", "POz",
 )  # fmt: skip
 
-_recipe = partial(Recipe, channels=CHANNELS, augment=("max-pool", "average", "subsample"))
+# These networks max-pool first, so the papers' max-pooled copy is the window left unchanged.
+_recipe = partial(Recipe, channels=CHANNELS, augment=("average", "subsample"), pools_pairs=True)
 seven_models_recipe = partial(
     _recipe,
     paper=Paper(
@@ -25,7 +26,9 @@ skipnet_recipe = partial(
     _recipe, paper=Paper("Brain Activity Classification using EEG Signals", "Khushbu Pahwa and Kunal Kishore")
 )
 seven_models_network = partial(KerasLearner, beta_2=0.99, patience=None)
-recurrent_network = partial(KerasLearner, epochs=100, learning_rate=5e-4, patience=30)
+# The SkipNet paper gives no epochs, so the patience is what should end its networks' training.
+skipnet_network = partial(KerasLearner, epochs=500, patience=30)
+recurrent_network = partial(skipnet_network, learning_rate=5e-4)
 
 
 def trimmed(samples: int) -> partial[Preprocessing]:

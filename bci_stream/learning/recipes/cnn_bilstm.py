@@ -14,7 +14,7 @@ def build(x: Tensor, classes: int, preprocessing: Preprocessing) -> Tensor:
 
 RECIPE = skipnet_recipe(
     name="cnn-bilstm",
-    summary="Four convolution blocks and Bi-LSTMs of 128, 64 and 32",
+    summary="Four convolution blocks and Bi-LSTMs of 128, 64 and 32, tuned for one person",
     preprocess=trimmed(500),
     learner=recurrent_network(build),
 )

@@ -1,5 +1,6 @@
 from functools import partial
 
+from bci_stream.arrays import Floats, Ints
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.learning.classical.scikit_learner import Estimator, ScikitLearner
 from bci_stream.learning.recipe import Paper, Recipe
@@ -13,9 +14,16 @@ def build(classes: int, seed: int) -> Estimator:
     from bci_stream.learning.classical.csp import BandCsp
 
     lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=[1 / classes] * classes)
-    contrasts = 1 if classes == 2 else classes
-    selection = SelectKBest(partial(mutual_info_classif, random_state=seed), k=8 * contrasts)
+    selection = SelectKBest(partial(mutual_info_classif, random_state=seed), k="all")
     return make_pipeline(BandCsp(pairs=2), selection, lda)
+
+
+def tune(pipeline: Estimator, windows: Floats, labels: Ints, trial_ids: Ints) -> None:
+    """Keeps 8 features for each contrast of classes, or all of them where --band leaves fewer."""
+    csp, selection, _ = pipeline
+    _, bands, _, channels = windows.shape
+    classes = len(set(labels))
+    selection.k = min(8, bands * min(channels, 2 * csp.pairs)) * (1 if classes == 2 else classes)
 
 
 RECIPE = Recipe(
@@ -29,5 +37,5 @@ RECIPE = Recipe(
         Preprocessing, bands_hz=tuple((low, low + 4) for low in range(4, 40, 4)), rate_hz=100, window_s=2
     ),
     hop_s=0.5,
-    learner=ScikitLearner(build),
+    learner=ScikitLearner(build, tune=tune),
 )

@@ -1,20 +1,23 @@
 from functools import partial
 
+from bci_stream.arrays import Floats, Ints
 from bci_stream.decoding.info import Feature
+from bci_stream.learning.classical.ridge_penalty import best_penalty
 from bci_stream.learning.classical.scikit_learner import Estimator, ScikitLearner
-from bci_stream.learning.recipes._four_class import (
-    seven_models_recipe,
-    trimmed,
-)
+from bci_stream.learning.recipes._four_class import seven_models_recipe, trimmed
 
 
 def build(classes: int, seed: int) -> Estimator:
-    import numpy as np
-    from sklearn.linear_model import RidgeClassifierCV
+    from sklearn.linear_model import RidgeClassifier
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import StandardScaler
 
-    return make_pipeline(StandardScaler(), RidgeClassifierCV(np.logspace(-3, 3, 10), class_weight="balanced"))
+    return make_pipeline(StandardScaler(), RidgeClassifier(class_weight="balanced"))
+
+
+def tune(pipeline: Estimator, features: Floats, labels: Ints, trial_ids: Ints) -> None:
+    scaler, ridge = pipeline
+    ridge.alpha = best_penalty(scaler.fit_transform(features), labels, trial_ids)
 
 
 RECIPE = seven_models_recipe(
@@ -24,5 +27,5 @@ RECIPE = seven_models_recipe(
         trimmed(800), feature=Feature(name="rocket", options={"kernels": 2000, "seed": 0, "pool": 2})
     ),
     augment=("noise",),
-    learner=ScikitLearner(build),
+    learner=ScikitLearner(build, tune=tune),
 )

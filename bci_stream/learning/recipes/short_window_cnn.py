@@ -24,7 +24,8 @@ RECIPE = Recipe(
         "with Convolutional Neural Networks",
         "Pradeep P",
     ),
-    preprocess=partial(Preprocessing, bands_hz=((0.5, 70),), rate_hz=160, window_s=24 / 160),
+    # The paper filters nothing, so the slow drift stays in. The low-pass only keeps resampling clean.
+    preprocess=partial(Preprocessing, bands_hz=((0, 72),), notch_hz=(), rate_hz=160, window_s=24 / 160),
     hop_s=12 / 160,
     learner=KerasLearner(build, epochs=40, batch_size=128, patience=None),
 )

@@ -1,11 +1,8 @@
 from functools import partial
 
 from bci_stream.decoding.info import Feature, Preprocessing
-from bci_stream.learning.networks.keras_learner import KerasLearner, Tensor
-from bci_stream.learning.recipes._four_class import (
-    skipnet_recipe,
-    trimmed,
-)
+from bci_stream.learning.networks.keras_learner import Tensor
+from bci_stream.learning.recipes._four_class import skipnet_network, skipnet_recipe, trimmed
 
 
 def build(x: Tensor, classes: int, preprocessing: Preprocessing) -> Tensor:
@@ -26,5 +23,6 @@ RECIPE = skipnet_recipe(
     preprocess=partial(trimmed(500), feature=Feature(name="anchored-stft")),
     hop_s=0.5,
     augment=("fgsm", "gnaa"),
-    learner=KerasLearner(build, epochs=50, batch_size=32, patience=10),
+    pools_pairs=False,
+    learner=skipnet_network(build, batch_size=32, patience=10),
 )

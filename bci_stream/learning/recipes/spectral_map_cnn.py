@@ -5,6 +5,7 @@ from bci_stream.learning.recipes._positions import placed_feature
 
 
 def build(x: Tensor, classes: int, preprocessing: Preprocessing) -> Tensor:
+    """The sizes are from the author's code: the paper's text gives none."""
     from keras import layers
 
     for _ in range(2):
@@ -24,6 +25,6 @@ RECIPE = Recipe(
     paper=Paper("Electroencephalogram (EEG) Classification", "Tevis Gehr"),
     preprocess=preprocess,
     hop_s=0.5,
-    learner=KerasLearner(build, epochs=100),
+    learner=KerasLearner(build, epochs=500),
     shortest_window_s=0.25,
 )

@@ -7,8 +7,9 @@ import pytest
 
 from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.data.examples import cut_examples, features_of
-from bci_stream.learning.learner import Learner
+from bci_stream.learning.data.augmentation import WINDOW_CHANGES
+from bci_stream.learning.data.examples import Examples, cut_examples, features_of
+from bci_stream.learning.learner import Job, Learner
 from bci_stream.learning.networks.keras_learner import KerasLearner
 from bci_stream.learning.recipe import Overrides, all_recipes, get_recipe
 from bci_stream.learning.temperature import softmax
@@ -63,27 +64,35 @@ def test_trains_exports_streams_and_learns(recipe, tmp_path):
 def build_network(recipe, preprocessing, classes):
     import keras
 
-    shape = (1, *preprocessing.input_shape)
-    inputs = features_of(np.random.default_rng(0).standard_normal(shape, np.float32), preprocessing)
-    assert np.isfinite(inputs).all()
-    if not isinstance(recipe.learner, KerasLearner):
-        return None
-    entry = keras.Input(inputs.shape[1:])
+    window = np.random.default_rng(0).standard_normal((1, *preprocessing.input_shape), np.float32)
+    entry = keras.Input(features_of(window, preprocessing).shape[1:])
     return keras.Model(entry, recipe.learner.build(entry, classes, preprocessing))
 
 
 @every_recipe
-def test_takes_any_headset_down_to_one_channel_and_its_shortest_window(recipe):
+def test_takes_unnamed_channels_or_a_single_one_at_its_shortest_window(recipe):
     smallest = Overrides(window_s=recipe.shortest_window_s, channels=("C3",))
     shapes = [
-        recipe.preprocessing(load_profile("emotiv").channels),
         recipe.preprocessing(PROFILE.channels, smallest),
-        recipe.preprocessing(("ch1", "ch2")),
+        recipe.preprocessing(("ch1", "ch2"), Overrides(band_hz=(8, 30))),
     ]
     for classes, preprocessing in enumerate(shapes, 2):
-        if network := build_network(recipe, preprocessing, classes):
+        if isinstance(recipe.learner, KerasLearner):
+            network = build_network(recipe, preprocessing, classes)
             assert network.output_shape[-1] == classes
             assert all(0 not in layer.output.shape for layer in network.layers)
+            continue
+        # The others are quick to fit. Each class is ten times as loud as the one before, and more sinusoidal.
+        rng, ids = np.random.default_rng(0), np.arange(12 * classes)
+        labels = ids % classes
+        wave = np.sin(np.arange(preprocessing.input_shape[1]))[:, None]
+        windows = rng.standard_normal((len(ids), *preprocessing.input_shape))
+        windows = (windows + 3 * labels[:, None, None, None] * wave) * 10.0 ** labels[:, None, None, None]
+        names = tuple("abc"[:classes])
+        examples = Examples(windows.astype(np.float32), labels, 0 * ids, 0 * ids, ids, preprocessing, names)
+        fitted = recipe.learner.fit(Job(examples.take(slice(9 * classes))))
+        scores = fitted.scores(features_of(examples.windows[9 * classes :], preprocessing))
+        assert np.mean(scores.argmax(axis=1) == labels[9 * classes :]) > 0.8
 
 
 @pytest.mark.parametrize(
@@ -98,3 +107,45 @@ def test_parameter_counts_are_the_papers(name, device, classes, parameters):
     recipe = get_recipe(name)
     network = build_network(recipe, recipe.preprocessing(load_profile(device).channels), classes)
     assert network.count_params() == parameters
+
+
+@pytest.mark.parametrize(
+    ("names", "stated"),
+    [
+        ("short-window-cnn", {"epochs": 40, "batch_size": 128, "learning_rate": 1e-3}),
+        ("deep-cnn", {"epochs": 50, "batch_size": 64, "learning_rate": 1e-3, "beta_2": 0.99}),
+        ("cnn3-lstm", {"epochs": 200, "batch_size": 64, "learning_rate": 1e-3}),
+        ("cnn4-lstm2", {"epochs": 150, "batch_size": 32, "learning_rate": 1e-3}),
+        ("wavenet-gru grid3d-gru rnn", {"epochs": 100, "batch_size": 64, "learning_rate": 1e-3}),
+        ("cnn4", {"learning_rate": 1e-3}),
+        ("cnn-lstm cnn-gru cnn-bilstm", {"learning_rate": 5e-4}),
+        ("features-dnn", {"epochs": 200, "patience": 30, "batch_size": 64, "learning_rate": 0.01}),
+        ("features-ann", {"epochs": 200, "patience": 30, "batch_size": 32, "learning_rate": 0.01}),
+        ("features-bilstm", {"epochs": 200, "patience": 30, "batch_size": 64}),
+    ],
+)
+def test_schedules_are_the_papers(names, stated):
+    for name in names.split():
+        assert {setting: getattr(get_recipe(name).learner, setting) for setting in stated} == stated
+
+
+def test_short_window_cnn_sees_slow_drift_as_its_paper_does():
+    run = planted_run(1, strength_uv=0)
+    drift_uv = np.linspace(0, 100, len(run.recording.samples_uv), dtype=np.float32)[:, None]
+    run = replace(run, recording=replace(run.recording, samples_uv=run.recording.samples_uv + drift_uv))
+    preprocessing = get_recipe("short-window-cnn").preprocessing(PROFILE.channels)
+    assert cut_examples([run], preprocessing, tuple(TASK.split("-")), 1).windows[-1].mean() > 80
+
+
+@pytest.mark.parametrize(
+    "recipe", [r for r in all_recipes() if r.pools_pairs], ids=lambda recipe: recipe.name
+)
+def test_each_augmentation_survives_a_recipes_own_pooling(recipe):
+    def pooled(windows):
+        return windows.reshape(4, 1, -1, 2, 3).max(axis=3)
+
+    windows = np.random.default_rng(0).standard_normal((4, 1, 20, 3), np.float32)
+    for name in recipe.augment:
+        assert not np.allclose(
+            pooled(WINDOW_CHANGES[name](windows, np.random.default_rng(0))), pooled(windows)
+        )

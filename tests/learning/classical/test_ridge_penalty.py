@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+
+from bci_stream.learning.classical.ridge_penalty import PENALTIES, held_out_errors
+from bci_stream.learning.recipe import get_recipe
+from bci_stream.learning.temperature import class_weights
+
+TRIALS = np.arange(24).repeat(5)
+LABELS = np.array([0, 0, 1, 2])[TRIALS % 4]
+
+
+def overlapping(features):
+    """The windows of a trial are nearly the same, and hold a trace of its class."""
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(24, features))[TRIALS] + 0.1 * rng.normal(size=(3, features))[LABELS]
+    return shared + 0.05 * rng.normal(size=shared.shape)
+
+
+@pytest.mark.parametrize("features", [10, 300])
+def test_the_errors_are_those_of_fitting_again_without_each_trial(features):
+    inputs, targets, weights = overlapping(features), 2 * np.eye(3)[LABELS] - 1, class_weights(LABELS)[LABELS]
+    error = 0
+    for out in (trial == TRIALS for trial in range(24)):
+        ridge = Ridge(PENALTIES[6]).fit(inputs[~out], targets[~out], weights[~out])
+        error += weights[out] @ np.square(ridge.predict(inputs[out]) - targets[out]).sum(axis=1)
+    assert held_out_errors(inputs, LABELS, TRIALS)[6] == pytest.approx(error)
+
+
+def test_rocket_is_not_led_to_the_least_penalty_by_overlapping_windows():
+    learner = get_recipe("rocket").learner
+    by_trial, by_window = learner.build(3, 0), learner.build(3, 0)
+    learner.tune(by_trial, overlapping(300), LABELS, TRIALS)
+    learner.tune(by_window, overlapping(300), LABELS, np.arange(len(TRIALS)))
+    assert by_window[-1].alpha < 10 < 300 < by_trial[-1].alpha
