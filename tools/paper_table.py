@@ -1,182 +1,163 @@
-"""Repeats each paper's experiment and writes the table in docs/papers.md. Run it again to resume.
+"""Repeats each paper's experiments, and writes the tables and the figure of docs/papers.md.
 
-usage: python tools/paper_table.py DATA [--cache FOLDER] [--only RECIPE...] [--uncut] [--docs FILE]
-
-DATA holds physionet/ and emotiv-familiarity/. It uses one core.
+It uses one core, and saves each cell as it is measured. Run it again to resume.
+docs/papers.md says what FOLDER should hold. Without one, the docs are only rewritten from the saved results.
 """
 
 import argparse
 import csv
+import logging
 import os
 import sys
 import time
-from functools import cache
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
+from statistics import fmean
+from tempfile import TemporaryDirectory
 
-from paper_studies import FAMILIAR, FAMILIAR_CHANNELS, FAMILIAR_CLASSES, ROWS, Data, Row, Split
+from paper_page import write_page
+from paper_results import Measured, Results, key_of
+from paper_studies import DATA, FAMILIAR, FAMILIAR_CHANNELS, FAMILIAR_CLASSES, Cell, Data, cells_in_order
 from threadpoolctl import threadpool_limits
 
-from bci_stream.devices.profile import load_profile
+from bci_stream.api.inputs import Labelled, Reading, load_labelled
+from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
-from bci_stream.evaluation.comparison.jobs import attempt
-from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
+from bci_stream.evaluation.comparison.jobs import Failure, Job, Result, attempt
+from bci_stream.evaluation.comparison.plan import plan_jobs
 from bci_stream.evaluation.comparison.standings import rank
-from bci_stream.evaluation.comparison.store import Store
-from bci_stream.evaluation.eyes import score_eyes
 from bci_stream.evaluation.leak import score_random_windows
-from bci_stream.evaluation.text_table import percent
 from bci_stream.evaluation.trainer import Trainer
-from bci_stream.files import write_whole
+from bci_stream.learning.curves import curves_of
+from bci_stream.learning.data.examples import Examples
 from bci_stream.learning.data.splits import by_person
 from bci_stream.learning.recipe import Overrides, get_recipe
-from bci_stream.recordings.runs import Run, load_runs
-from bci_stream.recordings.tasks import task_classes
+from bci_stream.recordings.manifests import person_in_name
+from bci_stream.recordings.runs import Run
 
-START, END = "<!-- table: written by tools/paper_table.py -->", "<!-- end of table -->"
-HEADER = (
-    "Recipe",
-    "Data",
-    "Paper",
-    "Paper's split",
-    "Ours, that split",
-    "Honest split",
-    "Ours, honest",
-    "Cuts",
-)
+DOCS = Path(__file__).parents[1] / "docs"
 HOP_S = 0.5  # between predictions: the longest that no reading finds stale
+
+Score = tuple[float, tuple[float, float] | None, int]  # balanced accuracy, chance, epochs
 
 
 def tell(line: str) -> None:
     print(f"{time.process_time() / 60:5.1f} CPU min  {line}", file=sys.stderr, flush=True)
 
 
-@cache
-def load(data: Data, folder: Path, store: Path) -> list[Run]:
-    files = [folder.resolve() / name for name in data.files]
-    if missing := [file for file in files if not file.exists()]:
-        raise InputError(f"There is no {missing[0]}. docs/papers.md says where to get the data.")
-    profile = load_profile(data.device)
-    if data != FAMILIAR:
-        return load_runs(files, data.task, profile)
-    manifest = store / "familiarity.csv"
-    with manifest.open("w", newline="", encoding="utf-8") as file:
-        rows = [(path, path.stem[:5], FAMILIAR_CLASSES[path.stem[-2:]]) for path in files]
-        csv.writer(file).writerows([("file", "person", "label"), *rows])
-    return load_runs([manifest], data.task, profile, rate_hz=128, channel_names=FAMILIAR_CHANNELS)
+@lru_cache(maxsize=2)
+def load(data: Data, folder: Path) -> Labelled:
+    reading: Reading = {"device": data.device}
+    if data is FAMILIAR:
+        reading |= {"rate_hz": 128, "channel_names": FAMILIAR_CHANNELS}
+    rows = [("file", "person", "label")]
+    for path in (folder.resolve() / name for name in data.files):
+        person = path.stem.partition("_")[0] if "_" in path.stem else person_in_name(path)
+        rows.append((str(path), person, FAMILIAR_CLASSES[path.stem[-2:]] if data is FAMILIAR else ""))
+    with TemporaryDirectory() as temporary:
+        with (manifest := Path(temporary) / "files.csv").open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows(rows)
+        return load_labelled(manifest, data.task, None, reading)
 
 
-def held_out_cell(trainer: Trainer, runs: list[Run], split: Split, alone: bool, store: Path) -> str:
-    """The score through the live decoder, with the range of chance."""
-    assert split.by != "window"
-    jobs = plan_jobs(runs, [trainer], split.by, split.folds, pooled=not alone, alone=alone, hop_s=HOP_S)
-    outcomes = finish_jobs(
-        [job for job in jobs if job.fold <= split.scored],
-        Store(store),
-        lambda pending: ((job, attempt(job, runs)) for job in pending),
-        tell,
+def measure(cell: Cell, folder: Path) -> Measured:
+    began_s = time.process_time()
+    runs, profile, task = load(cell.data, folder)
+    window_s, longest_s = None, cell.data.longest_window_s
+    if longest_s and not cell.crop:
+        window_s = min(longest_s, get_recipe(cell.recipe).preprocessing(profile.channels).window_s)
+    # Every column learns from all its training data, so that nothing but the method differs between them.
+    overrides = Overrides(window_s, band_hz=cell.band_hz, crop=cell.crop)
+    trainer = Trainer(cell.recipe, profile, task, overrides, validate=False)
+    score = _random_windows if cell.split.by == "window" else _held_out
+    accuracy, chance, epochs = score(cell, trainer, runs)
+    return Measured(
+        key=key_of(cell),
+        balanced_accuracy=round(accuracy, 4),
+        chance=chance and (round(chance[0], 4), round(chance[1], 4)),
+        epochs=epochs,
+        cpu_s=round(time.process_time() - began_s),
     )
-    (standing,) = rank(outcomes)
-    if standing.failed or standing.score is None:
-        return "failed"
-    parts = list(standing.score.people.values()) if alone else [standing.score]
-    low, high = min(part.chance[0] for part in parts), max(part.chance[1] for part in parts)
-    return (
-        f"{' / '.join(percent(part.balanced_accuracy) for part in parts)} ({100 * low:.0f}-{100 * high:.0f})"
+
+
+def _held_out(cell: Cell, trainer: Trainer, runs: list[Run]) -> Score:
+    by, folds, scored = cell.split
+    assert by != "window"
+    pooled, alone, other = (cell.training == each for each in ("pooled", "alone", "other"))
+    jobs = plan_jobs(
+        runs, [trainer], by, folds, pooled=pooled, alone=alone, other=other, vote=cell.vote, hop_s=HOP_S
     )
+    results: dict[Job, Result] = {}
+    for job in (job for job in jobs if job.fold in scored):
+        if isinstance(outcome := attempt(job, runs), Failure):
+            raise InputError(f"{job}: {outcome.reason}")
+        results[job] = outcome
+    (standing,) = rank(results)
+    assert standing.score
+    return standing.score.balanced_accuracy, standing.score.chance, max(r.epochs for r in results.values())
 
 
-def random_windows_cell(trainer: Trainer, runs: list[Run], split: Split, alone: bool, store: Path) -> str:
-    scores = []
-    for group in by_person(runs).values() if alone else [runs]:
-        same_data_and_settings = plan_jobs(group, [trainer], "run", 2)[0].key
-        kept = store / f"{same_data_and_settings}-{split.scored}-of-{split.folds}.txt"
-        if not kept.exists():
-            examples = trainer.cut(group)
-            leak = score_random_windows(
-                examples, trainer.fit_windows, folds=split.folds, scored_folds=split.scored
-            )
-            write_whole(kept, str(leak.balanced_accuracy).encode())
-            tell(f"{trainer.recipe}, random windows: done")
-        scores.append(float(kept.read_text()))
-    return " / ".join(map(percent, scores))
+def _random_windows(cell: Cell, trainer: Trainer, runs: list[Run]) -> Score:
+    epochs = []
+
+    def fit(examples: Examples) -> Model:
+        model = trainer.fit_windows(examples)
+        epochs.append(len(curves_of(model)))
+        return model
+
+    _, folds, scored = cell.split
+    leaks = [
+        score_random_windows(trainer.cut(group), fit, folds=folds, scored_folds=len(scored))
+        for group in (by_person(runs).values() if cell.training == "alone" else [runs])
+    ]
+    return fmean(leak.balanced_accuracy for leak in leaks), None, max(epochs)
 
 
-def describe_split(split: Split) -> str:
-    name = {
-        "window": "random windows (leak)",
-        "trial": "random trials",
-        "run": "new runs",
-        "person": "new people",
-    }
-    folds = f"{split.scored} of {split.folds}" if split.scored < split.folds else str(split.folds)
-    return f"{name[split.by]}, {folds} folds"
-
-
-def describe_cuts(row: Row) -> str:
-    recipe, cuts = get_recipe(row.recipe), []
-    if row.epochs:
-        cuts.append(f"{row.epochs} of {getattr(recipe.learner, 'epochs', '?')} epochs")
-    if row.hop_s:
-        cuts.append(f"hop {row.hop_s:g} s for {recipe.hop_s:g} s")
-    return "; ".join(cuts) or "none"
-
-
-def measure(row: Row, folder: Path, store: Path) -> list[str]:
-    runs, overrides = load(row.data, folder, store), Overrides(epochs=row.epochs, hop_s=row.hop_s)
-    # Both columns train for the same fixed schedule on all their data, so that only the split differs.
-    trainer = Trainer(row.recipe, load_profile(row.data.device), row.data.task, overrides, validate=False)
-    cells = []
-    for split in (row.own, row.honest):
-        cell = random_windows_cell if split and split.by == "window" else held_out_cell
-        cells += (
-            [describe_split(split), cell(trainer, runs, split, row.data.alone, store)] if split else ["-"] * 2
-        )
-    return [f"`{row.recipe}`", row.data.name, row.reported, *cells, describe_cuts(row)]
-
-
-def eyes_row(data: Data, folder: Path, store: Path) -> list[str]:
-    eyes = score_eyes(load(data, folder, store), task_classes(data.task))
-    assert eyes is not None
-    score = f"{percent(eyes.balanced_accuracy)} ({100 * eyes.chance[0]:.0f}-{100 * eyes.chance[1]:.0f})"
-    return ["the eyes alone", data.name, "-", "-", "-", f"by {eyes.split}", score, "none"]
-
-
-def with_table(page: str, table: str) -> str:
-    before, start, rest = page.partition(START)
-    _, end, after = rest.partition(END)
-    if not (start and end):
-        raise InputError(f"The page needs the lines {START} and {END}, to mark where the table goes.")
-    return f"{before}{START}\n{table}\n{END}{after}"
+def measure_missing(cells: Sequence[Cell], folder: Path, results: Results) -> int:
+    """Measures the cells that have no current result, and returns how many of them failed."""
+    absent = [data for data in DATA if not all((folder / name).exists() for name in data.files)]
+    wanted = dict.fromkeys(cell.data for cell in cells)
+    if not wanted.keys() - absent:
+        raise InputError(f"{folder} lacks the recordings. docs/papers.md says where to get them.")
+    for data in (data for data in absent if data in wanted):
+        tell(f"Skipping {data.name}: {folder} lacks some of {data.files[0]} to {data.files[-1]}.")
+    pending = [cell for cell in cells if cell.data not in absent and not results.get(cell)]
+    failed = 0
+    for number, cell in enumerate(pending, 1):
+        try:
+            results.save(cell, measured := measure(cell, folder))
+            tell(f"[{number}/{len(pending)}] {cell}: {measured.balanced_accuracy:.1%}")
+        except InputError as error:
+            failed += 1
+            tell(f"[{number}/{len(pending)}] {cell}: FAILED. {error}")
+    return failed
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    cells = cells_in_order()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", metavar="FOLDER")
+    parser.add_argument(
+        "--data", nargs="+", choices=[data.name for data in DATA], help="these data sets only"
     )
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--cache", type=Path, default=Path("comparison/papers"), help="finished folds")
-    parser.add_argument("--only", nargs="+", choices=sorted({row.recipe for row in ROWS}), metavar="RECIPE",
-                        help="print these rows, and leave the docs alone")  # fmt: skip
-    parser.add_argument("--uncut", action="store_true", help="every epoch, window and fold; takes many hours")
-    parser.add_argument("--docs", type=Path, default=Path(__file__).parents[1] / "docs" / "papers.md")
+    recipes = sorted({cell.recipe for cell in cells})
+    parser.add_argument("--only", nargs="+", choices=recipes, metavar="RECIPE", help="these recipes only")
+    parser.add_argument("--docs", type=Path, default=DOCS, help="the folder of papers.md and its results")
     arguments = parser.parse_args()
+    logging.getLogger("bci_stream.recordings.runs").setLevel(logging.ERROR)
     threadpool_limits(1)
-    os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1")
-    arguments.cache.mkdir(parents=True, exist_ok=True)
-    rows = [row for row in ROWS if row.recipe in (arguments.only or [row.recipe])]
-    if arguments.uncut:
-        rows = [row.uncut() for row in rows]
-    lines = [list(HEADER), ["---"] * len(HEADER)]
-    lines += [measure(row, arguments.data, arguments.cache) for row in rows]
-    lines += [
-        eyes_row(data, arguments.data, arguments.cache) for data in dict.fromkeys(row.data for row in rows)
-    ]
-    table = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-    print(table)
-    if any("failed" in cells for cells in lines):
-        sys.exit("Some folds failed, so the docs are unchanged.")
-    if not arguments.only:
-        write_whole(arguments.docs, with_table(arguments.docs.read_text(encoding="utf-8"), table).encode())
+    # With oneDNN on one thread, some of these networks train nine times slower.
+    os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1", TF_ENABLE_ONEDNN_OPTS="0")
+    cells = [cell for cell in cells if cell.recipe in (arguments.only or recipes)]
+    cells = [cell for cell in cells if not arguments.data or cell.data.name in arguments.data]
+    results = Results(arguments.docs / "paper-results.json")
+    try:
+        failed = measure_missing(cells, arguments.folder, results) if arguments.folder else 0
+    finally:
+        write_page(arguments.docs, results)
+    if failed:
+        sys.exit(f"{failed} cells failed. Running again retries them.")
 
 
 if __name__ == "__main__":
@@ -185,3 +166,5 @@ if __name__ == "__main__":
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit("Stopped. Run the same command to go on.")

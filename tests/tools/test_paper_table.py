@@ -1,6 +1,8 @@
-import re
+import shutil
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,37 +10,64 @@ from bci_stream.errors import InputError
 from bci_stream.learning.recipe import all_recipes
 
 ROOT = Path(__file__).parents[2]
+DOCS = ROOT / "docs"
 STANDARDS = {"csp-lda", "fbcsp", "tangent-lr", "eegnet"}
 
 
 @pytest.fixture
-def tool(monkeypatch):
+def paper(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "tools")
-    return import_module("paper_table")
+    parts = {name: import_module(f"paper_{name}") for name in ("table", "studies", "results", "page")}
+    yield SimpleNamespace(**parts)
+    parts["results"].key_of.cache_clear()
 
 
-def test_the_docs_hold_every_row_and_credit_every_paper(tool):
-    page = " ".join((ROOT / "docs" / "papers.md").read_text(encoding="utf-8").split())
+def test_every_papers_recipe_has_a_row_and_its_credit(paper):
+    page = " ".join((DOCS / "papers.md").read_text(encoding="utf-8").split())
     from_papers = [recipe for recipe in all_recipes() if recipe.paper and recipe.name not in STANDARDS]
-    assert {recipe.name for recipe in from_papers} <= {row.recipe for row in tool.ROWS}
+    assert {recipe.name for recipe in from_papers} <= {row.as_paper.recipe for row in paper.studies.ROWS}
     assert all(recipe.paper.title in page and recipe.paper.authors in page for recipe in from_papers)
-    assert all(f"| `{row.recipe}` | {row.data.name} | {row.reported} |" in page for row in tool.ROWS)
+    cells = paper.studies.cells_in_order()
+    assert len(set(map(str, cells))) == len(cells)
 
 
-def test_only_the_table_is_rewritten(tool):
-    page = f"before\n{tool.START}\nold\n{tool.END}\nafter"
-    assert tool.with_table(page, "new") == page.replace("old", "new")
-    with pytest.raises(InputError, match="where the table goes"):
-        tool.with_table("no marks", "new")
+def test_the_docs_show_only_what_the_present_code_measured(paper):
+    text = paper.page.results_text(paper.results.Results(DOCS / "paper-results.json"))
+    is_current = text in (DOCS / "papers.md").read_text(encoding="utf-8")
+    assert is_current, "Run `python tools/paper_table.py` to rewrite docs/papers.md."
 
 
-def test_a_row_is_measured_once_and_then_resumed(tool, real_file, tmp_path, monkeypatch):
-    files = tuple(f"physionet/S001R{run}.edf" for run in ("04", "08"))
+def test_only_the_results_are_rewritten(paper):
+    page = f"before\n{paper.page.START}\nold\n{paper.page.END}\nafter"
+    assert paper.page.with_results(page, "new") == page.replace("old", "new")
+    with pytest.raises(InputError, match="where the results go"):
+        paper.page.with_results("no marks", "new")
+
+
+def test_cells_are_measured_once_and_again_when_their_code_changes(paper, real_file, tmp_path, monkeypatch):
+    studies, files = paper.studies, tuple(f"physionet/S001R{run}.edf" for run in ("04", "08"))
     (folder,) = {real_file(name).parents[1] for name in files}
-    data = tool.Data("X", files, "balert", "left-right")
-    row = tool.Row("tangent-lr", data, "-", tool.Split("window", 5, 1), tool.Split("run", 2, 2))
-    cells = tool.measure(row, folder, tmp_path)
-    assert cells[3] == "random windows (leak), 1 of 5 folds"
-    assert re.fullmatch(r"\d+\.\d \(3\d-6\d\)", cells[6])
-    monkeypatch.delattr(tool.Trainer, "_fit")
-    assert tool.measure(row, folder, tmp_path) == cells
+    data = replace(studies.HANDS, files=files, honest=studies.Split("run", 2, (2,)))
+    row = studies.Row("50", studies.Cell("features-knn", data, studies.RANDOM_WINDOWS, "alone"))
+    monkeypatch.setattr(paper.page, "ROWS", [row])
+    monkeypatch.setattr(paper.page, "DATA", [data])
+    shutil.copy(DOCS / "papers.md", tmp_path)
+
+    def resume():
+        results = paper.results.Results(tmp_path / "results.json")
+        assert paper.table.measure_missing(row.cells, folder, results) == 0
+        return results
+
+    leaked, _, live = map((results := resume()).get, row.cells)
+    assert leaked.balanced_accuracy > 0.8 > live.balanced_accuracy and live.chance and not leaked.chance
+    (tmp_path / "images").mkdir()
+    paper.page.write_page(tmp_path, results)
+    assert (tmp_path / paper.page.FIGURE).exists()
+    monkeypatch.delattr(paper.table, "measure")
+    assert resume().get(row.cells[2]) == live
+
+    monkeypatch.setattr(paper.results, "recipe_modules", lambda name: ["bci_stream.learning.recipes.rnn"])
+    paper.results.key_of.cache_clear()
+    paper.page.write_page(tmp_path, results)
+    assert "| 50 | not yet | not yet | not yet |" in (tmp_path / "papers.md").read_text(encoding="utf-8")
+    assert not (tmp_path / paper.page.FIGURE).exists()
