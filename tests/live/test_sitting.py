@@ -1,6 +1,7 @@
 """A whole sitting, driven by the messages that the page sends."""
 
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from bci_stream import read_recording
 from bci_stream.errors import InputError
 from bci_stream.learning.linear.derived import derive_model
+from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.wiring import Wiring
 from bci_stream.people.folder import People
@@ -16,6 +18,11 @@ from tests.live.bench import STEP_S, Bench, Listener
 from tests.live.rig import BALERT, until
 
 SCHEMAS = {schema.model_json_schema()["properties"]["type"]["const"]: schema for schema in MESSAGES}
+
+
+@pytest.fixture(autouse=True)
+def targets_in_a_fixed_order(monkeypatch):
+    monkeypatch.setattr("bci_stream.live.game.CueSequence", partial(CueSequence, seed=0))
 
 
 class Seat(Bench):
@@ -166,6 +173,16 @@ def test_a_choice_that_cannot_be_met_changes_nothing(tmp_path):
             seat.choose(**choice)
             assert cause in seat.last("error")["detail"]
         assert seat.headset.setup is setup
+
+
+def test_the_demos_unusual_person_is_partly_missed_at_first_and_then_learned(tmp_path):
+    with Seat(tmp_path) as seat:
+        seat.person.is_unusual = True
+        before = seat.play(12)["score"]["hits"]
+        seat.choose(learn=True)
+        seat.play(10)
+        after = seat.play(12)["score"]["hits"]
+    assert before < after >= 11
 
 
 def test_each_person_is_learned_recorded_and_remembered_apart(tmp_path):

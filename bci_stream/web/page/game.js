@@ -46,8 +46,8 @@ function showResult({ state, score, by_class: byClass }) {
   setText("result-title", state === "done" ? "Game over" : "Game stopped");
   setText("result-score", `${score.hits} of ${score.trials}`);
   setText("result-verdict", score.accuracy > score.chance[1]
-    ? `${percent(score.accuracy)} is better than guessing, which can reach ${luck} with this many targets.`
-    : `${percent(score.accuracy)} could be luck: guessing can reach ${luck} with this many targets.`);
+    ? `A balanced accuracy of ${percent(score.accuracy)} is better than guessing, which can reach ${luck} with this many targets.`
+    : `A balanced accuracy of ${percent(score.accuracy)} could be luck: guessing can reach ${luck} with this many targets.`);
   setText("result-classes",
     Object.entries(byClass).map(([name, [hits, trials]]) => `${capitalised(name)} ${hits} of ${trials}`).join(" · "));
 }
