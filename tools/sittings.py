@@ -93,7 +93,8 @@ def for_task(run: Run, task: str) -> Run:
 
 @cache
 def _read(path: Path) -> Run:
-    return load_runs([path], "rest-left-right", every_class=False)[0]
+    run = load_runs([path], "rest-left-right", every_class=False)[0]
+    return replace(run, person=path.stem.partition("_")[0]) if "_" in path.stem else run
 
 
 def _stretches(runs: Sequence[Run], label: str) -> list[np.ndarray]:
