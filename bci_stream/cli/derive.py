@@ -18,14 +18,14 @@ def command(
 ) -> None:
     """Save the population model for any electrodes."""
     from bci_stream.devices.channels import split_names
-    from bci_stream.devices.profile import Profile, load_profile
+    from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, load_profile
     from bci_stream.learning.linear.derived import derive_model
 
     check_model_path(out)
     if device is not None and channels is None:
         profile = load_profile(device)
     elif device is None and channels is not None:
-        profile = Profile("custom", "these electrodes", split_names(channels), (), "EEG", ())
+        profile = Profile(CUSTOM_DEVICE, "these electrodes", split_names(channels), (), "EEG", ())
     else:
         raise InputError("Give the electrodes in one way: --device cyton, or --channels C3,Cz,C4.")
     model = derive_model(profile, task.strip().casefold())

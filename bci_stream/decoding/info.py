@@ -11,6 +11,7 @@ from bci_stream.files import printable
 
 FORMAT = 2
 BLANK_RECIPE = "blank"
+LARGEST_SCORE = 1e40  # beyond any float32 output, yet sums of it cannot overflow
 
 Hertz = Annotated[float, Field(gt=0, le=20_000)]
 LowHertz = Annotated[float, Field(ge=0, le=20_000)]  # a band from 0 has no high-pass
@@ -80,13 +81,23 @@ class Preprocessing(_Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (rest := self.stored_rest) is not None and not np.isfinite(rest).all():
-            raise ValueError("the stored rest must be finite")
+        if (rest := self.stored_rest) is not None and not _are_covariances(rest):
+            raise ValueError("the stored rest must be a covariance for each band")
         if any(low >= min(high, 0.45 * self.rate_hz) for low, high in self.bands_hz):
             raise ValueError("each band must start below its end, and below half the rate")
         if self.window_samples < 2:
             raise ValueError("the window must hold at least 2 samples")
         return self
+
+
+def _are_covariances(matrices: Floats) -> bool:
+    """Finite, symmetric and with no negative power in any direction, to within rounding."""
+    if not np.isfinite(matrices).all():
+        return False
+    slack = 1e-3 * np.abs(matrices).max()
+    return bool(
+        np.abs(matrices - matrices.mT).max() <= slack and np.linalg.eigvalsh(matrices).min() >= -slack
+    )
 
 
 class LearnedRun(_Frozen):
@@ -107,8 +118,9 @@ class Score(_Frozen):
 class IdleRange(_Frozen):
     """Where one of a model's scores lies while nothing is being imagined."""
 
-    centre: float
-    spread: float = Field(gt=0)  # a standard deviation, judged from the scores above the centre
+    centre: float = Field(ge=-LARGEST_SCORE, le=LARGEST_SCORE)
+    # A standard deviation, judged from the scores above the centre.
+    spread: float = Field(gt=0, le=LARGEST_SCORE)
 
 
 class ModelInfo(_Frozen):

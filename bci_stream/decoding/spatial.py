@@ -12,6 +12,7 @@ from bci_stream.dsp.ring import Ring
 NEIGHBOURS = 4
 SETTLED_S = 20.0  # until then the whitening is refitted after every block
 REFIT_S = 3.0
+MOTOR_RHYTHMS_BELOW_HZ = 27  # mu and beta
 ARTEFACT_POWER = 10.0  # signal this much stronger or weaker than usual is poor
 
 
@@ -107,7 +108,7 @@ def _new_aligner(preprocessing: Preprocessing) -> Aligner | None:
         return None
     if not settings.anchored:
         return Aligner(settings.memory_s, settings.shrinkage)
-    bands = np.array([low < 27 for low, _ in preprocessing.bands_hz])  # mu and beta
+    bands = np.array([low < MOTOR_RHYTHMS_BELOW_HZ for low, _ in preprocessing.bands_hz])
     motor = np.outer(bands + 1e-6, nearness_to_hands(preprocessing.channels))
     return RestAligner(settings.memory_s, settings.shrinkage, motor / motor.sum(), preprocessing.stored_rest)
 

@@ -13,6 +13,7 @@ _REFERENCE_SITES = {
     "M1": (-0.9045, -0.2939, -0.3090),
     "M2": (0.9045, -0.2939, -0.3090),
 }
+_SEES_HAND = 0.5  # of `nearness_to_hands`: FC5 does, and T7 and F3 do not
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
@@ -34,6 +35,11 @@ def electrode(name: str) -> str | None:
     return _spellings().get(_OLD_NAMES.get(folded, folded))
 
 
+def is_reference_site(name: str) -> bool:
+    """An ear lobe or a mastoid. Such a lead is often the reference itself, and then flat."""
+    return electrode(name) in _REFERENCE_SITES
+
+
 def position(name: str) -> tuple[float, float, float] | None:
     """On the unit sphere: x to the right, y to the nose, z up."""
     return _positions().get(electrode(name) or "")
@@ -53,6 +59,14 @@ def nearness_to_hands(names: Sequence[str]) -> list[float]:
     hands = [_positions()["C3"], _positions()["C4"]]
     places = [position(name) or hands[0] for name in names]
     return [math.exp(-2 * min(math.dist(place, hand) for hand in hands) ** 2) for place in places]
+
+
+def hands_seen(names: Sequence[str]) -> int:
+    """How many of the two hands' motor areas have an electrode near them; both if a name is unknown."""
+    places = [position(name) for name in names]
+    near = zip(places, nearness_to_hands(names), strict=True)
+    sides = {place[0] > 0 for place, nearness in near if place and nearness >= _SEES_HAND}
+    return 2 if None in places else len(sides)
 
 
 def mirror(name: str) -> str:

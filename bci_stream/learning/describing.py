@@ -9,18 +9,28 @@ from bci_stream.arrays import Floats, Ints
 from bci_stream.decoding.evidence import IDLE_CLASS, LEAST_PROBABILITY
 from bci_stream.decoding.info import IdleRange, LearnedRun, ModelInfo, Preprocessing, Score
 from bci_stream.decoding.model import Model, Outputs
+from bci_stream.devices.positions import hands_seen
 from bci_stream.learning.chance import chance_range
 from bci_stream.learning.data.examples import BATCH
 from bci_stream.recordings.runs import Run
 
 EYES_BELOW_HZ = 7
 SEES_EYES = f"This model sees below {EYES_BELOW_HZ} Hz, so it may have learned from eye movements."
+MISSES_MOTOR_CORTEX = (
+    "These electrodes cannot see the motor cortex: none is near C3 or C4. Whatever is decoded comes "
+    "from attention, the eyes or muscles, and not from imagined movement."
+)
 FEWEST_IDLE_WINDOWS = 10
 UPPER_QUANTILE, UPPER_SPREADS = 0.9, 1.2  # that quantile of idle scores lies this many spreads up
 
 
 def eye_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
     return (SEES_EYES,) if min(low for low, _ in preprocessing.bands_hz) < EYES_BELOW_HZ else ()
+
+
+def limit_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
+    """The limits of its bands and electrodes, which no learning lifts."""
+    return eye_notes(preprocessing) + (() if hands_seen(preprocessing.channels) else (MISSES_MOTOR_CORTEX,))
 
 
 def provenance(runs: Sequence[Run], start: ModelInfo | None) -> dict[str, Any]:

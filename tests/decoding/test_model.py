@@ -23,6 +23,11 @@ def with_metadata(**changes):
     return proto.SerializeToString()
 
 
+def with_stored_rest(band):
+    settings = load_model(NAME).info.preprocessing.with_stored_rest(np.tile(band, (5, 1, 1)))
+    return with_metadata(preprocessing=settings.model_dump())
+
+
 def foreign():
     proto = load_model(NAME).proto()
     del proto.metadata_props[:]
@@ -39,6 +44,11 @@ def foreign():
         (lambda: with_metadata(format=3, novelty=1), "format 3.*Upgrade"),
         (lambda: with_metadata(classes=["a", "a"]), "metadata cannot be read"),
         (lambda: with_metadata(classes=None), "metadata cannot be read"),
+        (lambda: with_metadata(idle_activity={"centre": 1e308, "spread": 1}), "metadata cannot be read"),
+        (lambda: with_stored_rest(np.eye(3)), "metadata cannot be read"),
+        (lambda: with_stored_rest(np.full((9, 9), np.nan)), "metadata cannot be read"),
+        (lambda: with_stored_rest(1e9 * (1 - np.eye(9)) + np.eye(9)), "metadata cannot be read"),
+        (lambda: with_stored_rest(1e9 * np.eye(9, k=1) + np.eye(9)), "metadata cannot be read"),
         (lambda: with_metadata(classes=["a", "b", "c"]), "does not fit its own metadata"),
     ],
 )

@@ -11,7 +11,7 @@ from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
 from bci_stream.learning.data.examples import Examples, cut_examples, good_windows, new_windower
-from bci_stream.learning.describing import eye_notes, provenance, trials_per_class
+from bci_stream.learning.describing import limit_notes, provenance, trials_per_class
 from bci_stream.learning.linear.personal import fit_person
 from bci_stream.learning.linear.rows import Rows
 from bci_stream.learning.linear.tangent import tangent_space
@@ -55,7 +55,7 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
     score = Score(balanced_accuracy=fit.after, chance_high=chance[1], trials=sum(counts), method=method)
     changes = {
         "scores": (score,),
-        "notes": eye_notes(settings),  # the others spoke of the population model
+        "notes": limit_notes(settings),  # the others spoke of the population model
         "preprocessing": settings.with_stored_rest(_rest_at_end(runs[-1], settings)),
         **provenance(runs, model.info),
     }

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.info import BLANK_RECIPE, IdleRange, ModelInfo, Preprocessing
+from bci_stream.decoding.info import BLANK_RECIPE, IdleRange, ModelInfo, Preprocessing, Score
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.decoding.stages import Stages
-from bci_stream.devices.channels import canonical
-from bci_stream.devices.positions import nearness_to_hands, position
+from bci_stream.devices.channels import canonical, pins_among
+from bci_stream.devices.positions import hands_seen, is_reference_site, position
 from bci_stream.devices.profile import Profile
 from bci_stream.dsp.covariance import covariances, inverse_root
 from bci_stream.errors import InputError
 from bci_stream.files import listing
+from bci_stream.learning.describing import limit_notes
 from bci_stream.learning.export import append_node
 from bci_stream.learning.linear.graph import linear_graph
 from bci_stream.learning.linear.model import Head, LinearModel
@@ -24,7 +25,6 @@ from bci_stream.recordings.tasks import ACTIVE, REST, task_classes
 
 SIDES = {"left": -0.5, "right": 0.5}
 FURTHEST_STAND_IN = 0.36  # in head radii: about one step of the 10-10 grid
-SEES_HAND = 0.5  # of `nearness_to_hands`: FC5 does, and T7 and F3 do not
 # The label turns from rest this many spreads above the centre of idle time. Two actions share the odds.
 REST_MARGIN = 0.72
 SUSTAIN_WEIGHT = 0.6  # later seconds of a trial repeat much of each other's evidence
@@ -44,7 +44,7 @@ def derive_model(profile: Profile, task: str, population: Population | None = No
 
 def blank_model(profile: Profile, task: str) -> Model:
     """Gives no label and no command. It lets a service run, and calibration starts from it."""
-    classes, settings = task_classes(task), anchored_bands(profile.channels)
+    classes, settings = task_classes(task), anchored_bands(_without_reference_leads(profile.channels))
     space = tangent_space(settings)
     note = f"There is no model for {task} on these channels yet, so nothing is decoded. {CALIBRATE}"
     info = ModelInfo(
@@ -63,7 +63,7 @@ def derive_linear(profile: Profile, task: str, population: Population) -> tuple[
     sites = known_sites(profile.channels, population.about.sites)
     if not sites:
         raise NoPopulationModelError(
-            f"None of the channels is an electrode of the 10-10 system: {listing(profile.channels)}. "
+            f"None of the channels is a scalp electrode of the 10-10 system: {listing(profile.channels)}. "
             f"Name them with --channel-names or a --device. Without names, {CALIBRATE}"
         )
     settings, cap = anchored_bands(list(sites)), population.most_like(list(sites.values()))
@@ -86,12 +86,17 @@ def derive_linear(profile: Profile, task: str, population: Population) -> tuple[
     activity = Head(*(part[[HEADS.index("activity")]] for part in scores))
 
     idle_log_odds = IdleRange(centre=math.log(acts.sum()) - margin, spread=separation["action"])
+    # The most similar cap's score says nothing of one that lacks its view of the hands.
+    score = cap.scores.get(task) if hands_seen(list(sites)) >= hands_seen(cap.sites) else None
     info = ModelInfo(
         recipe="linear", device=profile.name, task=task, classes=classes, preprocessing=settings,
         idle_activity=IdleRange(centre=0, spread=1), idle_log_odds=idle_log_odds if REST in classes else None,
         learned_from=population.about.learned_from, credit=population.about.credit,
-        scores=(cap.scores[task],) if task in cap.scores else (),
-        notes=_notes(profile.channels, sites, cap, task),
+        scores=(score,) if score else (),
+        notes=(
+            _electrodes_note(profile.channels, sites), *_accuracy_notes(score, sites, cap, task),
+            *limit_notes(settings),
+        ),
     )  # fmt: skip
     return LinearModel(space, logits, activity, trial), info
 
@@ -101,11 +106,19 @@ def known_sites(channels: Sequence[str], known: Sequence[str]) -> dict[str, str]
     sites = {name: canonical(name) for name in channels if canonical(name) in known}
     for name in channels:
         free = [site for site in known if site not in sites.values()]
-        if name not in sites and free and (place := position(canonical(name))):
+        place = None if is_reference_site(canonical(name)) else position(canonical(name))
+        if name not in sites and free and place:
             distance, site = min((math.dist(place, position(site) or ()), site) for site in free)
             if distance <= FURTHEST_STAND_IN:
                 sites[name] = site
     return {canonical(name): sites[name] for name in channels if name in sites}
+
+
+def _without_reference_leads(channels: Sequence[str]) -> list[str]:
+    """Among BioSemi's pins, A1 and A2 are no ear lobes. A cap with nothing else keeps them too."""
+    pins = pins_among(channels)
+    kept = [name for name in channels if name in pins or not is_reference_site(canonical(name))]
+    return kept or list(channels)
 
 
 def noise_scores(weights: Floats, space: TangentSpace, settings: Preprocessing) -> Floats:
@@ -128,26 +141,29 @@ def _standardised(weights: Floats, space: TangentSpace, settings: Preprocessing,
     return Head(weights / spreads[:, None], -centres / spreads)
 
 
-def _notes(channels: Sequence[str], sites: dict[str, str], cap: MeasuredCap, task: str) -> tuple[str, ...]:
+def _electrodes_note(channels: Sequence[str], sites: dict[str, str]) -> str:
     uses = f"This model was derived for {len(sites)} electrode(s): {listing(sites, 64)}."
     if moved := [f"{name} as {site}" for name, site in sites.items() if name != site]:
         uses += f" It reads {listing(moved)}."
     if left_out := [name for name in channels if canonical(name) not in sites]:
         uses += f" It leaves out {listing(left_out)}."
-    notes = [uses]
-    if task in cap.scores:
+    return uses
+
+
+def _accuracy_notes(score: Score | None, sites: dict[str, str], cap: MeasuredCap, task: str) -> list[str]:
+    if score:
         same = set(cap.sites) == set(sites.values())
-        notes.append(
-            f"Expect about {cap.scores[task].balanced_accuracy:.0%} for a new person, where guessing gives "
+        return [
+            f"Expect about {score.balanced_accuracy:.0%} for a new person, where guessing gives "
             f"{1 / len(task_classes(task)):.0%}. That is the mean that we measured on "
             f"{'these electrodes' if same else f'the most similar cap that we tried ({cap.title})'}."
-        )
-    if max(nearness_to_hands(list(sites))) < SEES_HAND:
-        notes.append(
-            "These electrodes cannot see the motor cortex: none is near C3 or C4. Whatever is decoded comes "
-            "from attention, the eyes or muscles, and not from imagined movement."
-        )
-    return tuple(notes)
+        ]
+    if task in cap.scores:
+        return [
+            f"We have measured no cap like this one. The most similar ({cap.title}) has electrodes near both "
+            f"C3 and C4, so expect less than its {cap.scores[task].balanced_accuracy:.0%}."
+        ]
+    return []
 
 
 def _finished(linear: LinearModel, info: ModelInfo, name: str) -> Model:

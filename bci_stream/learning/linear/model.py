@@ -21,9 +21,6 @@ class Head(NamedTuple):
         scores: Floats = features @ self.weights.T.astype(np.float32) + self.bias
         return scores
 
-    def times(self, factor: float) -> Self:
-        return self._replace(weights=factor * self.weights, bias=factor * self.bias)
-
 
 class LinearModel(NamedTuple):
     """The heads are those of `decoding.model.Outputs`, but with logits for the probabilities."""

@@ -10,7 +10,7 @@ from bci_stream.decoding.info import LearnedRun, Score
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
-from bci_stream.learning.describing import eye_notes, trials_per_class
+from bci_stream.learning.describing import limit_notes, trials_per_class
 from bci_stream.learning.linear.memory import Memory
 from bci_stream.learning.linear.personal import PersonalFit, fit_person
 from bci_stream.learning.linear.rows import UNCUED_IDLE, Rows
@@ -110,9 +110,8 @@ class Learner:
                 Score(balanced_accuracy=fit.after, chance_high=high, trials=trials, method=method),
             )
         if trials >= TRIALS_FOR_SCORE or not fit.model.info.scores:
-            changes["notes"] = eye_notes(
-                fit.model.info.preprocessing
-            )  # the others spoke of the starting model
+            # The other notes spoke of the starting model.
+            changes["notes"] = limit_notes(fit.model.info.preprocessing)
         return make_model(fit.model.proto(), fit.model.info.model_copy(update=changes), self.model.name)
 
 

@@ -33,7 +33,7 @@ POPULATION_WEIGHTS = (0.2, 0.7)
 POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population model alone is the best fit
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
 # The pauses between trials score this many spreads lower than idle time does. With only those to learn from,
-# commands expect that much more, and the label half as much.
+# the expected idle score is raised by that much for commands, and by half as much for the label.
 CUED_IDLE_SPREADS = 0.8
 
 
@@ -60,8 +60,8 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
     blend = _blend(info, space, rows, class_problem(rows, classes, space), given)
     temperature = fit_temperature(blend.held_out[cued], labels, trials)
     logits = temperature.apply(blend.held_out)
-    caution = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SPREADS
-    idle_logits = _raised(logits[~cued], caution / 2, np.array(classes) != REST)
+    idle_rise = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SPREADS
+    idle_logits = _raised(logits[~cued], idle_rise / 2, np.array(classes) != REST)
     offset = _rest_offset(idle_logits, classes)
 
     activity = activity_problem(rows, classes, space)
@@ -76,7 +76,7 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
 
     idle = softmax(idle_logits + offset)
     ranges = {
-        "idle_activity": idle_range(_raised(acting.held_out[~cued], caution))
+        "idle_activity": idle_range(_raised(acting.held_out[~cued], idle_rise))
         if acting
         else info.idle_activity,
         "idle_log_odds": idle_range(log_odds_against_rest(idle, classes)) if REST in classes else None,
@@ -104,7 +104,8 @@ def _blend(info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, g
             base_weights.append(weight)
             coefficients.append(own - weight * echo)
             held_out.append(own_held_out + weight * (given - echo_held_out))
-    fits, prior = np.array(held_out), POPULATION_PRIOR if given.any() else 0.0
+    # A blank model, or one that lacks this output, says the same of every row: it has nothing to keep.
+    fits, prior = np.array(held_out), POPULATION_PRIOR if np.ptp(given, axis=0).any() else 0.0
 
     judging_weights = np.zeros(len(rows))
     judging_weights[problem.rows] = problem.judging_weights

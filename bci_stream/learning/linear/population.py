@@ -2,7 +2,7 @@
 
 Each source is a linear model that was fitted on one set of electrodes. The covariance of a typical head says
 how the aligned signal of those electrodes shows in the aligned signal of any others, and that carries the
-weights across. `tools/build_models.py` writes the file.
+weights across. `tools/build_population.py` writes the file.
 """
 
 import io

@@ -91,6 +91,24 @@ def test_with_no_population_model_the_person_alone_is_learned_from():
     assert score([decode_run(calibrate(blank, [own]).model, unseen)]).balanced_accuracy > 0.9
 
 
+def noise_run(channels, classes):
+    recording = simulate_recording(channels, 128, ["rest"] * 5 * len(classes))
+    trials = tuple(Trial(*event[:2], classes[n % len(classes)]) for n, event in enumerate(recording.events))
+    return Run("noise", "A", recording, trials, "noise")
+
+
+def test_nothing_is_kept_of_a_blank_model():
+    profile = replace(load_profile("balert"), channels=("C3", "C4"))
+    blank = choose_model(profile, "a-b-c-d-e", None, or_blank=True)
+    assert not calibrate(blank, [noise_run(profile.channels, "abcde")]).kept_population
+
+
+def test_a_calibrated_model_still_says_that_it_cannot_see_the_motor_cortex():
+    muse = load_profile("muse")
+    result = calibrate(derive_model(muse, "left-right"), [noise_run(muse.channels, ("left", "right"))])
+    assert "cannot see the motor cortex" in result.model.warnings()[-1]
+
+
 def test_a_model_of_the_first_release_can_still_be_calibrated():
     stored = load_model(Path(__file__).parents[2] / "release/stored/calibrated-1.onnx")
     calibrated = calibrate(stored, [unusual_run(1)]).model

@@ -51,6 +51,29 @@ def test_a_cap_that_cannot_see_the_motor_cortex_is_told_so(device):
     assert "cannot see the motor cortex" in choose_model(load_profile(device), None, None).warnings()[-1]
 
 
+@pytest.mark.parametrize("channels", ["Cz", "O1 O2", "FC3 C3 CP3"])
+def test_no_score_is_borrowed_from_a_cap_that_sees_more_of_the_hands(channels):
+    model = chosen(channels)
+    said = " ".join(model.warnings())
+    assert model.info.scores == ()
+    assert "expect less than" in said and "Expect about" not in said
+
+
+def test_flat_ear_leads_do_not_stop_decoding():
+    channels = ["C3", "Cz", "C4", "A1", "A2"]
+    samples = np.random.default_rng(0).normal(0, 10, (512, 5)) * [1, 1, 1, 0, 0]
+    profile = replace(load_profile("balert"), channels=tuple(channels))
+    for task in ("left-right", "left-right-feet"):
+        decoder = Decoder(choose_model(profile, task, None, or_blank=True), rate_hz=128, channels=channels)
+        assert {each.quality for each in decoder.push(samples)} == {"good"}
+
+
+def test_biosemis_first_pins_are_not_taken_for_ears():
+    pins = tuple(f"A{number}" for number in range(1, 17))
+    model = choose_model(replace(load_profile("balert"), channels=pins), None, None, or_blank=True)
+    assert (model.info.has_learned, model.info.preprocessing.channels) == (False, pins)
+
+
 def test_a_named_headset_keeps_its_network_even_without_an_electrode_or_two():
     assert chosen(BALERT).name == "balert-left-right-cnn"
     common = [name for name in BCI2000 if name not in ("T9", "T10")]
