@@ -61,6 +61,26 @@ def test_trains_exports_streams_and_learns(recipe, tmp_path):
     assert streamed_accuracy(model, unseen) > 0.8  # guessing gives a third
 
 
+def faint_signal_accuracy(recipe):
+    """Where a fault in training shows: a faint signal, channels of unlike gain, and trials of one window."""
+    overrides = Overrides(window_s=0.5, channels=("C3", "Cz", "C4", "Fz", "POz"), epochs=15)
+    preprocessing = recipe.preprocessing(PROFILE.channels, overrides)
+
+    def cut(seed, trials):
+        cues = np.random.default_rng(seed).permutation(["rest", "left", "right"] * (trials // 3)).tolist()
+        run = planted_run(seed, cues=cues, strength_uv=8, trial_s=1)
+        examples = cut_examples([run], preprocessing, tuple(TASK.split("-")), 0.1)
+        return replace(examples, windows=examples.windows * np.float32([1, 1, 1, 30, 30]))
+
+    train, test = cut(1, 150), cut(2, 90)
+    fitted = recipe.learner.fit(Job(train, epochs=overrides.epochs, augment=recipe.augment))
+    return np.mean(fitted.scores(test.windows).argmax(axis=1) == test.labels)
+
+
+def test_a_network_finds_a_faint_signal():
+    assert faint_signal_accuracy(get_recipe("deep-cnn")) > 0.85
+
+
 def build_network(recipe, preprocessing, classes):
     import keras
 
