@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from paper_results import Results
 from paper_studies import BCI_IV_2A, DATA, PEOPLE_STUDY, ROWS, TRIM_STUDY, Cell, Data, Row, cells_in_order
@@ -111,9 +112,10 @@ def draw_fall(rows: dict[Data, list[Row]], results: Results) -> Figure:
     """A panel for each data set. The paper's figure is joined by dots, as it comes from other data."""
     columns = min(3, len(rows))
     lines = -(-len(rows) // columns)
-    figure = Figure(figsize=(4.2 * columns, 3.8 * lines), layout="constrained")
+    figure = Figure(figsize=(4.2 * columns, 4.8 * lines), layout="constrained")
     for place, (data, own) in enumerate(rows.items(), 1):
         axes = figure.add_subplot(lines, columns, place)
+        axes.set_prop_cycle(color=[*colormaps["tab10"](range(10)), *colormaps["Set2"](range(8))])
         for row in own:
             measured = [each for each in map(results.get, row.cells) if each]
             ours = [100 * each.balanced_accuracy for each in measured]
@@ -124,7 +126,7 @@ def draw_fall(rows: dict[Data, list[Row]], results: Results) -> Figure:
             if row.reported != "-":
                 figures = [float(part) for part in row.reported.split("/")]
                 paper = sum(figures) / len(figures)
-                axes.plot([0, 1], [paper, ours[0]], "o:", color=line.get_color(), markerfacecolor="white")
+                axes.plot([0, 1], [paper, ours[0]], "o:", color=line.get_color(), mfc="white", zorder=1)
         if chance := measured[-1].chance:
             axes.axhspan(100 * chance[0], 100 * chance[1], color=CHANCE, zorder=0, label="chance, live")
         axes.axhline(100 / len(task_classes(data.task)), color=FAINT, linewidth=0.8, zorder=0)
@@ -133,5 +135,5 @@ def draw_fall(rows: dict[Data, list[Row]], results: Results) -> Figure:
         )
         axes.set(title=data.title, ylabel="Accuracy, %", ylim=(0, 100), xlim=(-0.3, 3.3))
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(loc="lower left", frameon=False, fontsize="small", ncols=2)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False, fontsize="small", ncols=2)
     return figure
