@@ -44,10 +44,13 @@ def test_trains_exports_streams_and_learns(recipe, tmp_path):
         epochs=SLOW_LEARNERS.get(recipe.name, EPOCHS),
     )
     preprocessing = recipe.preprocessing(PROFILE.channels, overrides)
-    unseen = planted_run(9)
+    *seen, unseen = runs = [planted_run(seed) for seed in (1, 2, 9)]
+    if preprocessing.bands_hz[0][0] == 0:
+        # With no high-pass, a run's first sample stays in as an offset, and here it holds a planted rhythm.
+        for run in runs:
+            run.recording.samples_uv[0] = 0
     train, test = (
-        cut_examples(runs, preprocessing, tuple(TASK.split("-")), 0.1)
-        for runs in ([planted_run(1), planted_run(2)], [unseen])
+        cut_examples(part, preprocessing, tuple(TASK.split("-")), 0.1) for part in (seen, [unseen])
     )
     watched = Watched(recipe.learner)
 
