@@ -12,6 +12,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
@@ -46,6 +47,7 @@ LABS = {
     "tau": Lab("left-right", "*.edf", lambda day, run: day >= 2),
 }
 WAYS = ("population", "learning", "shuffled")
+SCORED_UNTIL_S = 4.0  # after the cue, so that labs with longer trials compare
 
 
 def shuffled_copy(path: Path, task: str, folder: Path, generator: np.random.Generator) -> Path:
@@ -75,6 +77,8 @@ def read_output(path: Path, run: Run, classes: tuple[str, ...]) -> Decoded:
         [[*each["probabilities"].values()] for each in said],
     )
     hello = messages[0]
+    scored = tuple(trial._replace(duration_s=min(trial.duration_s, SCORED_UNTIL_S)) for trial in run.trials)
+    run = replace(run, trials=scored)
     return Decoded(
         run,
         classes,
