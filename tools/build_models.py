@@ -37,6 +37,8 @@ SHIPPED = [f"{device}-{task}-cnn" for device in DEVICES for task in TASKS] + ["b
 # Built only to set the recipes side by side. `three` is C3, Cz and C4, which other labs' recordings have.
 COMPARED = ["balert-rest-active-bilstm", "three-left-right-cnn", "three-left-right-bilstm"]
 EPOCHS = 4  # fixed, so that nobody is kept from training to choose when to stop
+# In spreads. With a network beside it, rest/active needs this much more to keep idle time at rest.
+EXTRA_REST_MARGIN = 0.25
 TRAINING_HOP_S = 1.0
 SCORING = DecoderSettings(hop_s=0.5)
 STAND_IN = (
@@ -118,8 +120,10 @@ def _rest_level(people_logits: list[np.ndarray], rest: int) -> tuple[np.ndarray,
     """What to add to the logits for the derived models' margin of rest, and where idle time then lies."""
     leads = [np.delete(logits, rest, axis=1).mean(axis=1) - logits[:, rest] for logits in people_logits]
     centre, spread = np.mean([(each.centre, each.spread) for each in map(idle_range, leads)], axis=0)
-    offset = np.eye(people_logits[0].shape[1])[rest] * (centre + REST_MARGIN * spread)
-    return offset, IdleRange(centre=np.log(len(offset) - 1) - REST_MARGIN * spread, spread=spread)
+    classes = people_logits[0].shape[1]
+    margin = (REST_MARGIN + EXTRA_REST_MARGIN * (classes == 2)) * spread
+    offset = np.eye(classes)[rest] * (centre + margin)
+    return offset, IdleRange(centre=np.log(classes - 1) - margin, spread=spread)
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population mode
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
 # The pauses between trials score this many spreads lower than idle time does. With only those to learn from,
 # the expected idle score is raised by that much for commands, and by half as much for the label.
-CUED_IDLE_SPREADS = 0.8
+CUED_IDLE_SPREADS = 0.95
 
 
 class PersonalFit(NamedTuple):
