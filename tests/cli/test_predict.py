@@ -30,7 +30,7 @@ def test_predict_prints_what_the_decoder_gives(cli, table):
     predictions = [message for message in messages if message["type"] == "prediction"]
     assert [p["probabilities"] for p in predictions] == [p.probabilities for p in expected]
     assert [p["t"] for p in predictions] == [(p.sample - 1) / 128 for p in expected]
-    assert "near chance" in done.stderr
+    assert "has not met the real headset" in done.stderr
     assert "not met the real headset" in done.stderr
 
 

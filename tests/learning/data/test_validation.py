@@ -44,7 +44,7 @@ def test_temperature_undoes_overconfidence():
     rng = np.random.default_rng(0)
     true_logits = rng.normal(0, 1, (5000, 2))
     labels = (rng.random(5000) < softmax(true_logits)[:, 1]).astype(int)
-    assert fit_temperature(4 * true_logits, examples_of(labels, windows=1)).factor == pytest.approx(
+    assert fit_temperature(4 * true_logits, labels, np.arange(len(labels))).factor == pytest.approx(
         1 / 4, rel=0.1
     )
 
@@ -52,7 +52,9 @@ def test_temperature_undoes_overconfidence():
 def test_four_trials_all_right_do_not_make_a_model_certain():
     examples = examples_of([0, 1, 0, 1])
     logits = np.eye(2)[examples.labels]
-    assert softmax(logits * fit_temperature(logits, examples).factor).max() == pytest.approx(5 / 6, abs=1e-3)
+    assert softmax(
+        logits * fit_temperature(logits, examples.labels, examples.trials).factor
+    ).max() == pytest.approx(5 / 6, abs=1e-3)
 
 
 def test_large_logits_that_are_no_more_often_right_are_levelled_off():
@@ -60,6 +62,6 @@ def test_large_logits_that_are_no_more_often_right_are_levelled_off():
     margins = rng.laplace(size=4000)
     labels = (rng.random(4000) < 0.5 + 0.3 * np.tanh(2 * margins)).astype(int)
     logits = np.column_stack([np.zeros(4000), margins])
-    probabilities = softmax(fit_temperature(logits, examples_of(labels, windows=1)).apply(logits))
+    probabilities = softmax(fit_temperature(logits, labels, np.arange(len(labels))).apply(logits))
     assert probabilities.max() == pytest.approx(0.8, abs=0.03)
     assert (probabilities.argmax(axis=1) == logits.argmax(axis=1)).all()
