@@ -1,7 +1,6 @@
 """Small files that ask for endless time or gigabytes are refused quickly, by the command as users run it."""
 
 import json
-import os
 import struct
 import subprocess
 import sys
@@ -24,16 +23,23 @@ CAPPED = (
     "runpy.run_module('bci_stream', run_name='__main__')"
 )
 
+# A child's peak memory starts at its parent's, and the tests' own process is large. So a small one measures.
+MEASURED = (
+    "import os, subprocess, sys;"
+    "child = subprocess.Popen([sys.executable, '-c', *sys.argv[1:]], stdout=subprocess.DEVNULL);"
+    "_, status, usage = os.wait4(child.pid, 0);"
+    "print(os.waitstatus_to_exitcode(status), usage.ru_maxrss, usage.ru_utime + usage.ru_stime)"
+)
+
 
 def refusal(*arguments):
     """What the command says, having exited 2 within 20 s of processor time and 1 GB."""
-    command = [sys.executable, "-c", CAPPED, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
-        said = process.stderr.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert os.waitstatus_to_exitcode(status) == 2, said
-    assert usage.ru_maxrss < 10**6 and usage.ru_utime + usage.ru_stime < 20
-    return said
+    command = [sys.executable, "-c", MEASURED, CAPPED, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    code, peak_kb, seconds = map(float, done.stdout.split())
+    assert code == 2, done.stderr
+    assert peak_kb < 10**6 and seconds < 20
+    return done.stderr
 
 
 def model_with(path, nodes, **constants):

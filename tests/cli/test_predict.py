@@ -59,7 +59,8 @@ def test_shipped_models_keep_their_promises(name):
     assert min(low for low, _ in info.preprocessing.bands_hz) >= 7
     assert info.scores[0].balanced_accuracy > info.scores[0].chance_high
     assert "10.13026/C28G6P" in info.credit
-    assert len(info.learned_from) == 90
+    assert "Peterson" in info.credit
+    assert len(info.learned_from) == 18 * 5 + 6 * 5
 
 
 def test_an_error_of_the_system_is_no_traceback(cli, table):

@@ -76,7 +76,7 @@ def test_a_shipped_model_can_be_fine_tuned(cli, recording, tmp_path):
     [
         ("--recipe best", "tangent-lr"),
         ("--channels C3,O1", "O1"),
-        ("--window 10", "shorter --window"),
+        ("--window 10", "a shorter window"),
         ("--dropout 1", "--dropout"),
         ("--task left-feet", "feet"),
     ],
