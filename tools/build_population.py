@@ -174,8 +174,11 @@ def typical_covariances(runs: Sequence[Run]) -> np.ndarray:
     return np.mean(each * factors[..., None] * factors[..., None, :], axis=0)
 
 
-def measure_cap(title: str, data: Data, folds: Sequence[Population], work: Path) -> MeasuredCap:
-    """On PhysioNet's sittings; but rest on Peterson's own recordings, for the cap that made them."""
+def measure_cap(title: str, data: Data, folds: Sequence[Population], work: Path) -> list[MeasuredCap]:
+    """Without each fold's people, and last with everybody.
+
+    On PhysioNet's sittings; but rest on Peterson's own recordings, for the cap that made them.
+    """
     sites = tuple(known_sites(CAPS[title], SITES).values())
     settings, cache = anchored_bands(sites), work / "caps" / title
     space = tangent_space(settings)
@@ -187,27 +190,32 @@ def measure_cap(title: str, data: Data, folds: Sequence[Population], work: Path)
 
     weights = [population.weights_for(sites, space) for population in folds]
     noise = [noise_scores(each, space, settings) for each in weights]
-    figures = []
+    figures: list[dict[int, list[float]]] = [{} for _ in HEADS]  # by person
     for index, head in enumerate(HEADS):
-        people = []
         for person, runs in (resting if index < 2 else sittings).items():
             fold = fold_of(person)
             centre, spread, separation = _range_of(head, runs, weights[fold][index])
-            deviation = noise[fold][:, index].std()
-            people.append(
-                [(centre - noise[fold][:, index].mean()) / deviation, spread / deviation, separation]
-            )
-        figures.append(np.mean(people, axis=0).round(3).tolist())
-    shifts, spreads, separations = zip(*figures, strict=True)
-    separations = [max(each, 0.05) for each in separations]
-    cap = MeasuredCap(
-        title=title, sites=sites, scores={}, shifts=shifts, spreads=spreads, separations=separations
-    )
-    folds = [replace(each, about=each.about.model_copy(update={"caps": (cap,)})) for each in folds]
+            mean, deviation = noise[fold][:, index].mean(), noise[fold][:, index].std()
+            figures[index][person] = [(centre - mean) / deviation, spread / deviation, separation]
+
+    def without(fold: int) -> MeasuredCap:
+        kept = [[own for person, own in people.items() if fold_of(person) != fold] for people in figures]
+        shifts, spreads, separations = np.array([np.mean(each, axis=0) for each in kept]).round(3).T.tolist()
+        separations = [max(each, 0.05) for each in separations]
+        return MeasuredCap(
+            title=title, sites=sites, scores={}, shifts=shifts, spreads=spreads, separations=separations
+        )
+
+    caps = [without(fold) for fold in range(FOLDS + 1)]
+    folds = [_with_caps(population, [caps[fold]]) for fold, population in enumerate(folds)]
     scores = {
-        task: _score(task, cap, resting if task == "rest-active" else sittings, folds) for task in TASKS
+        task: _score(task, caps[-1], resting if task == "rest-active" else sittings, folds) for task in TASKS
     }
-    return cap.model_copy(update={"scores": scores})
+    return [cap.model_copy(update={"scores": scores}) for cap in caps]
+
+
+def _with_caps(population: Population, caps: Sequence[MeasuredCap]) -> Population:
+    return replace(population, about=population.about.model_copy(update={"caps": tuple(caps)}))
 
 
 def _range_of(head: str, runs: Sequence[Features], weights: np.ndarray) -> tuple[float, float, float]:
@@ -278,8 +286,9 @@ def build(data: Data, work: Path) -> list[Population]:
     caps = []
     for title in CAPS:
         caps.append(measure_cap(title, data, populations[:FOLDS], work))
-        print(title, *(f"{each.balanced_accuracy:.1%}" for each in caps[-1].scores.values()), file=sys.stderr)
-    return [replace(each, about=each.about.model_copy(update={"caps": tuple(caps)})) for each in populations]
+        scores = caps[-1][-1].scores.values()
+        print(title, *(f"{each.balanced_accuracy:.1%}" for each in scores), file=sys.stderr)
+    return [_with_caps(each, [cap[fold] for cap in caps]) for fold, each in enumerate(populations)]
 
 
 def parse_arguments(description: str | None, names: Sequence[str] = ()) -> argparse.Namespace:
