@@ -15,13 +15,19 @@ from bci_stream.files import check_model_path
 if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
 
+EXAMPLES = """
+bci-stream calibrate day1.edf day2.edf --out mine.onnx
+bci-stream calibrate day1.edf --person Ada
+"""
+
 
 @with_reading_keywords
 def command(
     files: options.Files,
     reading: "Reading",
     out: Annotated[
-        Path | None, Option("--out", help="The ONNX file to write. Optional with --person.")
+        Path | None,
+        Option("--out", metavar="FILE.onnx", help="The ONNX file to write. Optional with --person."),
     ] = None,
     task: options.Task = None,
     model: options.ModelName = None,
@@ -29,7 +35,10 @@ def command(
     people: options.People = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a model to one person's recordings, in seconds and without TensorFlow."""
+    """Fit a model to one person's recordings, in seconds.
+
+    It needs 5 or more cued trials of each class, and no TensorFlow.
+    """
     from bci_stream import calibrate
 
     if out is None and person is None:
@@ -45,10 +54,10 @@ def command(
         fields = ("before", "after", "chance", "trials", "kept_population", "method")
         print(json.dumps({name: getattr(result, name) for name in fields}))
         return
-    print(f"Balanced accuracy on held-out trials ({result.method}):")
+    print(f"Balanced accuracy, {result.method}:")
     print(f"  before  {result.before:.1%}")
     print(f"  after   {result.after:.1%}")
-    print(f"  chance  {result.chance[0]:.1%} to {result.chance[1]:.1%}")
+    print(f"  chance  {result.chance[0]:.1%} to {result.chance[1]:.1%}, where guessing lands 95% of the time")
     if result.kept_population:
         print("These trials taught little, so the result stays close to the model that it started from.")
     device = f" --device {reading['device']}" if reading["device"] else ""

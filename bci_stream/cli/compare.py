@@ -14,6 +14,10 @@ from bci_stream.files import check_writable, write_whole
 if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
 
+EXAMPLES = """
+bci-stream compare people.csv --recipe linear csp-lda eegnet
+"""
+
 
 @with_reading_keywords
 def command(
@@ -35,16 +39,23 @@ def command(
     ] = "pooled",
     windows: Annotated[
         str | None,
-        Option("--window", help="Window lengths to try, in seconds: 0.5,1,2.", show_default="the recipe's"),
+        Option(
+            "--window",
+            metavar="SECONDS",
+            help="Window lengths to try, in seconds: 0.5,1,2.",
+            show_default="the recipe's",
+        ),
     ] = None,
-    out: Annotated[Path, Option("--out", help="The folder for the CSV, the plot and finished jobs.")] = Path(
-        "comparison"
-    ),
+    out: Annotated[
+        Path, Option("--out", metavar="FOLDER", help="The folder for the CSV, the plot and finished jobs.")
+    ] = Path("comparison"),
     workers: Annotated[
-        int | None, Option("--workers", min=1, help="Local processes.", show_default="one a core")
+        int | None,
+        Option("--workers", metavar="N", min=1, help="Local processes.", show_default="one a core"),
     ] = None,
     scheduler: Annotated[
-        str | None, Option("--scheduler", help="Run on the Dask scheduler at this address.")
+        str | None,
+        Option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at this address."),
     ] = None,
     hop_s: options.Hop = options.DEFAULT_HOP_S,
     train_hop_s: scoring.TrainHop = None,
@@ -64,7 +75,10 @@ def command(
     vote: scoring.Vote = False,
     seed: options.Seed = 0,
 ) -> None:
-    """Train and score recipes side by side, on the same folds. Run it again to resume."""
+    """Train and score several recipes side by side.
+
+    All are scored on the same folds. Run the same command again to resume.
+    """
     from bci_stream.api.inputs import load_labelled
     from bci_stream.evaluation.comparison import standings
     from bci_stream.evaluation.comparison.cluster import run_on_cluster

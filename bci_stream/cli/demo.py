@@ -15,23 +15,34 @@ from bci_stream.cli import options
 LINE_EVERY_S = 1.0
 MAX_SIMULATED = 16
 
+EXAMPLES = """
+bci-stream demo
+bci-stream demo --learn
+bci-stream demo --headsets 4 --device balert
+"""
+
 
 def command(
     device: options.Device = "bci2000",
     task: options.Task = None,
     headsets: Annotated[
-        int, Option("--headsets", min=1, max=MAX_SIMULATED, help="How many people to simulate.")
+        int, Option("--headsets", metavar="N", min=1, max=MAX_SIMULATED, help="How many people to simulate.")
     ] = 1,
     learn: Annotated[
-        bool, Option("--learn", help="Show learning, on someone whom the population model gets partly wrong.")
+        bool, Option("--learn", help="Show learning, on someone whom the starting model gets partly wrong.")
     ] = False,
     false_per_minute: options.FalsePerMinute = None,
     decide_after_s: options.DecideAfter = None,
-    port: Annotated[int, Option("--port", min=0, max=65535, help="0 picks a free one.")] = 8765,
+    port: Annotated[
+        int, Option("--port", metavar="PORT", min=0, max=65535, help="0 picks a free one.")
+    ] = 8765,
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
 ) -> None:
-    """Decode simulated people, through real LSL and the real service. Needs no headset."""
+    """Try it on a simulated person, with no headset.
+
+    The signal goes through real LSL and the real service, and the page opens in your browser.
+    """
     from bci_stream.web.listener import listen, url_of
 
     with (

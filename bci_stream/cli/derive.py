@@ -9,14 +9,26 @@ from bci_stream.cli import options
 from bci_stream.errors import InputError
 from bci_stream.files import check_model_path
 
+EXAMPLES = """
+bci-stream derive --channels C3,Cz,C4 --task rest-active --out three.onnx
+"""
+
 
 def command(
     out: options.Out,
     device: options.OptionalDevice = None,
-    channels: Annotated[str | None, Option(help="The electrodes, in place of --device: C3,Cz,C4.")] = None,
-    task: Annotated[str, Option(help="left-right, rest-active or rest-left-right.")] = options.DEFAULT_TASK,
+    channels: Annotated[
+        str | None,
+        Option("--channels", metavar="NAME,...", help="The electrodes, in place of --device: C3,Cz,C4."),
+    ] = None,
+    task: Annotated[
+        str, Option("--task", metavar="TASK", help="left-right, rest-active or rest-left-right.")
+    ] = options.DEFAULT_TASK,
 ) -> None:
-    """Save the population model for any electrodes."""
+    """Save a ready-made model for any set of electrodes.
+
+    It is derived from what other people's recordings taught, so it needs none of yours.
+    """
     from bci_stream.devices.channels import split_names
     from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, load_profile
     from bci_stream.learning.linear.derived import derive_model

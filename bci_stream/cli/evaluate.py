@@ -12,6 +12,11 @@ from bci_stream.cli.scoring import show_progress
 if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
 
+EXAMPLES = """
+bci-stream evaluate day3.edf --model mine.onnx --report report.html
+bci-stream evaluate people.csv --recipe linear
+"""
+
 
 @with_reading_keywords
 def command(
@@ -20,7 +25,10 @@ def command(
     task: options.Task = None,
     model: options.ModelName = None,
     recipe: Annotated[
-        str | None, Option("--recipe", help="Train this recipe on each fold, and score what it held out.")
+        str | None,
+        Option(
+            "--recipe", metavar="NAME", help="Train this recipe on each fold, and score what it held out."
+        ),
     ] = None,
     calibrate: Annotated[
         bool, Option("--calibrate", help="Calibrate to each person, and score their held-out runs.")
@@ -28,11 +36,17 @@ def command(
     learn: options.Learn = False,
     split: scoring.Split = None,
     folds: scoring.Folds = None,
-    audit: Annotated[bool, Option(help="Score the eyes alone, and decode again with glances added.")] = True,
+    audit: Annotated[bool, Option(help="Check whether eye movements could explain the score.")] = True,
     random_windows: Annotated[
-        bool, Option("--random-windows", help="With --recipe: also show the leak of a random window split.")
+        bool,
+        Option(
+            "--random-windows",
+            help="With --recipe: also show how much a random split of windows inflates the score.",
+        ),
     ] = False,
-    report: Annotated[Path | None, Option("--report", help="Write a self-contained HTML report.")] = None,
+    report: Annotated[
+        Path | None, Option("--report", metavar="FILE.html", help="Write a self-contained HTML report.")
+    ] = None,
     as_json: options.Json = False,
     hop_s: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,
@@ -53,7 +67,10 @@ def command(
     vote: scoring.Vote = False,
     seed: options.Seed = 0,
 ) -> None:
-    """Score a model or a recipe on labelled recordings, as in live use."""
+    """Score a model or a recipe on labelled recordings.
+
+    Each recording goes through the live decoder, so the score is what a user would have seen.
+    """
     from bci_stream import evaluate
     from bci_stream.evaluation.offline import OfflineEvaluation
     from bci_stream.evaluation.tables import evaluation_tables, headline

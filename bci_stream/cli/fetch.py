@@ -11,17 +11,30 @@ from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
 from bci_stream.recordings import physionet
 
+EXAMPLES = """
+bci-stream fetch physionet --subjects 20 --runs 4,8,12 --out data
+"""
+
 
 def command(
     dataset: Annotated[str, Argument(help="physionet: the EEG Motor Movement/Imagery Dataset.")],
-    out: Annotated[Path, Option("--out", help="The folder to write to. It is created if need be.")],
-    subjects: Annotated[str, Option("--subjects", help="People, from 1 to 109: 1-3 or 1,5,9.")] = "1",
+    out: Annotated[
+        Path, Option("--out", metavar="FOLDER", help="The folder to write to. It is created if need be.")
+    ],
+    subjects: Annotated[
+        str, Option("--subjects", metavar="NUMBERS", help="People, from 1 to 109: 1-3 or 1,5,9.")
+    ] = "1",
     runs: Annotated[
-        str, Option("--runs", help="Runs, from 1 to 14. Imagined left/right is 4,8,12.")
+        str, Option("--runs", metavar="NUMBERS", help="Runs, from 1 to 14. Imagined left/right is 4,8,12.")
     ] = "1-14",
-    base_url: Annotated[str, Option("--base-url", help="PhysioNet, or a mirror of it.")] = physionet.URL,
+    base_url: Annotated[
+        str, Option("--base-url", metavar="URL", help="PhysioNet, or a mirror of it.")
+    ] = physionet.URL,
 ) -> None:
-    """Download public recordings. Run it again to go on after an interruption."""
+    """Download public recordings.
+
+    Run the same command again to go on after an interruption.
+    """
     from rich.console import Console
     from rich.progress import Progress
 

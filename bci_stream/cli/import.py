@@ -10,22 +10,41 @@ from bci_stream.cli import options
 from bci_stream.errors import InputError
 from bci_stream.files import check_model_path
 
+EXAMPLES = """
+bci-stream import net.onnx --channels C3,Cz,C4 --rate 128 --window 2 \\
+    --band 8,30 --classes left,right --out mine.onnx
+"""
+
 
 def command(
     network: Annotated[Path, Argument(metavar="NET.onnx", help="A network exported from Keras or PyTorch.")],
-    channels: Annotated[str, Option("--channels", help="Its channels, in its order: C3,Cz,C4.")],
-    rate_hz: Annotated[float, Option("--rate", help="The sampling rate that it was trained at, in Hz.")],
-    window_s: Annotated[float, Option("--window", help="Seconds of signal that it takes.")],
+    channels: Annotated[
+        str, Option("--channels", metavar="NAME,...", help="Its channels, in its order: C3,Cz,C4.")
+    ],
+    rate_hz: Annotated[
+        float, Option("--rate", metavar="HZ", help="The sampling rate that it was trained at, in Hz.")
+    ],
+    window_s: Annotated[
+        float, Option("--window", metavar="SECONDS", help="Seconds of signal that it takes.")
+    ],
     bands: Annotated[
         list[str], Option("--band", metavar="LOW,HIGH", help="Its band-pass in Hz. Repeat for a filter bank.")
     ],
     classes: Annotated[
-        str, Option("--classes", help="Its classes, in the order of its outputs: left,right.")
+        str,
+        Option(
+            "--classes", metavar="CLASS,...", help="Its classes, in the order of its outputs: left,right."
+        ),
     ],
     out: options.Out,
     axes: Annotated[
         str | None,
-        Option("--axes", help="Its input's axes: batch,1,channels,samples.", show_default="from its shape"),
+        Option(
+            "--axes",
+            metavar="AXIS,...",
+            help="Its input's axes: batch,1,channels,samples.",
+            show_default="from its shape",
+        ),
     ] = None,
     scale: Annotated[
         Literal["microvolts", "millivolts", "volts", "standardised"],
@@ -39,7 +58,10 @@ def command(
         Literal["none", "average"], Option("--reference", help="average subtracts the mean of its channels.")
     ] = "none",
 ) -> None:
-    """Make a model of an ONNX network that was trained elsewhere, with causal filters in front."""
+    """Make a model of a network that you trained elsewhere.
+
+    The network is an ONNX file. Causal filters and resampling are put in front of it.
+    """
     from bci_stream.learning.importing.flags import parse_classes, parse_preprocessing
     from bci_stream.learning.importing.importer import import_network
 

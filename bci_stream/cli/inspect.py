@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 _MOST_LABELS_SHOWN = 40
 _TIMELINE_START, _TIMELINE_END = 24, 4  # the cues shown, of a long recording
 
+EXAMPLES = """
+bci-stream inspect day1.edf
+bci-stream inspect balert-left-right-cnn
+"""
+
 
 @with_reading_flags
 def command(
@@ -151,11 +156,11 @@ def _show_model(report: dict[str, Any]) -> None:
     _line("Learned", f"runs: {len(runs)}; people: {len({run['person'] for run in runs})}")
     for score in report["scores"]:
         figures = f"{score['balanced_accuracy']:.1%} balanced accuracy on {score['trials']} trials"
-        _line("Score", f"{figures}, where chance reaches {score['chance_high']:.1%}. {score['method']}")
+        _line("Score", f"{figures}, where guessing can reach {score['chance_high']:.1%}. {score['method']}")
     for warning in report["warnings"]:
         _line("Note", warning)
-    if report["credit"]:
-        _line("Credit", report["credit"])
+    for credit in report["credit"].splitlines():
+        _line("Credit", credit)
 
 
 def _line(heading: str, text: str) -> None:

@@ -6,15 +6,16 @@ import os
 import signal
 import sys
 from importlib import import_module
+from textwrap import indent
 from typing import Annotated
 
 from bci_stream.errors import InputError
 from bci_stream.files import printable_lines
 
-# Each is a module of this package with a function `command`.
+# Each is a module of this package with a function `command` and its `EXAMPLES`.
 COMMANDS = (
-    "demo", "run", "replay", "predict", "train", "calibrate", "evaluate", "history", "compare", "derive",
-    "import", "inspect", "streams", "recipes", "fetch",
+    "demo", "run", "streams", "history", "inspect", "replay", "predict", "calibrate", "evaluate", "train",
+    "compare", "recipes", "derive", "import", "fetch",
 )  # fmt: skip
 
 
@@ -39,10 +40,18 @@ def _dispatch() -> None:
 
     @app.callback()
     def about(version: Annotated[bool, version_flag] = False) -> None:
-        """Real-time EEG classification: LSL in, ONNX, WebSocket out. For research; not a medical device."""
+        """Decode imagined movement from an EEG headset, live. For research; not a medical device.
+
+        Start with `bci-stream demo`. Each command's --help has its flags and an example.
+        """
 
     for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
-        app.command(name)(import_module(f"bci_stream.cli.{name}").command)
+        module = import_module(f"bci_stream.cli.{name}")
+        summary = (module.command.__doc__ or "").partition("\n")[
+            0
+        ]  # given as short_help, it is never cut off
+        examples = "\b\nExamples:" + indent(module.EXAMPLES, "  ")  # \b keeps the lines as they are
+        app.command(name, short_help=summary, epilog=examples)(module.command)
     app(prog_name="bci-stream")
 
 

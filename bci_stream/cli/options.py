@@ -8,43 +8,65 @@ from typer import Argument, Option
 DEFAULT_TASK = "left-right"
 DEFAULT_HOP_S = 0.1
 DEFAULT_CAUTION = 0.5
+DEVICE_HELP = "A built-in headset, such as balert, emotiv or cyton, or the path of your own profile."
 
 Files = Annotated[
     list[Path],
     Argument(metavar="FILE...", help="Recordings, folders, or a manifest CSV (file, person, label)."),
 ]
-Device = Annotated[str, Option("--device", help="bci2000, balert, emotiv, or the path of your own profile.")]
-OptionalDevice = Annotated[
-    str | None, Option("--device", help="bci2000, balert, emotiv, or the path of your own profile.")
-]
+Device = Annotated[str, Option("--device", metavar="HEADSET", help=DEVICE_HELP)]
+OptionalDevice = Annotated[str | None, Option("--device", metavar="HEADSET", help=DEVICE_HELP)]
 Task = Annotated[
     str | None,
     Option(
         "--task",
+        metavar="TASK",
         help="left-right, rest-active, rest-left-right, or your own classes joined by hyphens.",
         show_default="the model's, or left-right",
     ),
 ]
 ModelName = Annotated[
     str | None,
-    Option("--model", help="An ONNX model file, or the name of a shipped model.", show_default="shipped"),
+    Option(
+        "--model",
+        metavar="MODEL",
+        help="An ONNX model file, or the name of a shipped model.",
+        show_default="the one for these electrodes",
+    ),
 ]
-Hop = Annotated[float, Option("--hop", help="Seconds between predictions.")]
+Hop = Annotated[float, Option("--hop", metavar="SECONDS", help="Seconds between predictions.")]
 Caution = Annotated[
-    float, Option("--caution", help="From 0, for quick commands, to 1, for the fewest false ones.")
+    float,
+    Option(
+        "--caution",
+        metavar="0..1",
+        help="Another way to set the false commands: 0 is 5 a minute, and 1 is 0.2.",
+    ),
 ]
 FalsePerMinute = Annotated[
     float | None,
-    Option("--false-per-minute", help="The rate of commands at rest to aim for.", show_default="1"),
+    Option(
+        "--false-per-minute",
+        metavar="RATE",
+        help="How many commands a minute may fire at rest. A lower rate also misses more real ones.",
+        show_default="1",
+    ),
 ]
 DecideAfter = Annotated[
     float | None,
-    Option("--decide-after", help="Seconds from a cue to its decision.", show_default="when the cue ends"),
+    Option(
+        "--decide-after",
+        metavar="SECONDS",
+        help="Seconds from a cue to its decision.",
+        show_default="when the cue ends",
+    ),
 ]
 Learn = Annotated[bool, Option("--learn", help="Learn from each cued trial, after it has been decided.")]
 Person = Annotated[
     str | None,
-    Option("--person", metavar="NAME", help="Start from this person's latest model, and keep what is new."),
+    Option(
+        "--person", metavar="NAME", help="Start from this person's latest model, and keep what is learned."
+    ),
 ]
 People = Annotated[
     Path | None,
@@ -58,44 +80,83 @@ People = Annotated[
 ]
 Labels = Annotated[
     str | None,
-    Option("--labels", help='Map markers to classes: 769=left,770=right, or with wildcards "*left*=left".'),
+    Option(
+        "--labels",
+        metavar="CODE=CLASS,...",
+        help='Map markers to classes: 769=left,770=right, or with wildcards "*left*=left".',
+    ),
 ]
 TrialSeconds = Annotated[
     float | None,
-    Option("--trial-seconds", help="How long a cue lasts.", show_default="as the markers say, or 4"),
+    Option(
+        "--trial-seconds",
+        metavar="SECONDS",
+        help="How long a cue lasts.",
+        show_default="as the markers say, or 4",
+    ),
 ]
 FileMarkers = Annotated[
     str | None,
-    Option("--markers", help="The marker stream, column or events file with the cues.", show_default="all"),
+    Option(
+        "--markers",
+        metavar="NAME",
+        help="The marker stream, column or events file with the cues.",
+        show_default="all",
+    ),
 ]
-FileStream = Annotated[str | None, Option("--stream", help="The EEG stream, in an XDF file with several.")]
-Rate = Annotated[float | None, Option("--rate", help="Sampling rate in Hz, for a file that states none.")]
+FileStream = Annotated[
+    str | None, Option("--stream", metavar="NAME", help="The EEG stream, in an XDF file with several.")
+]
+Rate = Annotated[
+    float | None, Option("--rate", metavar="HZ", help="Sampling rate in Hz, for a file that states none.")
+]
 Channels = Annotated[
     str | None,
-    Option("--channel-names", help="The channels in order, whatever the source calls them: C3,Cz,-,C4."),
+    Option(
+        "--channel-names",
+        metavar="NAME,...",
+        help="The channels in order, whatever the source calls them: C3,Cz,-,C4.",
+    ),
 ]
 Units = Annotated[
     str | None,
-    Option("--units", help="V, mV, uV, nV or microvolts a count, whatever the source says."),
+    Option("--units", metavar="UNIT", help="V, mV, uV, nV or microvolts a count, whatever the source says."),
 ]
-Out = Annotated[Path, Option("--out", help="The ONNX file to write.")]
-Seed = Annotated[int, Option("--seed", min=0, max=2**31, help="The same seed gives the same result.")]
+Out = Annotated[Path, Option("--out", metavar="FILE.onnx", help="The ONNX file to write.")]
+Seed = Annotated[
+    int, Option("--seed", metavar="N", min=0, max=2**31, help="The same seed gives the same result.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 # What may be changed about a recipe: see `Overrides.from_flags`.
 _OWN = "the recipe's"
-Window = Annotated[float | None, Option("--window", help="Seconds of signal a window.", show_default=_OWN)]
+Window = Annotated[
+    float | None,
+    Option(
+        "--window", metavar="SECONDS", help="Seconds of signal that each prediction reads.", show_default=_OWN
+    ),
+]
 TrainingHop = Annotated[
-    float | None, Option("--hop", help="Seconds between training windows.", show_default=_OWN)
+    float | None,
+    Option("--hop", metavar="SECONDS", help="Seconds between training windows.", show_default=_OWN),
 ]
 ChannelSubset = Annotated[
-    str | None, Option("--channels", help="Learn from these channels only: C3,Cz,C4.", show_default=_OWN)
+    str | None,
+    Option(
+        "--channels", metavar="NAME,...", help="Learn from these channels only: C3,Cz,C4.", show_default=_OWN
+    ),
 ]
-Epochs = Annotated[int | None, Option("--epochs", help="The most epochs for a network.", show_default=_OWN)]
+Epochs = Annotated[
+    int | None,
+    Option(
+        "--epochs", metavar="N", help="The most passes that a network makes over its data.", show_default=_OWN
+    ),
+]
 Augment = Annotated[
     str | None,
     Option(
         "--augment",
+        metavar="NAME,...",
         help="none, or any of noise, max-pool, average, subsample, fgsm, gnaa, with commas.",
         show_default=_OWN,
     ),
@@ -105,17 +166,22 @@ Band = Annotated[
     Option("--band", metavar="LOW,HIGH", help="Filter to this band, in Hz: 8,30.", show_default=_OWN),
 ]
 LearningRate = Annotated[
-    float | None, Option("--learning-rate", help="A network's learning rate.", show_default=_OWN)
+    float | None,
+    Option("--learning-rate", metavar="RATE", help="A network's learning rate.", show_default=_OWN),
 ]
 Dropout = Annotated[
-    float | None, Option("--dropout", help="The rate of a network's dropout layers.", show_default=_OWN)
+    float | None,
+    Option("--dropout", metavar="SHARE", help="The rate of a network's dropout layers.", show_default=_OWN),
 ]
 BatchSize = Annotated[
     int | None,
-    Option("--batch-size", help="Windows in each step of a network's training.", show_default=_OWN),
+    Option(
+        "--batch-size", metavar="N", help="Windows in each step of a network's training.", show_default=_OWN
+    ),
 ]
 
 DEFAULT_CALIBRATIONS = Path("calibrations")
 Calibrations = Annotated[
-    Path, Option("--calibrations", help="The folder where the page's calibrations are saved.")
+    Path,
+    Option("--calibrations", metavar="FOLDER", help="The folder where the page's calibrations are saved."),
 ]

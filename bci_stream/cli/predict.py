@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+EXAMPLES = """
+bci-stream predict day1.edf --task rest-active > messages.jsonl
+"""
+
 
 @with_reading_keywords
 def command(
@@ -32,7 +36,10 @@ def command(
     person: options.Person = None,
     people: options.People = None,
 ) -> None:
-    """Print the messages that `run` would send for a recording, one JSON object a line."""
+    """Decode a recording, and print each result as JSON.
+
+    The lines are the messages that `run` would send.
+    """
     from bci_stream.api.inputs import read_with_model
     from bci_stream.decoding.decoder import Decoder
     from bci_stream.learning.choice import choose_model

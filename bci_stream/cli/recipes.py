@@ -2,9 +2,16 @@ import json
 
 from bci_stream.cli.options import Json
 
+EXAMPLES = """
+bci-stream recipes
+"""
+
 
 def command(as_json: Json = False) -> None:
-    """List the recipes that `train`, `evaluate` and `compare` take."""
+    """List the kinds of model that can be trained.
+
+    `train`, `evaluate` and `compare` take these names as recipes.
+    """
     from bci_stream.learning.recipe import all_recipes
 
     recipes = all_recipes()

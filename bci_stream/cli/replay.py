@@ -13,25 +13,38 @@ from bci_stream.errors import InputError
 if TYPE_CHECKING:
     from bci_stream.recordings.options import ReadOptions
 
+EXAMPLES = """
+bci-stream replay day1.edf --loop
+"""
+
 
 @with_reading_flags
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     reading: "ReadOptions",
     name: Annotated[
-        str | None, Option(help="The stream's name.", show_default="the headset's, or the file's")
+        str | None,
+        Option(
+            "--name", metavar="NAME", help="The stream's name.", show_default="the headset's, or the file's"
+        ),
     ] = None,
-    speed: Annotated[float, Option(help="Times real time.")] = 1.0,
+    speed: Annotated[
+        float, Option("--speed", metavar="FACTOR", help="2 sends it twice as fast as it was recorded.")
+    ] = 1.0,
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     wait: Annotated[
         float,
-        Option(help="Seconds to wait for a consumer, so that it gets the first sample. 0 starts at once."),
+        Option(
+            "--wait",
+            metavar="SECONDS",
+            help="Seconds to wait for a program to connect, so that it misses nothing. 0 starts at once.",
+        ),
     ] = 15.0,
 ) -> None:
-    """Send a recording as an LSL stream, and its events as a marker stream.
+    """Send a recording as if it were a live headset.
 
-    With --device, it is sent in that headset's own layout and rate. With --trial-seconds, an `end` marker
-    closes each cue.
+    It becomes an LSL stream, and its events a marker stream. With --device, it is sent in that headset's
+    own layout and rate. With --trial-seconds, an `end` marker closes each cue.
     """
     if not 0.001 <= speed <= 10_000:
         raise InputError(f"--speed is {speed:g}. Give a number from 0.001 to 10000; 1 is real time.")
@@ -55,11 +68,11 @@ def command(
                 f"{len(sent.events)} markers."
             )
             if speed > 1 and sent.gaps:
-                _say("Note: this recording has gaps, which a consumer may miss above --speed 1.")
+                _say("Note: this recording has gaps, which `run` may miss above --speed 1.")
             if wait:
-                _say(f"Waiting up to {wait:g} s for a consumer, such as `bci-stream run`.")
+                _say(f"Waiting up to {wait:g} s for a program to connect, such as `bci-stream run`.")
             heard = player.wait_for_consumer(wait)
-            _say("Playing." if heard else "Playing. A consumer that connects later joins midway.")
+            _say("Playing." if heard else "Playing. A program that connects later joins midway.")
             player.play(speed, loop)
 
 

@@ -12,6 +12,12 @@ from bci_stream.cli import options
 
 DEFAULT_LSL_NAME = "bci-stream"
 
+EXAMPLES = """
+bci-stream run
+bci-stream run --person Ada --learn --task rest-active
+bci-stream run --stream Ann --stream Ben --keys left=a,right=d --keys -
+"""
+
 
 def _same_as(shared_option: Any) -> Any:
     """The name and help of an option that other commands take only once."""
@@ -21,26 +27,41 @@ def _same_as(shared_option: Any) -> Any:
 def command(
     device: Annotated[
         list[str] | None,
-        Option(help="A headset's name, or your own profile.", show_default="the stream's electrodes"),
+        Option(
+            "--device", metavar="HEADSET", help=options.DEVICE_HELP, show_default="the stream's electrodes"
+        ),
     ] = None,
     task: Annotated[list[str] | None, _same_as(options.Task)] = None,
     model: Annotated[list[str] | None, _same_as(options.ModelName)] = None,
     stream: Annotated[
         list[str] | None,
         Option(
+            "--stream",
+            metavar="NAME",
             help="The LSL stream's name or source id. Repeat it for several headsets.",
             show_default="the one that fits",
         ),
     ] = None,
     markers: Annotated[
         list[str] | None,
-        Option(help="Pass on only this marker stream, or this column of the EEG.", show_default="all"),
+        Option(
+            "--markers",
+            metavar="NAME",
+            help="Pass on only this marker stream, or this column of the EEG.",
+            show_default="all",
+        ),
     ] = None,
     labels: Annotated[list[str] | None, _same_as(options.Labels)] = None,
     trial_s: options.TrialSeconds = None,
     channel_names: Annotated[list[str] | None, _same_as(options.Channels)] = None,
     units: Annotated[
-        list[str] | None, Option(help="V, mV, uV, nV, or microvolts a count.", show_default="the stream's")
+        list[str] | None,
+        Option(
+            "--units",
+            metavar="UNIT",
+            help="V, mV, uV, nV, or microvolts a count.",
+            show_default="the stream's",
+        ),
     ] = None,
     hop: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,
@@ -50,21 +71,40 @@ def command(
     person: Annotated[list[str] | None, _same_as(options.Person)] = None,
     people: options.People = None,
     host: Annotated[
-        str, Option(help="The address to listen on. Any but loopback needs a token.")
+        str,
+        Option("--host", metavar="ADDRESS", help="The address to listen on. Any but loopback needs a token."),
     ] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
-    token: Annotated[str | None, Option(envvar="BCI_STREAM_TOKEN", help="Clients must give this.")] = None,
+    port: Annotated[
+        int, Option("--port", metavar="PORT", min=0, max=65535, help="0 takes any free port.")
+    ] = 8765,
+    token: Annotated[
+        str | None,
+        Option("--token", metavar="TOKEN", envvar="BCI_STREAM_TOKEN", help="Clients must give this."),
+    ] = None,
     allow_origin: Annotated[
-        list[str] | None, Option(help="Let in pages from this site, such as https://lab.example.org.")
+        list[str] | None,
+        Option(
+            "--allow-origin",
+            metavar="SITE",
+            help="Let in pages from this site, such as https://lab.example.org.",
+        ),
     ] = None,
     record: Annotated[
-        list[Path] | None, Option(help="Keep samples, markers and predictions in this new XDF file.")
+        list[Path] | None,
+        Option(
+            "--record", metavar="FILE.xdf", help="Keep samples, markers and predictions in this new XDF file."
+        ),
     ] = None,
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
     lsl_out: Annotated[bool, Option("--lsl-out", help="Also publish the results as LSL streams.")] = False,
     lsl_name: Annotated[
         list[str] | None,
-        Option(help="Publish them as NAME-Probabilities and so on.", show_default=DEFAULT_LSL_NAME),
+        Option(
+            "--lsl-name",
+            metavar="NAME",
+            help="Publish them as NAME-Probabilities and so on.",
+            show_default=DEFAULT_LSL_NAME,
+        ),
     ] = None,
     osc: Annotated[
         list[str] | None, Option(metavar="HOST:PORT", help="Also send the results as OSC messages.")
@@ -74,7 +114,7 @@ def command(
         Option(metavar="CLASS=KEY,...", help="Press a key for each command, as in left=a,right=d."),
     ] = None,
 ) -> None:
-    """Decode headsets' LSL streams live, and serve the predictions over a WebSocket.
+    """Decode a headset live, and serve the page and a WebSocket.
 
     With no flags, it finds the EEG stream and decodes it by the electrodes that it names.
 

@@ -9,15 +9,19 @@ from typer import Option
 from bci_stream.cli import options
 from bci_stream.errors import InputError
 
+EXAMPLES = """
+bci-stream streams --device emotiv
+"""
+
 
 def command(
     device: options.OptionalDevice = None,
-    wait: Annotated[float, Option(help="Seconds to search.")] = 1.5,
+    wait: Annotated[float, Option("--wait", metavar="SECONDS", help="Seconds to search.")] = 1.5,
     as_json: options.Json = False,
 ) -> None:
-    """List the LSL streams in reach, and the headset profiles that fit each.
+    """List the LSL streams that this machine can see.
 
-    With --device, say why a stream does not fit it.
+    Each is shown with the headset profiles that fit it. With --device, it says why a stream does not fit.
     """
     from bci_stream.devices.profile import builtin_profiles, load_profile
     from bci_stream.lsl.discovery import Directory

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
     from bci_stream.decoding.model import Model
 
+EXAMPLES = """
+bci-stream train day1.edf day2.edf --recipe linear --out mine.onnx
+"""
+
 
 @with_reading_keywords
 def command(
@@ -21,10 +25,11 @@ def command(
     out: options.Out,
     task: options.Task = None,
     recipe: Annotated[
-        str | None, Option("--recipe", help="See `bci-stream recipes`.", show_default="cnn")
+        str | None, Option("--recipe", metavar="NAME", help="See `bci-stream recipes`.", show_default="cnn")
     ] = None,
     start: Annotated[
-        str | None, Option("--from", help="Fine-tune this network: a file, or a shipped model's name.")
+        str | None,
+        Option("--from", metavar="MODEL", help="Fine-tune this network: a file, or a shipped model's name."),
     ] = None,
     window_s: options.Window = None,
     hop_s: options.TrainingHop = None,
@@ -37,7 +42,10 @@ def command(
     batch_size: options.BatchSize = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Train a model on labelled recordings, and write it as one ONNX file."""
+    """Train a new model on labelled recordings.
+
+    The model is one ONNX file. To fit an existing model to one person, use `calibrate`.
+    """
     from bci_stream import train
 
     check_model_path(out)
