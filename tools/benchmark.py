@@ -1,4 +1,4 @@
-"""The live path beside a bare relay, a plain script and MNE-LSL. Prints Markdown; see docs/speed.md."""
+"""The live path beside a bare relay, two scripts and MNE-LSL. Prints Markdown; see docs/speed.md."""
 
 import argparse
 import os
@@ -22,6 +22,7 @@ from benchmark_parts.harness import (
     PROFILE,
     PUBLIC,
     RATE_HZ,
+    UPDATING,
     Contestant,
     Result,
     race,
@@ -30,7 +31,14 @@ from benchmark_parts.harness import (
     unique_name,
 )
 
-TITLES = {"relay": "Bare relay (the floor)", "script": "Script", "mne-lsl": "MNE-LSL", OURS: OURS}
+TITLES = {
+    "relay": "Bare relay (the floor)",
+    "cheapest": "Script, cheapest model",
+    "script": "Script, our model",
+    "mne-lsl": "MNE-LSL, our model",
+    OURS: OURS,
+    UPDATING: UPDATING,
+}
 NUMERICAL = {"numpy", "scipy", "onnxruntime", "sklearn", "mne", "tensorflow", "matplotlib"}
 
 
@@ -45,16 +53,17 @@ def ratio_row(name: str, ours: float, theirs: float, limit: float, whose: str) -
     return Row(name, f"at most {limit:.3g} × {whose}", f"{ours / theirs:.2f} ×", ours / theirs <= limit)
 
 
-def latency(quick: bool) -> Iterator[Row]:
-    rounds, seconds = (1, 10) if quick else (6, 34)
-    results = {kind: Result() for kind in TITLES}
-    sleepers = ["relay", "script", OURS]
+def in_rounds(kinds: list[str], rounds: int, seconds: float) -> dict[str, Result]:
+    """The contestants' order turns from round to round."""
+    results = {kind: Result() for kind in kinds}
     for number in range(rounds):
-        print(f"  round {number + 1} of {rounds}", file=sys.stderr)
-        # MNE-LSL polls, which would disturb the others, so it has its turn alone.
-        for kinds in (sleepers[number % 3 :] + sleepers[: number % 3], ["mne-lsl"]):
-            for kind, result in zip(kinds, race(kinds, seconds), strict=True):
-                results[kind].add(result)
+        order = kinds[number % len(kinds) :] + kinds[: number % len(kinds)]
+        for kind, result in zip(order, race(order, seconds), strict=True):
+            results[kind].add(result)
+    return results
+
+
+def print_results(results: dict[str, Result]) -> None:
     print("| | Predictions | Median, ms | 99th percentile, ms | CPU, % of a core | Memory, MB |")
     print("|---|--:|--:|--:|--:|--:|")
     for kind, each in results.items():
@@ -63,15 +72,27 @@ def latency(quick: bool) -> Iterator[Row]:
             f"| {each.ms(99):.2f} | {each.cpu_percent:.1f} | {each.memory_mb:.0f} |"
         )
     print()
-    floor, script, mne, ours = results.values()
-    yield ratio_row("Median latency", ours.ms(50), script.ms(50), 1, "the script's")
+
+
+def latency(quick: bool) -> Iterator[Row]:
+    results = in_rounds(["relay", "cheapest", "script", OURS], *((1, 20) if quick else (4, 40)))
+    results |= in_rounds(["mne-lsl"], 1, 5 if quick else 40)  # it polls, which would disturb the others
+    print_results(results)
+    floor, cheapest, script, ours, mne = results.values()
+    yield ratio_row("Median latency", ours.ms(50), floor.ms(50), 1.35, "the floor's")
+    yield ratio_row("Median latency", ours.ms(50), cheapest.ms(50), 0.9, "the cheapest script's")
+    yield ratio_row("Median latency", ours.ms(50), script.ms(50), 1, "the script's with our model")
     yield ratio_row("Median latency", ours.ms(50), mne.ms(50), 2 / 3, "MNE-LSL's")
-    yield ratio_row("Median latency", ours.ms(50), floor.ms(50), 2, "the floor's")
-    yield ratio_row("Median latency, the aim", ours.ms(50), floor.ms(50), 1.2, "the floor's")
     yield ratio_row("99th percentile", ours.ms(99), floor.ms(99), 1.25, "the floor's")
-    yield ratio_row("CPU", ours.cpu_percent, mne.cpu_percent, 1 / 8, "MNE-LSL's")
-    yield Row("CPU", "under 5% of a core", f"{ours.cpu_percent:.1f}%", ours.cpu_percent < 5)
-    yield Row("Memory", "at most 200 MB", f"{ours.memory_mb:.0f} MB", ours.memory_mb <= 200)
+    yield Row("CPU", "at most 1.5% of a core", f"{ours.cpu_percent:.1f}%", ours.cpu_percent <= 1.5)
+    yield Row("Memory", "at most 150 MB", f"{ours.memory_mb:.0f} MB", ours.memory_mb <= 150)
+
+
+def updating(quick: bool) -> Iterator[Row]:
+    """Apart from the others, since a fit takes a whole core for a moment."""
+    print_results(results := in_rounds(["relay", UPDATING], *((1, 20) if quick else (2, 50))))
+    floor, ours = results.values()
+    yield ratio_row("99th percentile, with updates", ours.ms(99), floor.ms(99), 1.25, "the floor's")
 
 
 def idle(quick: bool) -> Iterator[Row]:
@@ -105,19 +126,19 @@ def headsets(quick: bool) -> Iterator[Row]:
     count = len(result.latencies_ms)
     yield Row(
         "32 headsets of 64 channels",
-        "every prediction, 99% within one hop, on half a core",
+        "every prediction, 99% within 20 ms, on under half a core and 500 MB",
         f"{count} of {result.expected}; median {result.ms(50):.1f} ms, 99% within {result.ms(99):.0f} ms; "
         f"{result.cpu_percent:.0f}% of a core; {result.memory_mb:.0f} MB",
-        count == result.expected and result.ms(99) <= 1000 * HOP_S and result.cpu_percent <= 50,
+        count == result.expected
+        and result.ms(99) <= 20
+        and result.cpu_percent < 50
+        and result.memory_mb < 500,
     )
 
 
 def wire(quick: bool) -> Iterator[Row]:
     """Whether web/wire.py still earns its place beside uvicorn's public interface."""
-    results = {OURS: Result(), PUBLIC: Result()}
-    for kinds in [[OURS, PUBLIC], [PUBLIC, OURS]] * (1 if quick else 2):
-        for kind, result in zip(kinds, race(kinds, 5 if quick else 20), strict=True):
-            results[kind].add(result)
+    results = in_rounds([OURS, PUBLIC], *((2, 5) if quick else (2, 30)))
     ours_ms, public_ms = (result.ms(50) for result in results.values())
     crowds = [race([kind], 5 if quick else 10, clients=500)[0] for kind in results]
     text = f"{ours_ms:.2f} ms against {public_ms:.2f} ms: {1 - ours_ms / public_ms:.0%} less. 500 clients: "
@@ -159,7 +180,7 @@ def predict(quick: bool) -> Iterator[Row]:
     short, long = 4, 1204
     with tempfile.TemporaryDirectory() as folder:
         speed = (long - short) / (time_s(folder, long) - time_s(folder, short))
-    yield Row("`predict`", "at least 200 × real time, after start-up", f"{speed:.0f} ×", speed >= 200)
+    yield Row("`predict`", "at least 500 × real time, after start-up", f"{speed:.0f} ×", speed >= 500)
 
 
 def start(quick: bool) -> Iterator[Row]:
@@ -179,7 +200,9 @@ def start(quick: bool) -> Iterator[Row]:
         yield Row(name, "no later than the script", text, ours_s <= script_s)
 
 
-PARTS = {part.__name__: part for part in (latency, idle, clients, headsets, wire, fast, predict, start)}
+PARTS = {
+    part.__name__: part for part in (latency, updating, idle, clients, headsets, wire, fast, predict, start)
+}
 
 
 def processor() -> str:

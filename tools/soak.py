@@ -10,11 +10,10 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
-from itertools import cycle
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -30,24 +29,20 @@ from benchmark_parts.harness import (
     stalled_client,
     unique_name,
 )
+from benchmark_parts.wearers import CUE_EVERY_S, CUES, add_practised_people, learning_flags
 from websockets.sync.client import ClientConnection, connect
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.decoder import Decoder
-from bci_stream.learning.choice import choose_model
 from bci_stream.learning.linear.memory import MOST_ROWS
-from bci_stream.learning.linear.online import Learner
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
 from bci_stream.people.folder import People
 from bci_stream.people.history import history
 from bci_stream.people.memory_file import read_memory
-from bci_stream.recordings.trials import Trial
 
 BLOCK_S = 4
 RECOVERY_BLOCKS = 2
 GROWTH_MB = 5
-CUES, CUE_EVERY_S = ("left", "right"), 4.0
 
 
 class Rig:
@@ -187,23 +182,6 @@ def keep_sending(rig: Rig, done: threading.Event) -> int:
     return bad
 
 
-def add_practised_people(people: People, names: Sequence[str]) -> None:
-    """Each has learned from more trials than are remembered, since until then memory is meant to grow."""
-    model = choose_model(PROFILE, None, None)
-    decoder, learner = Decoder(model, rate_hz=160, hop_s=0.5), Learner(model, 0.5)
-    decoder.keeps_windows = True
-    decoder.push(signal_uv(160))
-    windows = cycle(window.values for window in decoder.windows)
-    for trial in range(MOST_ROWS // 2):
-        for step in range(1, 9):
-            learner.window(4 * trial + step / 2, next(windows))
-        learner.remember(Trial(4 * trial, 4, CUES[trial % 2]))
-    learned = learner.refit()
-    for name in names:
-        with people.open(name) as person:
-            person.models.save(PROFILE, learned, learner.memory)
-
-
 def keep_cueing(name: str, done: threading.Event) -> int:
     """Cues follow the clock, as timestamps do, and not the hurried signal. Returns how many were sent."""
     count = 0
@@ -236,8 +214,8 @@ def main() -> None:
         people, flags = People(stack.enter_context(TemporaryDirectory())), []
         learners = names if arguments.learn else []
         if learners:
-            add_practised_people(people, learners)
-            flags = ["--learn", f"--people={people.folder}", *(f"--person={name}" for name in learners)]
+            add_practised_people(people, learners, PROFILE, signal_uv(160))
+            flags = learning_flags(people, learners)
         service = stack.enter_context(
             closing(Contestant(OURS, names[0], more_streams=names[1:], flags=flags))
         )

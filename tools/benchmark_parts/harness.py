@@ -9,13 +9,14 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
+import onnx
 import psutil
 from websockets.sync.client import connect
 
@@ -23,16 +24,20 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.profile import load_profile
 from bci_stream.learning.choice import choose_model
 from bci_stream.lsl.library import local_clock
-from bci_stream.lsl.outlets import EegOutlet
+from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
 from bci_stream.lsl.pacing import sleep_until
+from bci_stream.people.folder import People
+from bci_stream.people.history import history
 from bci_stream.recordings.simulator import simulate_recording
+from benchmark_parts.wearers import CUE_EVERY_S, CUES, add_practised_people, learning_flags
 
 HERE = Path(__file__).resolve().parent
 # Set before liblsl loads, here and in every child. The rivals get one BLAS thread too.
 os.environ["LSLAPICFG"] = str(HERE.parents[1] / "tests" / "lsl_api.cfg")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-OURS = "bci-stream"
+OURS = "bci-stream"  # with --learn and --person, for a wearer who gets no cues
+UPDATING = "bci-stream, learning from a trial every 4 s"
 PUBLIC = "bci-stream without wire.py"
 CLI = (sys.executable, "-m", "bci_stream")
 PROFILE = load_profile("bci2000")
@@ -56,7 +61,26 @@ def rivals_job() -> tuple[str, object]:
         raise SystemExit("The shipped model's preprocessing has changed. Teach it to rivals.py.")
     model.save(path := Path(folder.name, "model.onnx"))
     job = {"model": str(path), "classes": model.info.classes, "source_hz": RATE_HZ, "chunk": CHUNK}
+    job["cheapest_model"] = str(Path(folder.name, "cheapest.onnx"))
+    onnx.save(_cheapest_model(len(PROFILE.channels)), job["cheapest_model"])
     return json.dumps(preprocessing.model_dump() | job), folder
+
+
+def _cheapest_model(channels: int) -> onnx.ModelProto:
+    """One spatial filter of six outputs, log power and a linear layer. Its weights are random."""
+    model = onnx.parser.parse_model("""
+        <ir_version: 8, opset_import: ["" : 17]>
+        cheapest (float[samples, channels] window) => (float[1, 2] probabilities) {
+            sources = MatMul(window, filters)
+            power = ReduceSumSquare<axes = [0]>(sources)
+            log_power = Log(power)
+            logits = MatMul(log_power, weights)
+            probabilities = Softmax(logits)
+        }""")
+    random = np.random.default_rng(0)
+    for name, shape in (("filters", (channels, 6)), ("weights", (6, 2))):
+        model.graph.initializer.append(onnx.numpy_helper.from_array(random.random(shape, np.float32), name))
+    return model
 
 
 class Contestant:
@@ -87,7 +111,7 @@ class Contestant:
             self.port,
             *flags,
         ]
-        if kind not in (OURS, PUBLIC):
+        if kind not in (OURS, UPDATING, PUBLIC):
             command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, rivals_job()[0]]
         self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115
         started_s = time.perf_counter()
@@ -177,9 +201,15 @@ def race(
     """One round, in fresh processes. Contestants take turns, evenly spaced within each chunk's time."""
     with ExitStack() as stack:
         outlets = [stack.enter_context(EegOutlet(unique_name(), PROFILE.channels, rate_hz)) for _ in kinds]
-        contestants = []
+        people, contestants = People(stack.enter_context(tempfile.TemporaryDirectory())), []
+        cued = [outlet.name for kind, outlet in zip(kinds, outlets, strict=True) if kind == UPDATING]
+        markers = [stack.enter_context(closing(MarkerOutlet(name))) for name in cued]
         for kind, outlet in zip(kinds, outlets, strict=True):
-            contestants.append(contestant := Contestant(kind, outlet.name, hop_s))
+            flags = []
+            if kind in (OURS, UPDATING, PUBLIC):
+                add_practised_people(people, [outlet.name], PROFILE, signal_uv(RATE_HZ))
+                flags = learning_flags(people, [outlet.name])
+            contestants.append(contestant := Contestant(kind, outlet.name, hop_s, flags=flags))
             stack.callback(contestant.close)
             if not outlet.wait_for_consumer(PATIENCE_S):
                 raise SystemExit(f"{kind} did not connect to its stream.")
@@ -190,8 +220,11 @@ def race(
         if stall:
             stack.enter_context(stalled_client(contestants[0]))
         first = round(WARM_UP_S * rate_hz / chunk)
-        results, pushed_s = _feed(contestants, outlets, chunk, first, round(seconds * rate_hz / chunk))
+        measured = round(seconds * rate_hz / chunk)
+        results, pushed_s = _feed(contestants, outlets, chunk, first, measured, markers)
         time.sleep(0.5)
+        if any(history(people.find(name))[-1]["trials"] < seconds / CUE_EVERY_S - 1 for name in cued):
+            raise SystemExit("The service did not follow its cues.")
         if stall:
             results[0].dropped = contestants[0].metric("dropped_messages_total")
         logs = json.loads(listener.communicate()[0])
@@ -203,7 +236,8 @@ def race_group(count: int, seconds: float) -> Result:
     with ExitStack() as stack:
         names = [unique_name() for _ in range(count)]
         outlets = [stack.enter_context(EegOutlet(name, PROFILE.channels, RATE_HZ)) for name in names]
-        service = Contestant(OURS, names[0], more_streams=names[1:])
+        flags = learning_flags(People(stack.enter_context(tempfile.TemporaryDirectory())), names)
+        service = Contestant(OURS, names[0], more_streams=names[1:], flags=flags)
         stack.callback(service.close)
         if not all(outlet.wait_for_consumer(PATIENCE_S) for outlet in outlets):
             raise SystemExit("The service did not connect to every stream.")
@@ -242,8 +276,9 @@ def _with_latencies(
 
 
 def _feed(
-    contestants: list[Contestant], outlets: list[EegOutlet], chunk: int, warm_up: int, measured: int
-) -> tuple[list[Result], list[list[float]]]:
+    contestants: list[Contestant], outlets: list[EegOutlet], chunk: int, warm_up: int, measured: int,
+    markers: Sequence[MarkerOutlet] = (),
+) -> tuple[list[Result], list[list[float]]]:  # fmt: skip
     rate_hz = outlets[0].rate_hz
     samples, period_s = signal_uv(round(rate_hz)), chunk / rate_hz
     pushed_s: list[list[float]] = [[] for _ in outlets]
@@ -258,6 +293,10 @@ def _feed(
             sleep_until(due_s)
             pushed_s[turn].append(time.perf_counter())
             outlet.push(block, times_s)
+        trial, since = divmod(number, round(CUE_EVERY_S / period_s))
+        for outlet in markers if since == 0 else ():
+            sleep_until(due_s + period_s / len(outlets) / 2)  # between two contestants' turns
+            outlet.push(CUES[trial % 2], local_clock())
     time.sleep(period_s)
     return [
         Result(cpu_s=each.cpu_s() - cpu_s, wall_s=measured * period_s, memory_mb=each.memory_mb())

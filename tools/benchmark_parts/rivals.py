@@ -1,8 +1,8 @@
-"""The service's rivals: `python rivals.py relay|script|mne-lsl STREAM PORT JOB_JSON`.
+"""The service's rivals: `python rivals.py relay|cheapest|script|mne-lsl STREAM PORT JOB_JSON`.
 
 Each is written to be fast: it sleeps until a whole chunk is in, sends from the thread that decoded, with
-no compression, and adapts only after sending. The two decoders run the service's model, filter bank, window
-and alignment. They skip its quality checks, commands, gap handling and guards.
+no compression, and adapts only after sending. `script` and `mne-lsl` run the service's model, filter bank,
+window and alignment. They skip its quality checks, commands, gap handling, learning and guards.
 """
 
 import json
@@ -37,15 +37,20 @@ def send(**fields: Any) -> None:
             client.send(text)
 
 
+def open_session(path: str) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    return onnxruntime.InferenceSession(path, options)
+
+
 class Classifier:
     def __init__(self, job: dict[str, Any], notch: bool) -> None:
-        import onnxruntime
         from scipy import signal
 
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        self.session = onnxruntime.InferenceSession(job["model"], options)
+        self.session = open_session(job["model"])
         self.input = self.session.get_inputs()[0].name
         self.job, self.sosfilt, self.seen = job, signal.sosfilt, 0
         rate_hz, channels = job["source_hz"], len(job["channels"])
@@ -111,6 +116,26 @@ def relay(name: str, job: dict[str, Any]) -> Callable[[], None]:
     return pulling(name, job["chunk"], handle)
 
 
+def cheapest(name: str, job: dict[str, Any]) -> Callable[[], None]:
+    """One band of 8 to 30 Hz, and the cheapest model that anyone would use. No notch and no alignment."""
+    from scipy import signal
+
+    session, rate_hz, seen = open_session(job["cheapest_model"]), job["source_hz"], 0
+    sections = signal.butter(4, (8, 30), "bandpass", output="sos", fs=rate_hz)
+    state = np.zeros((len(sections), 2, len(job["channels"])))
+    window = np.zeros((round(job["window_s"] * rate_hz), len(job["channels"])), np.float32)
+
+    def handle(samples: Any) -> None:
+        nonlocal seen, state
+        window[: -len(samples)] = window[len(samples) :]
+        window[-len(samples) :], state = signal.sosfilt(sections, samples, axis=0, zi=state)
+        seen += len(samples)
+        values = session.run(None, {"window": window})[0][0].tolist()
+        send(sample=seen, probabilities=dict(zip(job["classes"], values, strict=True)))
+
+    return pulling(name, job["chunk"], handle)
+
+
 def script(name: str, job: dict[str, Any]) -> Callable[[], None]:
     return pulling(name, job["chunk"], Classifier(job, notch=True).push)
 
@@ -145,7 +170,8 @@ def mne_lsl(name: str, job: dict[str, Any]) -> Callable[[], None]:
 
 if __name__ == "__main__":
     kind, stream_name, port, job_json = sys.argv[1:]
-    work = {"relay": relay, "script": script, "mne-lsl": mne_lsl}[kind](stream_name, json.loads(job_json))
+    rivals = {"relay": relay, "cheapest": cheapest, "script": script, "mne-lsl": mne_lsl}
+    work = rivals[kind](stream_name, json.loads(job_json))
     with serve(attend, "127.0.0.1", int(port), compression=None) as server:
         threading.Thread(target=work, daemon=True).start()
         server.serve_forever()
