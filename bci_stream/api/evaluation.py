@@ -114,7 +114,7 @@ def evaluate(
             check_crop_fits(offline.crop, runs)
         if calibrate and trainer.preprocessing.feature:
             raise InputError(
-                f"{recipe} reads features, and cannot be calibrated. Use --recipe cnn or bilstm."
+                f"Models of the recipe {recipe} cannot be calibrated. Use --recipe linear, cnn or bilstm."
             )
         plan = cross_validate(trainer, runs, "person" if calibrate or learn else split, folds, show)
         split = folds = None  # they were for the recipe: calibration chooses its own

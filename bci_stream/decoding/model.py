@@ -77,17 +77,21 @@ class Model:
         if not self.info.has_learned:
             return list(self.info.notes)
         if not self.info.scores:
-            return ["This model has no held-out score.", *self.info.notes]
+            return [
+                "This model has not been scored on new trials, so its accuracy is unknown.",
+                *self.info.notes,
+            ]
         score, chance = self.info.scores[0], 1 / len(self.info.classes)
         if score.balanced_accuracy > max(score.chance_high, chance + NEAR_CHANCE):
             return list(self.info.notes)
         personal = self.info.calibrated or len({run.person for run in self.info.learned_from}) == 1
         remedy = "More trials may help." if personal else "Calibrating it to the wearer may help."
-        near_chance = (
-            f"This model is near chance: it scored {score.balanced_accuracy:.0%} on held-out data, "
-            f"where guessing scores {chance:.0%}. {remedy}"
-        )
-        return [near_chance, *self.info.notes]
+        scored = f"it scored {score.balanced_accuracy:.0%} on {score.trials} trials that it had not seen"
+        if score.balanced_accuracy <= score.chance_high:
+            doubt = f"may only be guessing: {scored}, and luck can reach {score.chance_high:.0%} on that many"
+        else:
+            doubt = f"is only a little better than guessing: {scored}, where guessing averages {chance:.0%}"
+        return [f"This model {doubt}. {remedy}", *self.info.notes]
 
     def _try_out(self) -> None:
         """A network that does not fit its own metadata is refused now, not in the middle of a run."""
@@ -175,7 +179,7 @@ def _open_session(content: bytes, name: str) -> Any:
 def _read_info(metadata: dict[str, str], name: str) -> ModelInfo:
     if METADATA_KEY not in metadata:
         raise InputError(
-            f"{name} is an ONNX file, but not a bci-stream model: it lacks our metadata. {_REMAKE}"
+            f"{name} is an ONNX file, but not a bci-stream model. Make one of it with `bci-stream import`."
         )
     try:
         fields = json.loads(metadata[METADATA_KEY])

@@ -17,7 +17,7 @@ _MAX_DELAYS = 60
 class Reliability:
     """One entry for each bin of confidence that has readings."""
 
-    error: float | None  # expected calibration error: the mean gap between confidence and accuracy
+    error: float | None  # the confidence error (ECE): the mean gap between confidence and accuracy
     confidence: list[float]
     accuracy: list[float]
     readings: list[int]

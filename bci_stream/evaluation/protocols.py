@@ -72,7 +72,10 @@ def cross_validate(
         tested += [(model, run) for run in test]
     warnings = []
     if by == "trial":
-        warnings.append("Learned and scored trials share a recording. A new session usually scores lower.")
+        warnings.append(
+            "The model learned from the recording that it is scored on, though from other trials. "
+            "Another sitting usually scores lower."
+        )
     return ScoringPlan(
         tested, f"The recipe {trainer.recipe}, in {len(pairs)} folds by {by}.", tuple(warnings)
     )

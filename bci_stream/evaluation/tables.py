@@ -119,8 +119,9 @@ def _commands(evaluation: Evaluation) -> Table:
         "Bits a minute",
     ]
     note = (
-        f"Aiming at {evaluation.false_per_minute:.2g} false a minute. Idle is any time but a cue to act "
-        f"and the {AFTERMATH_S:g} s after it. Hits and wrong count the first command of each cue."
+        f"False commands are those in idle time: any time but a cue to act and the {AFTERMATH_S:g} s "
+        f"after it. The aim is {evaluation.false_per_minute:.2g} a minute. "
+        "Hits and wrong count the first command of each cue."
     )
     if 0 < evaluation.commands.rest_minutes < MIN_IDLE_MINUTES:
         note += f" With under {MIN_IDLE_MINUTES} minutes of idle time, the false rate is a rough figure."
@@ -156,8 +157,8 @@ def _decisions(evaluation: Evaluation) -> Table:
 def _audit(evaluation: Evaluation) -> Table:
     rows = []
     if evaluation.reliability.error is not None:
-        gap = "points between confidence and accuracy, on average"
-        rows.append(["Calibration error", percent(evaluation.reliability.error), gap])
+        gap = "points between a label's probability and how often it is right"
+        rows.append(["Confidence error", percent(evaluation.reliability.error), gap])
     if audit := evaluation.audit:
         if eyes := audit.eyes_alone:
             detail = f"balanced accuracy from {' '.join(eyes.channels)}; chance {percent_range(eyes.chance)}"

@@ -15,7 +15,10 @@ from bci_stream.learning.data.examples import BATCH
 from bci_stream.recordings.runs import Run
 
 EYES_BELOW_HZ = 7
-SEES_EYES = f"This model sees below {EYES_BELOW_HZ} Hz, so it may have learned from eye movements."
+SEES_EYES = (
+    f"This model uses frequencies below {EYES_BELOW_HZ} Hz, where eye movements are strong, so it may have "
+    "learned those instead of imagined movement."
+)
 MISSES_MOTOR_CORTEX = (
     "These electrodes cannot see the motor cortex: none is near C3 or C4. Whatever is decoded comes "
     "from attention, the eyes or muscles, and not from imagined movement."

@@ -22,7 +22,10 @@ def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inpu
     """The model, with its temperature folded in, once it has matched the original on `inputs` (n, ...)."""
     expected = softmax(temperature.apply(fitted.scores(inputs)))
     if not np.isfinite(expected).all():
-        raise InputError("Training diverged, so nothing was written. Check the recordings, or change --seed.")
+        raise InputError(
+            "Training failed: the model gives NaN or infinity, so it was not saved. "
+            "Check the recordings, or change --seed."
+        )
     proto = append_probabilities(fitted.export(), temperature, len(info.classes))
     helper.set_model_props(proto, dict(fitted.metadata))
     model = make_model(proto, info)

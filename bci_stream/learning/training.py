@@ -33,7 +33,9 @@ from bci_stream.recordings.tasks import REST, task_classes
 log = logging.getLogger(__name__)
 
 PROBES = 64
-UNCALIBRATED = "Nothing was held out in training, so the probabilities are not calibrated."
+NOTHING_HELD_OUT = (
+    "There were too few trials to keep any for a test, so the model may be surer than it should be."
+)
 
 
 def train_model(
@@ -95,7 +97,7 @@ def fit_examples(
     held_out = hold_out(examples, seed) if validate else None
     if held_out is None:
         fitted, temperature = recipe.learner.fit(job), Temperature()
-        info = info.model_copy(update={"notes": (*info.notes, UNCALIBRATED)})
+        info = info.model_copy(update={"notes": (*info.notes, NOTHING_HELD_OUT)})
     else:
         validation = examples.take(held_out.rows)
         fitted = recipe.learner.fit(replace(job, train=examples.take(~held_out.rows), validation=validation))
@@ -187,7 +189,9 @@ def _method(held_out: HeldOut, stopping_epoch: int | None, refit: bool, seen: bo
     if stopping_epoch == 0:
         parts.append("no epoch of fine-tuning did better on them, so the starting weights were kept")
     elif stopping_epoch is not None:
-        parts.append(f"they also chose the stopping epoch ({stopping_epoch}), which flatters the score")
+        parts.append(
+            f"they also chose the stopping epoch ({stopping_epoch}), so the score is a little too high"
+        )
     if refit:
         parts.append("the model was then fitted again with them")
     if seen:

@@ -85,7 +85,7 @@ class Desk(Output):
         if "stream" in chosen:
             settings = self._with_stream(settings, choice.stream)
         if "model" in chosen and chosen & {"task", "stream", "person"}:
-            raise InputError("Choose the model on its own: what is on offer depends on the rest.")
+            raise InputError("Choose the model in a request of its own, after the person, task and stream.")
         if "model" in chosen:
             settings = self._with_model(settings, choice.model)
         if "person" in chosen:  # last, since it locks their folder

@@ -58,7 +58,10 @@ class Finder:
             self.obstacle = f"{last.title} has gone. {error}" if last else str(error)
         for each in in_reach:
             if each not in streams and self._would_take(each):
-                self.obstacle += f" {each.title} ran beside it, so it is taken only if --stream names it."
+                self.obstacle += (
+                    f" {each.title} was already running, and may be someone else's headset. "
+                    "To use it, name it with --stream."
+                )
         return None
 
     def find_successor(self, streams: Streams, check: Check) -> Connection | None:

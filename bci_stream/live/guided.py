@@ -206,13 +206,13 @@ class GuidedCalibration(Output):
             self._change(state="failed", detail=str(error))
             return
         if result.kept_population:
-            verdict = "This person's own trials did not improve on it."
+            verdict = "These trials did not improve on the starting model."
         elif setup.person:
             verdict = f"It is kept as {setup.person.name}'s own."
         else:
             verdict = "To use it another day, pass the model below to --model."
         if max(result.before, result.after) <= result.chance[1]:
-            verdict += " The score is within chance: check the electrodes, and try more trials."
+            verdict += " Guessing could score as much: check the electrodes, and try more trials."
         self._change(state="done", detail=verdict, result=result)
 
     def _change(self, **fields: object) -> None:

@@ -45,7 +45,7 @@ class Intake:
         if self._true_rate_hz is not None:
             warnings.append(
                 f"The stream declares {self._rate_hz:g} Hz but sends {self._true_rate_hz:.0f} Hz, so the "
-                "frequency bands are off. Correct the rate in the software that sends it."
+                "model reads the wrong frequencies. Correct the rate in the software that sends it."
             )
         if burst_s := self.rhythm.burst_s:
             warnings.append(

@@ -45,5 +45,5 @@ def describe_signal(quality: Mapping[str, str], bridged: Sequence[str]) -> str:
         if names:
             sentences.append(f"{fault.capitalize()}: {listing(names)}.")
     if bridged:
-        sentences.append(f"Bridged from their neighbours: {listing(bridged)}.")
+        sentences.append(f"Estimated from their neighbours until they work again: {listing(bridged)}.")
     return " ".join(sentences)

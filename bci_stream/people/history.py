@@ -68,9 +68,9 @@ def sittings_table(sittings: Sittings) -> Table:
         for count, each in sittings.items()
     ]
     note = (
-        "Accuracy is the balanced accuracy of the decisions, in %, each made before its trial was learned "
-        "from; for a calibration, of held-out trials. Guessing lands in the range of chance 95% of the time. "
-        "False commands are for each minute of idle time. Model is the one that the sitting left."
+        "Accuracy is the mean of the classes' hit rates, in %, on trials that the model had not yet seen. "
+        "Guessing lands in the range of chance 95% of the time. False commands are for each minute of idle "
+        "time. Model is the number of the model that the sitting saved."
     )
     notes = [f"Sitting {count}: {text}" for count, each in sittings.items() for text in each.notes]
     return Table("Sittings", header, rows, " ".join([note, *notes]), text_columns=4)

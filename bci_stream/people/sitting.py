@@ -134,7 +134,7 @@ class Sitting:
 
     def refuse_unsaved(self) -> None:
         if self.problem:
-            raise InputError(f"{self.problem} What had been saved before is whole, and is used next time.")
+            raise InputError(f"{self.problem} What was saved earlier is intact, and is used next time.")
 
     def _save_model(self, person: Person) -> None:
         if self._model_unsaved:

@@ -79,15 +79,17 @@ def test_a_saved_model_opens_the_same(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("accuracy", "chance_high", "warns"), [(0.56, 0.53, True), (0.65, 0.7, True), (0.7, 0.6, False)]
+    ("accuracy", "chance_high", "reason"),
+    [(0.56, 0.53, "guessing averages 50%"), (0.73, 0.8, "luck can reach 80%"), (0.7, 0.6, None)],
 )
-def test_a_model_near_chance_says_so(accuracy, chance_high, warns):
+def test_a_model_near_chance_says_so(accuracy, chance_high, reason):
     model = load_model(NAME)
     score = Score(
         balanced_accuracy=accuracy, chance_high=chance_high, trials=30, method="made up for this test"
     )
     rescored = make_model(model.proto(), model.info.model_copy(update={"scores": (score,)}))
-    assert any("near chance" in warning for warning in rescored.warnings()) == warns
+    doubts = [warning for warning in rescored.warnings() if "guessing" in warning]
+    assert [reason in doubt for doubt in doubts] == ([True] if reason else [])
 
 
 @pytest.mark.parametrize(
@@ -95,7 +97,7 @@ def test_a_model_near_chance_says_so(accuracy, chance_high, warns):
     [
         ("emotiv", None, NAME, "needs channels that this headset lacks"),
         ("balert", "rest-active", NAME, "decodes left-right, not rest-active"),
-        ("balert", "up-down", None, "No population model decodes up-down"),
+        ("balert", "up-down", None, "No ready-made model decodes up-down"),
         ("balert", None, "nowhere.onnx", f"no model file.*{NAME}"),
     ],
 )

@@ -62,7 +62,7 @@ def test_noise_stops_early_scores_near_chance_and_stays_unsure(capsys):
     recipe = replace(NETWORK, learner=replace(NETWORK.learner, patience=2))
     model = train_model(runs, recipe, PROFILE, TASK, Overrides(window_s=0.5), progress=True)
     assert int(capsys.readouterr().err.split("epoch ")[-1].split()[0]) < 30
-    assert "near chance" in model.warnings()[0]
+    assert "guessing" in model.warnings()[0]
     assert model.classify(windows_for(model, planted_run(9, strength_uv=0))).max(axis=1).mean() < 0.45
 
 
@@ -176,7 +176,7 @@ def test_an_export_that_differs_is_refused():
 def test_nothing_to_hold_out_gives_no_score():
     model = train_model([planted_run(1, cues=("left", "right"))], LINEAR, PROFILE, "left-right", QUICK)
     assert model.info.scores == ()
-    assert "not calibrated" in " ".join(model.warnings())
+    assert "surer than it should be" in " ".join(model.warnings())
 
 
 def test_a_class_without_windows_is_named():

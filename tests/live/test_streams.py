@@ -215,7 +215,7 @@ def test_a_second_persons_stream_is_not_taken_when_the_first_goes(rig):
     theirs = rig.headset(kind=kind, source_id=unique())
     client.predictions(25)
     ours.close()
-    client.detail("ran beside it")
+    client.detail("someone else's headset")
     rig.headset(kind=kind, source_id=unique(), rate=300)
     client.detail("300 Hz")
     assert not theirs.sent

@@ -39,7 +39,7 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
     settings = model.info.preprocessing.with_stored_rest(None)
     if settings.feature:
         raise InputError(
-            f"{model.name} ({model.info.recipe}) reads features, not windows, and cannot be calibrated. "
+            f"{model.name} cannot be calibrated: no model of the recipe {model.info.recipe} can. "
             "Use a linear, cnn or bilstm model, or `bci-stream train` with this person's recordings."
         )
     examples = cut_examples(runs, settings, model.info.classes, min(HOP_S, settings.window_s))
@@ -50,7 +50,9 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
 
     method = f"tested on {sum(counts)} trials, each by a fit that had not seen it"
     if {run.fingerprint for run in runs} & {run.fingerprint for run in model.info.learned_from}:
-        method += "; the starting model had already learned from these recordings, which flatters both scores"
+        method += (
+            "; the starting model had already learned from these recordings, so both scores are too high"
+        )
     chance = chance_range(counts)
     score = Score(balanced_accuracy=fit.after, chance_high=chance[1], trials=sum(counts), method=method)
     changes = {

@@ -58,7 +58,7 @@ def derive_linear(profile: Profile, task: str, population: Population) -> tuple[
     classes = task_classes(task)
     if not (set(classes) <= {REST, *SIDES} or set(classes) == {REST, ACTIVE}):
         raise NoPopulationModelError(
-            f"No population model decodes {task}: they know rest, left, right and active. {CALIBRATE}"
+            f"No ready-made model decodes {task}: they know only rest, left, right and active. {CALIBRATE}"
         )
     sites = known_sites(profile.channels, population.about.sites)
     if not sites:
@@ -142,7 +142,7 @@ def _standardised(weights: Floats, space: TangentSpace, settings: Preprocessing,
 
 
 def _electrodes_note(channels: Sequence[str], sites: dict[str, str]) -> str:
-    uses = f"This model was derived for {len(sites)} electrode(s): {listing(sites, 64)}."
+    uses = f"This ready-made model uses {len(sites)} electrode{'s' * (len(sites) > 1)}: {listing(sites, 64)}."
     if moved := [f"{name} as {site}" for name, site in sites.items() if name != site]:
         uses += f" It reads {listing(moved)}."
     if left_out := [name for name in channels if canonical(name) not in sites]:

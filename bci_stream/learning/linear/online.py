@@ -27,7 +27,7 @@ PAUSE_S = 1000.0  # put between sittings, so that no windows of theirs seem to o
 def check_can_learn(model: Model) -> None:
     if model.info.preprocessing.feature:
         raise InputError(
-            f"{model.name} ({model.info.recipe}) reads features, not windows, and cannot learn as it goes. "
+            f"{model.name} cannot learn as it goes: no model of the recipe {model.info.recipe} can. "
             "Use a linear, cnn or bilstm model, or leave learning off."
         )
 

@@ -94,7 +94,7 @@ def test_a_cap_with_more_to_offer_or_without_c3_gets_a_model_of_its_own():
     ("channels", "task", "model", "says"),
     [
         ("ch1 ch2", "left-right", None, "None of the channels.*calibrate"),
-        ("C3 C4", "left-right-feet", None, "No population model.*calibrate"),
+        ("C3 C4", "left-right-feet", None, "No ready-made model.*calibrate"),
         ("C3 C4", "left-right", "balert-left-right-cnn", "lacks.*Leave out --model"),
     ],
 )
