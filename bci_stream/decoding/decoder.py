@@ -61,6 +61,7 @@ class Decoder:
             info.preprocessing.channels if channels is None else split_names(channels),
             self.hop_s,
         )
+        self._windower.keep_sources(self.model.leading_filters)
         self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
         self._rest_level = RestLevel(info, self.hop_s)
         self._seq = 0
@@ -101,6 +102,7 @@ class Decoder:
         if not (alike and old.classes == new.classes):
             return False
         self.model = model
+        self._windower.keep_sources(model.leading_filters)
         self._gate.expect(new.idle_activity)
         if new.idle_log_odds != old.idle_log_odds:
             self._rest_level = RestLevel(new, self.hop_s)
@@ -145,7 +147,10 @@ class Decoder:
 
     def _predict(self, window: Window) -> Prediction:
         values, label, evidence = [1 / len(self._classes)] * len(self._classes), None, None
-        outputs = None if window.values is None else self.model.read(window.values[None])
+        if window.sources:
+            outputs = self.model.read_sources([each[None] for each in window.sources])
+        else:
+            outputs = None if window.values is None else self.model.read(window.values[None])
         if outputs is not None and math.isfinite(sum(raw := outputs.probabilities[0].tolist())):
             values = self._rest_level.recentre(raw, learn=window.good)
             label = self._classes[values.index(max(values))] if self.model.info.has_learned else None

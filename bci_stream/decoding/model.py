@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +14,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.cost_guard import is_plainly_cheap, try_within_limits
 from bci_stream.decoding.graph_guard import check_self_contained
 from bci_stream.decoding.info import FORMAT, ModelInfo, Preprocessing
+from bci_stream.decoding.leading_filters import FEWEST_CHANNELS, take_leading_filters
 from bci_stream.errors import InputError
 from bci_stream.files import write_whole
 
@@ -45,6 +46,8 @@ class Model:
         self._session = _open_session(content, name)
         self.info = _read_info(self._session.get_modelmeta().custom_metadata_map, name)
         self._features = feature_function(self.info.preprocessing)
+        self.leading_filters: tuple[Floats, ...] = ()  # see `take_leading_filters`
+        self._take_leading_filters()
         self._try_out()
 
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes, str]]:
@@ -56,13 +59,16 @@ class Model:
 
     def read(self, windows: Floats) -> Outputs:
         """`classify`, with whatever other outputs the model has."""
-        results = self._session.run(self._outputs + self._extras, {self._input: self._features(windows)})
-        return Outputs(results[0], **dict(zip(self._extras, results[1:], strict=True)))
+        return self.read_sources(self._filtered(self._features(windows)))
+
+    def read_sources(self, sources: Sequence[Floats]) -> Outputs:
+        """`read`, of windows that have been through each of `leading_filters`."""
+        results = self._session.run(self._outputs, dict(zip(self._inputs, sources, strict=True)))
+        return Outputs(results[0], **dict(zip(self._outputs[1:], results[1:], strict=True)))
 
     def probabilities(self, inputs: Floats) -> Floats:
         """The network alone: windows, or their features where the model has any, -> (n, classes)."""
-        result: Floats = self._session.run(self._outputs, {self._input: inputs})[0]
-        return result
+        return self.read_sources(self._filtered(inputs)).probabilities
 
     def proto(self) -> "onnx.ModelProto":
         import onnx
@@ -93,6 +99,16 @@ class Model:
             doubt = f"is only a little better than guessing: {scored}, where guessing averages {chance:.0%}"
         return [f"This model {doubt}. {remedy}", *self.info.notes]
 
+    def _take_leading_filters(self) -> None:
+        preprocessing = self.info.preprocessing
+        if len(preprocessing.channels) >= FEWEST_CHANNELS and not preprocessing.feature:
+            self.leading_filters = take_leading_filters(proto := self.proto(), preprocessing.input_shape)
+            if self.leading_filters:
+                self._session = _open_session(proto.SerializeToString(), self.name)
+
+    def _filtered(self, inputs: Floats) -> list[Floats]:
+        return [inputs @ filters for filters in self.leading_filters] or [inputs]
+
     def _try_out(self) -> None:
         """A network that does not fit its own metadata is refused now, not in the middle of a run."""
         shape = (1, *self.info.preprocessing.input_shape)
@@ -102,10 +118,9 @@ class Model:
                 "Use a model with fewer channels or bands, or a shorter window."
             )
         try:
-            self._input = self._session.get_inputs()[0].name
-            self._outputs = [self._session.get_outputs()[0].name]
-            offered = {output.name for output in self._session.get_outputs()[1:]}
-            self._extras = [name for name in (ACTIVITY, TRIAL) if name in offered]
+            self._inputs = [each.name for each in self._session.get_inputs()]
+            first, *offered = (output.name for output in self._session.get_outputs())
+            self._outputs = [first, *(name for name in (ACTIVITY, TRIAL) if name in offered)]
             result = self.read(np.sin(np.arange(values, dtype=np.float32) ** 2).reshape(shape))
             classes = len(self.info.classes)
             fits = (
@@ -167,6 +182,8 @@ def _open_session(content: bytes, name: str) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.add_session_config_entry("session.load_model_format", "ONNX")
+    # Packing pads a layer of two outputs to sixteen, and one window at a time is bound by memory.
+    options.add_session_config_entry("session.disable_prepacking", "1")
     options.log_severity_level = 4
     try:
         return onnxruntime.InferenceSession(

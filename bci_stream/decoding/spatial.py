@@ -1,5 +1,7 @@
 """The stages that mix channels, folded into one matrix a band: bridging, reference and alignment."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bci_stream.arrays import Floats
@@ -17,12 +19,13 @@ ARTEFACT_POWER = 10.0  # signal this much stronger or weaker than usual is poor
 
 
 class Spatial:
-    """Holds the window twice, before and after mixing, so that a hop only mixes its own new samples."""
+    """Holds the window before and after each mixing, so that a hop only mixes its own new samples."""
 
     def __init__(self, preprocessing: Preprocessing) -> None:
         self._preprocessing, self._length = preprocessing, preprocessing.window_samples
         self._input_length = preprocessing.input_shape[1]
         self._plain, self._mixed = Ring(preprocessing.input_shape), Ring(preprocessing.input_shape)
+        self._sources: list[tuple[Floats, Ring]] = []  # filters, and the mixed signal through them
         self.aligner = _new_aligner(preprocessing)
         self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
         self._refill: Floats | None = None
@@ -35,17 +38,28 @@ class Spatial:
         """Take in (bands, samples, channels)."""
         signal = signal.astype(np.float32)
         self._plain.write(signal)
-        self._mixed.write(signal @ self._matrices)
+        self._write_mixed(signal @ self._matrices)
 
-    def window(self, sound_history: int) -> tuple[Floats, float]:
-        """The newest (bands, samples, channels), and the window's power as a multiple of the usual.
+    def _write_mixed(self, signal: Floats) -> None:
+        self._mixed.write(signal)
+        for filters, sources in self._sources:
+            sources.write(signal @ filters)
+
+    def keep_sources(self, filters: Sequence[Floats]) -> None:
+        """From now on, also keep the window as it comes out of each (bands, channels, sources)."""
+        self._sources = [(each, Ring((len(each), self._input_length, each.shape[-1]))) for each in filters]
+        for each, sources in self._sources:
+            sources.write(self._mixed.newest(self._input_length) @ each)
+
+    def window(self, sound_history: int) -> tuple[Floats, list[Floats], float]:
+        """The newest (bands, samples, channels), its sources if at hand, and its power against the usual.
 
         Only `sound_history` samples from before the window can be trusted. The rest of the history is made
         up by reflection, so that a model with a history need not wait for it after a gap or a fault.
         """
         if self.aligner and not self.aligner.seconds:
             self.learn(self._preprocessing.window_s)
-        values = self._mixed.newest(min(self._length + sound_history, self._input_length)).copy()
+        values = self._mixed.newest(min(self._length + sound_history, self._input_length))
         history, window = values[:, : -self._length], values[:, -self._length :]
         power = self._power(window)
         if history.size and self._power(history) > ARTEFACT_POWER:
@@ -53,8 +67,11 @@ class Spatial:
         if lacking := self._input_length - values.shape[1]:
             values = np.pad(values, ((0, 0), (lacking, 0), (0, 0)), mode="symmetric")
         if self._refill is not None:
-            values += values[:, ::-1] @ self._refill  # backwards in time: the same spectrum, but unrelated
-        return values, power
+            # Backwards in time, it has the same spectrum but is unrelated.
+            values = values + values[:, ::-1] @ self._refill
+        if lacking or self._refill is not None:
+            return values, [], power
+        return values, [sources.newest(self._input_length) for _, sources in self._sources], power
 
     def _power(self, signal: Floats) -> float:
         if self.aligner is None:
@@ -89,7 +106,7 @@ class Spatial:
         self._matrices, self._unfitted_s = self._mixing, 0.0
         if self.aligner and self.aligner.seconds:
             self._matrices, self._usual_power = self.aligner.whitening(self._mixing)
-        self._mixed.write(self._plain.newest(self._input_length) @ self._matrices)
+        self._write_mixed(self._plain.newest(self._input_length) @ self._matrices)
 
     def _mixing_for(self, dead: tuple[str, ...]) -> Floats:
         """(channels, channels): column j makes channel j out of the working ones."""

@@ -22,10 +22,10 @@ MAX_HOP_S = 60.0
 
 class Window(NamedTuple):
     sample: int  # source samples so far, up to and including the window's last
-    values: (
-        Floats | None
-    )  # (bands, samples, channels) with any history first, or None where it cannot be decoded
+    # (bands, samples, channels) with any history first, or None where it cannot be decoded. Read only.
+    values: Floats | None
     good: bool
+    sources: Sequence[Floats] = ()  # `values` through the filters given to `keep_sources`, where at hand
 
 
 class Windower:
@@ -78,6 +78,10 @@ class Windower:
     @property
     def aligner(self) -> Aligner | None:
         return self._spatial.aligner
+
+    def keep_sources(self, filters: Sequence[Floats]) -> None:
+        """Put each sample through a model's leading filters as it comes."""
+        self._spatial.keep_sources(filters)
 
     def push(self, samples_uv: ArrayLike) -> Iterator[Window]:
         """Take in (samples, source columns). Must be iterated to its end."""
@@ -162,10 +166,10 @@ class Windower:
         if not self._ready():
             return Window(self.samples_seen, None, False)
         sound_history = int((self._now - self._sound_from) * self._model_rate_hz / self.rate_hz)
-        values, power = self._spatial.window(sound_history)
+        values, sources, power = self._spatial.window(sound_history)
         if not 1 / HOPELESS_POWER < power < HOPELESS_POWER:
             return Window(self.samples_seen, None, False)
-        return Window(self.samples_seen, values, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER)
+        return Window(self.samples_seen, values, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER, sources)
 
 
 def _nearest(samples: float) -> int:

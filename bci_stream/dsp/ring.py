@@ -1,4 +1,4 @@
-"""A preallocated ring buffer whose newest samples are always one unbroken slice."""
+"""A buffer whose newest samples are always one unbroken slice."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from bci_stream.arrays import Floats
 class Ring:
     """Keeps the last `length` samples of (..., samples, channels).
 
-    Writing moves along a longer array and wraps when that is full, so samples are copied once in
-    several lengths and never on reading.
+    Writing moves along a longer array, and starts another when that is full. So nothing that was read is
+    ever overwritten, and reading needs no copy.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
@@ -21,11 +21,12 @@ class Ring:
         samples = samples[..., -self._length :, :]
         count = samples.shape[-2]
         if self._end + count > self._store.shape[-2]:
-            self._store[..., : self._length, :] = self.newest(self._length)
+            kept, self._store = self.newest(self._length), np.empty_like(self._store)
+            self._store[..., : self._length, :] = kept
             self._end = self._length
         self._store[..., self._end : self._end + count, :] = samples
         self._end += count
 
     def newest(self, count: int) -> Floats:
-        """A view, valid until the next write."""
+        """A view, which must not be changed."""
         return self._store[..., self._end - count : self._end, :]

@@ -49,12 +49,14 @@ def test_resampling_gives_the_same_wave_at_the_new_rate(cuts, rates):
 
 
 @given(cuts)
-def test_ring_holds_the_newest_samples(cuts):
-    ring, seen = Ring((20, 3)), np.zeros((20, 3))
+def test_ring_holds_the_newest_samples_and_never_changes_what_was_read(cuts):
+    ring, seen, reads = Ring((20, 3)), np.zeros((20, 3)), []
     for chunk in np.split(NOISE, sorted([*cuts, *range(0, 300, 17)])):
         ring.write(chunk)
         seen = np.vstack([seen, chunk])
-        np.testing.assert_array_equal(ring.newest(20), seen[-20:].astype(np.float32))
+        reads.append((ring.newest(20), seen[-20:].astype(np.float32)))
+    for read, expected in reads:
+        np.testing.assert_array_equal(read, expected)
 
 
 @given(cuts, st.sampled_from([("median3", np.median), ("mean3", np.mean)]))

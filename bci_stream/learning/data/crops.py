@@ -61,7 +61,8 @@ def trial_crops(run: Run, preprocessing: Preprocessing, crop: Crop) -> Iterator[
                 continue
             list(windower.push(samples_uv[pushed:end]))
             pushed, window = end, windower.window_now()
-            windows[number] = window.values if window.good else None
+            # A copy, or each crop would keep the whole buffer that it lies in.
+            windows[number] = np.array(window.values) if window.good else None
     yield from windows.items()
 
 

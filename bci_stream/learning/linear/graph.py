@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,16 +45,22 @@ def linear_graph(model: LinearModel, preprocessing: Preprocessing, base: Base | 
     old = {name: graph.renamed(name) for name in (ACTIVITY, TRIAL) if name in graph.output_names()[1:]}
     weights = {ACTIVITY: base.activity_weight, TRIAL: base.logits_weight} if base else {}
 
-    logits = graph.node("Gemm", terms, *_on_terms(model.logits, model.space))
+    logits = graph.node("Gemm", terms, *_on_terms(model.logits, model.space), transB=1)
     if base and base.logits_weight:
         given = graph.node("Log", graph.node("Add", proto.graph.output[0].name, PROBABILITY_FLOOR))
         logits = graph.node("Add", logits, graph.node("Mul", given, base.logits_weight))
     outputs = {logits: len(model.logits.bias)}
     for name, head in ((ACTIVITY, model.activity), (TRIAL, model.trial)):
-        parts = [graph.node("Gemm", terms, *_on_terms(head, model.space))] if head else []
-        parts += [graph.node("Mul", old[name], weights[name])] if name in old else []
-        if parts:
-            outputs[graph.node("Sum", *parts, named=name)] = 1 if name == ACTIVITY else 2 * outputs[logits]
+        if head and name in old:
+            own = graph.node("Gemm", terms, *_on_terms(head, model.space), transB=1)
+            graph.node("Add", own, graph.node("Mul", old[name], weights[name]), named=name)
+        elif head:
+            graph.node("Gemm", terms, *_on_terms(head, model.space), named=name, transB=1)
+        elif name in old:
+            graph.node("Mul", old[name], weights[name], named=name)
+        else:
+            continue
+        outputs[name] = 1 if name == ACTIVITY else 2 * outputs[logits]
     del proto.graph.output[:]
     proto.graph.output.extend(_floats(name, ["n", width]) for name, width in outputs.items())
     return proto
@@ -81,16 +87,14 @@ class _Graph:
     def output_names(self) -> list[str]:
         return [output.name for output in self._graph.output]
 
-    def node(
-        self, operator: str, *operands: str | ArrayLike, named: str = "", perm: Sequence[int] | None = None
-    ) -> str:
+    def node(self, operator: str, *operands: str | ArrayLike, named: str = "", **attributes: Any) -> str:
         """Returns the name of its result. An operand is the name of an earlier one, or a constant."""
         name = f"linear_{len(self._graph.node)}"
         sources = [
             item if isinstance(item, str) else self._constant(f"{name}_{index}", item)
             for index, item in enumerate(operands)
         ]
-        self._graph.node.append(helper.make_node(operator, sources, [named or name], name, perm=perm))
+        self._graph.node.append(helper.make_node(operator, sources, [named or name], name, **attributes))
         return named or name
 
     def renamed(self, old: str) -> str:
@@ -124,8 +128,7 @@ class _Graph:
         for _ in range(LOG_TERMS - 1):
             powers.append(node("MatMul", powers[-1], powers[-1]))
         parts = node("Flatten", node("Sum", *powers)), node("Flatten", node("Log", scale))
-        self._graph.node.append(helper.make_node("Concat", parts, [_TERMS], f"terms_{parts[0]}", axis=1))
-        return _TERMS
+        return node("Concat", *parts, named=_TERMS, axis=1)
 
     def _constant(self, name: str, item: ArrayLike) -> str:
         value = np.asarray(item)
@@ -135,12 +138,12 @@ class _Graph:
 
 
 def _on_terms(head: Head, space: TangentSpace) -> tuple[Floats, Floats]:
-    """The head's (terms, outputs) and bias, with the constants of `matrix_log` folded in."""
+    """The head's (outputs, terms) and bias, with the constants of `matrix_log` folded in."""
     matrices = space.matrices(head.weights.astype(float)).swapaxes(1, 2)
     traces = np.einsum("obsii->obs", matrices).reshape(len(matrices), -1)
     at_rest = matrix_log(np.eye(matrices.shape[-1]))[0, 0]
     weights = np.hstack([-math.log(2) * matrices.reshape(len(matrices), -1), traces])
-    return weights.T, head.bias - (math.log(LOG_RANGE) + at_rest) * traces.sum(axis=1)
+    return weights, head.bias - (math.log(LOG_RANGE) + at_rest) * traces.sum(axis=1)
 
 
 def _empty_graph(preprocessing: Preprocessing) -> ModelProto:
