@@ -9,9 +9,10 @@ from bci_stream.decoding.messages import Message
 from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
 from bci_stream.live.guided_cues import CueSequence
-from bci_stream.live.guided_fit import Fit
+from bci_stream.live.guided_fit import Fit, Start
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
+from bci_stream.live.outputs.keeper import SittingKeeper
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder, new_recording_path
 from bci_stream.live.page_schemas import Calibrate, Calibration
@@ -25,10 +26,11 @@ SETTLE_S = 1.0  # a cue outlasts the window by at least this, or no window would
 
 
 @dataclass
-class _Sitting:
+class _Round:
     cues: CueSequence
     recorder: Recorder
     rate_hz: float
+    start: Start  # from before the first cue, since learning takes in the same trials meanwhile
     leader: Client  # shows the cues: without it nobody is following them
     newest_s: float = 0.0
     unmarked_cue: str | None = None
@@ -40,56 +42,56 @@ class GuidedCalibration(Output):
     follows = ("status",)
     answers = ("calibrate",)
 
-    def __init__(self, headset: Headset, folder: Path, name_prefix: str = "") -> None:
+    def __init__(self, headset: Headset, keeper: SittingKeeper, folder: Path, name_prefix: str = "") -> None:
         self.state = Calibration()
         self._headset, self._folder, self._name_prefix = headset, folder, name_prefix
-        self._setup = headset.setup  # each calibration starts from its model, never from the last result
+        self._keeper, self._setup = keeper, headset.setup
         self._connection: Connection | None = None
-        self._sitting: _Sitting | None = None
+        self._round: _Round | None = None
         self._fit: Fit | None = None
 
     def wants_samples(self) -> bool:
-        return self._sitting is not None
+        return self._round is not None
 
     def began(self, setup: Setup) -> None:
         self._setup = setup
-        if self._sitting:
+        if self._round:
             self._abandon("cancelled", "The person, the electrodes or the model changed. Start again.")
         elif self.state.state not in ("idle", "fitting"):
             self._change(**dict(Calibration()))  # the last result was another's
 
     def connected(self, connection: Connection) -> None:
         self._connection = connection
-        if self._sitting and connection.stream.rate_hz != self._sitting.rate_hz:
+        if self._round and connection.stream.rate_hz != self._round.rate_hz:
             self._abandon("failed", "The stream came back at another rate. Start again.")
-        elif self._sitting:
-            self._interrupt(self._sitting)
-            self._sitting.recorder.connected(connection)
+        elif self._round:
+            self._interrupt(self._round)
+            self._round.recorder.connected(connection)
 
     def samples(self, samples: Floats, times_s: Floats) -> None:
-        if not (sitting := self._sitting):
+        if not (current := self._round):
             return
-        sitting.recorder.samples(samples, times_s)
-        if sitting.unmarked_cue:
-            self._mark(sitting, sitting.unmarked_cue)
-        sitting.newest_s, sitting.unmarked_cue = float(times_s[-1]), None
-        if sitting.recorder.state.state != "recording":
+        current.recorder.samples(samples, times_s)
+        if current.unmarked_cue:
+            self._mark(current, current.unmarked_cue)
+        current.newest_s, current.unmarked_cue = float(times_s[-1]), None
+        if current.recorder.state.state != "recording":
             self._abandon(
-                "failed", f"Cannot write to {sitting.recorder.path}. Free some space, and start again."
+                "failed", f"Cannot write to {current.recorder.path}. Free some space, and start again."
             )
-        elif self.state.state == "running" and sitting.cues.advance(len(samples) / sitting.rate_hz):
-            self._announce_cue(sitting)
-            if sitting.cues.finished:
-                self._finish(sitting)
+        elif self.state.state == "running" and current.cues.advance(len(samples) / current.rate_hz):
+            self._announce_cue(current)
+            if current.cues.finished:
+                self._finish(current)
 
     def gap(self) -> None:
-        if self._sitting:
-            self._interrupt(self._sitting)
-            self._sitting.recorder.gap()
+        if self._round:
+            self._interrupt(self._round)
+            self._round.recorder.gap()
 
     def message(self, message: Message) -> None:
-        if self._sitting and message["state"] in ("stalled", "lost"):
-            self._interrupt(self._sitting)
+        if self._round and message["state"] in ("stalled", "lost"):
+            self._interrupt(self._round)
 
     def fell_behind(self) -> None:
         self.gap()
@@ -97,38 +99,36 @@ class GuidedCalibration(Output):
     def close(self) -> None:
         if self._fit:
             self._fit.stop()
-        if sitting := self._sitting:
-            self._interrupt(sitting)
-            self._sitting = None
-            sitting.recorder.finish(within_s=CLOSE_WITHIN_S)
+        if current := self._round:
+            self._interrupt(current)
+            self._round = None
+            current.recorder.finish(within_s=CLOSE_WITHIN_S)
 
     def left(self, client: Client) -> None:
-        if self._sitting and self._sitting.leader is client and self.state.state == "running":
-            self._pause(
-                self._sitting, "The page that showed the cues was closed. Every trial so far is kept."
-            )
+        if self._round and self._round.leader is client and self.state.state == "running":
+            self._pause(self._round, "The page that showed the cues was closed. Every trial so far is kept.")
 
     def request(self, client: Client, request: Message) -> None:
-        asked, sitting = Calibrate.model_validate(request), self._sitting
+        asked, current = Calibrate.model_validate(request), self._round
         if asked.action == "start":
             self._start(client, asked)
-        elif sitting is None:
+        elif current is None:
             raise InputError(f"There is no calibration to {asked.action}. Start one first.")
         elif asked.action == "pause":
-            self._pause(sitting, "Every trial so far is kept.")
+            self._pause(current, "Every trial so far is kept.")
         elif asked.action == "resume":
             self._refuse_during_game()
-            sitting.leader = client
+            current.leader = client
             self._change(state="running", detail="")
         elif asked.action == "finish":
-            self._check_enough(sitting.cues)
-            self._finish(sitting)
+            self._check_enough(current.cues)
+            self._finish(current)
         else:
             self._abandon("cancelled", "The model is unchanged.")
 
     def _start(self, client: Client, request: Calibrate) -> None:
         info, connection = self._setup.model.info, self._connection
-        if self._sitting or self.state.state == "fitting":
+        if self._round or self.state.state == "fitting":
             raise InputError("A calibration is under way. Let it finish, or cancel it.")
         self._refuse_during_game()
         if connection is None or self._headset.state != "live":
@@ -144,7 +144,8 @@ class GuidedCalibration(Output):
         recorder = Recorder(new_recording_path(folder, *words), lambda _: None)
         recorder.connected(connection)
         cues = CueSequence(info.classes, request.trials_per_class, request.cue_s, idle_s=IDLE_S)
-        self._sitting = _Sitting(cues, recorder, connection.stream.rate_hz, client)
+        start = self._keeper.learned(self._setup)
+        self._round = _Round(cues, recorder, connection.stream.rate_hz, start, client)
         self.state = Calibration(trials=len(cues.labels), recording=str(recorder.path))
         self._change(state="running", idle=True)
 
@@ -160,48 +161,49 @@ class GuidedCalibration(Output):
                 f"Calibration needs {FEWEST_TRIALS_PER_CLASS} trials a class, and has {found}. Resume it."
             )
 
-    def _announce_cue(self, sitting: _Sitting) -> None:
+    def _announce_cue(self, current: _Round) -> None:
         """A cue is marked only once signal follows it, so that it never shares a sample with its end."""
-        self._change(idle=False, cue=sitting.cues.cue, trials_done=sitting.cues.done)
-        if sitting.cues.cue is None and sitting.unmarked_cue is None:
-            self._mark(sitting, END)
-        sitting.unmarked_cue = sitting.cues.cue
+        self._change(idle=False, cue=current.cues.cue, trials_done=current.cues.done)
+        if current.cues.cue is None and current.unmarked_cue is None:
+            self._mark(current, END)
+        current.unmarked_cue = current.cues.cue
 
-    def _mark(self, sitting: _Sitting, label: str) -> None:
+    def _mark(self, current: _Round, label: str) -> None:
         """At the last sample from before the screen changed."""
-        sitting.recorder.message({"type": "marker", "t": sitting.newest_s, "label": label})
-        self._headset.give_cue(label, sitting.newest_s)
+        current.recorder.message({"type": "marker", "t": current.newest_s, "label": label})
+        self._headset.give_cue(label, current.newest_s)
 
-    def _interrupt(self, sitting: _Sitting) -> None:
-        if sitting.cues.interrupt():
-            self._announce_cue(sitting)
+    def _interrupt(self, current: _Round) -> None:
+        if current.cues.interrupt():
+            self._announce_cue(current)
 
-    def _pause(self, sitting: _Sitting, detail: str) -> None:
-        self._interrupt(sitting)
+    def _pause(self, current: _Round, detail: str) -> None:
+        self._interrupt(current)
         self._change(state="paused", detail=detail)
 
     def _abandon(self, state: str, detail: str) -> None:
-        if sitting := self._sitting:
-            self._interrupt(sitting)
-            sitting.recorder.finish(within_s=0)
-        self._sitting = None
+        if current := self._round:
+            self._interrupt(current)
+            current.recorder.finish(within_s=0)
+        self._round = None
         self._change(state=state, detail=detail)
 
-    def _finish(self, sitting: _Sitting) -> None:
-        self._interrupt(sitting)
-        self._sitting = None
+    def _finish(self, current: _Round) -> None:
+        self._interrupt(current)
+        self._round = None
         self._change(state="fitting", detail="The person can relax. This takes a few seconds.")
         threading.Thread(
-            target=self._fit_and_switch, args=[sitting.recorder, self._setup], daemon=True
+            target=self._fit_and_switch, args=[current.recorder, current.start, self._setup], daemon=True
         ).start()
 
-    def _fit_and_switch(self, recorder: Recorder, setup: Setup) -> None:
+    def _fit_and_switch(self, recorder: Recorder, start: Start, setup: Setup) -> None:
         recorder.finish()
         out = recorder.path.with_suffix(".onnx")
         try:
-            self._fit = Fit(setup.model, setup.profile, recorder.path, out)
-            result = self._fit.result()
-            self._headset.swap_model(load_model(out), setup).result()
+            self._fit = Fit(start, setup.profile, recorder.path, out)
+            (result, memory), model = self._fit.result(), load_model(out)
+            self._headset.swap_model(model, setup).result()
+            self._keeper.calibrated(setup, model, memory)
         except (InputError, OSError) as error:
             self._change(state="failed", detail=str(error))
             return

@@ -6,11 +6,18 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.live.page_schemas import CalibrationResult
+
+if TYPE_CHECKING:
+    from bci_stream.learning.linear.memory import Memory
+
+Start = tuple[Model, "Memory | None"]  # with the trials that it was fitted to
+Outcome = tuple[CalibrationResult, "Memory"]
 
 _STOPPED = "The calibration was stopped."
 # A class that calibrates together finishes together, and must leave a core for decoding.
@@ -18,14 +25,14 @@ _TURNS = threading.Semaphore(min(4, max(1, (os.cpu_count() or 1) - 1)))
 
 
 class Fit:
-    """Calibrates `model` on `recording`, and saves the outcome as `out`."""
+    """Calibrates a model on `recording`, and saves the outcome as `out`."""
 
-    def __init__(self, model: Model, profile: Profile, recording: Path, out: Path) -> None:
-        self._job = pickle.dumps((model, profile, recording, out))
+    def __init__(self, start: Start, profile: Profile, recording: Path, out: Path) -> None:
+        self._job = pickle.dumps((start, profile, recording, out))
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
 
-    def result(self) -> CalibrationResult:
+    def result(self) -> Outcome:
         with _TURNS:
             if self._stopped:
                 raise InputError(_STOPPED)
@@ -37,7 +44,8 @@ class Fit:
         if self._process.returncode:
             lines = problems.decode(errors="replace").strip().splitlines() or [_STOPPED]
             raise InputError(" ".join(lines) if self._process.returncode == 2 else lines[-1])
-        return CalibrationResult.model_validate_json(output)
+        outcome: Outcome = pickle.loads(output)
+        return outcome
 
     def stop(self) -> None:
         self._stopped = True
@@ -45,23 +53,24 @@ class Fit:
             self._process.kill()
 
 
-def _calibrate(model: Model, profile: Profile, recording: Path, out: Path) -> CalibrationResult:
+def _calibrate(start: Start, profile: Profile, recording: Path, out: Path) -> Outcome:
     from bci_stream.learning.linear.calibration import calibrate
     from bci_stream.recordings.runs import load_runs
 
-    outcome = calibrate(model, load_runs([recording], model.info.task, profile))
+    model, memory = start
+    outcome = calibrate(model, load_runs([recording], model.info.task, profile), memory)
     if out.exists():
         raise InputError(
             f"{out} exists, and is never written over. Run `bci-stream calibrate` on the recording."
         )
     outcome.model.save(out)
     figures = {name: getattr(outcome, name) for name in CalibrationResult.model_fields}
-    return CalibrationResult(**{**figures, "model": str(out)})
+    return CalibrationResult(**{**figures, "model": str(out)}), outcome.memory
 
 
 if __name__ == "__main__":
     try:
-        sys.stdout.buffer.write(_calibrate(*pickle.load(sys.stdin.buffer)).model_dump_json().encode())
+        sys.stdout.buffer.write(pickle.dumps(_calibrate(*pickle.load(sys.stdin.buffer))))
     except InputError as error:
         sys.stderr.buffer.write(str(error).encode(errors="replace"))
         sys.exit(2)

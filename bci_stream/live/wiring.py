@@ -38,7 +38,7 @@ class Wiring:
         outputs: list[Output] = [
             Console(None if headset.settings.alone else headset.id),
             TraceFeed(headset.hub),
-            GuidedCalibration(headset, self.calibrations, self.calibration_prefix),
+            GuidedCalibration(headset, keeper, self.calibrations, self.calibration_prefix),
             TargetGame(headset),
             Scoreboard(headset),
             keeper,

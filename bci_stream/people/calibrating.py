@@ -19,8 +19,8 @@ def calibrate_person(
 ) -> Calibration:
     """Adds to the person's latest model, and keeps the result as their newest."""
     start = person.models.starting_model(profile, chosen, given=given)
-    result = calibrate(start, runs)
-    version = person.models.save(profile, result.model, None)
+    result = calibrate(start, runs, person.models.memory_of(profile, start))
+    version = person.models.save(profile, result.model, result.memory)
     measured = _measure(runs, start.info.classes).totals()
     fields = {
         "source": listing(run.name for run in runs),

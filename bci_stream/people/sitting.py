@@ -14,6 +14,7 @@ from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
+from bci_stream.learning.linear.memory import Memory
 from bci_stream.learning.linear.online import Learner
 from bci_stream.people.documents import write_document
 from bci_stream.people.folder import Person
@@ -62,19 +63,27 @@ class Sitting:
         self._path: Path | None = None
         self._version: Version | None = None
         self._model_unsaved = False
+        self._given_memory: Memory | None = None
+
+    def memory(self) -> Memory | None:
+        """The trials that the model was fitted to."""
+        if self.learner:
+            return self.learner.memory
+        if self._given_memory or self.person is None:
+            return self._given_memory
+        return self.person.models.memory_of(self.profile, self.model)
 
     def set_learning(self, on: bool) -> None:
         if on and self.learner is None:
-            memory = self.person.models.memory_of(self.profile, self.model) if self.person else None
-            self.learner = Learner(self.model, self._hop_s, memory)
+            self.learner = Learner(self.model, self._hop_s, self.memory())
         elif on and self.learner and not self.learning:
             self.learner.restart()
         self.learning = on
         self._note(learning=on or self._record.learning)
 
-    def change_model(self, model: Model) -> None:
+    def change_model(self, model: Model, memory: Memory | None = None) -> None:
         """To another for the same task and electrodes. A calibration that is new becomes the person's own."""
-        learning = self.learning
+        learning, self._given_memory = self.learning, memory
         self.model, self.learner, self.learning, self._version = model, None, False, None
         stored = self.person is None or self.person.models.is_latest(self.profile, model)
         self._model_unsaved = model.info.calibrated and not stored
@@ -138,8 +147,7 @@ class Sitting:
 
     def _save_model(self, person: Person) -> None:
         if self._model_unsaved:
-            memory = self.learner.memory if self.learner else None
-            self._version = person.models.save(self.profile, self.model, memory, self._version)
+            self._version = person.models.save(self.profile, self.model, self.memory(), self._version)
             self._model_unsaved = False
             self._note(kept_model=self._version.number)
 

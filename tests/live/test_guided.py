@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from bci_stream.live import guided
 from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.outputs import recording
+from bci_stream.live.outputs.keeper import SittingKeeper
 from bci_stream.recordings.runs import load_runs
 from tests.live.bench import STEP_S, Bench, Listener
 from tests.live.rig import until
@@ -17,7 +18,7 @@ from tests.live.rig import until
 class Sitting(Bench):
     def __init__(self, folder, task="left-right"):
         def outputs(headset):
-            self.guide = guided.GuidedCalibration(headset, folder)
+            self.guide = guided.GuidedCalibration(headset, SittingKeeper(headset), folder)
             return [self.guide]
 
         super().__init__(outputs, task)

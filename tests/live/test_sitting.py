@@ -55,6 +55,14 @@ class Seat(Bench):
             self.run(STEP_S)
         return self.last("game")
 
+    def calibrate(self):
+        self.client.ask("calibrate", action="start", trials_per_class=5, cue_s=3)
+        while (state := self.last("calibration"))["state"] == "running":
+            self.person.imagining = {"feet": "active", None: "rest"}.get(state["cue"], state["cue"])
+            self.run(STEP_S)
+        until(lambda: self.settle() or self.last("calibration")["state"] != "fitting")
+        return self.last("calibration")
+
     def __enter__(self):
         return self
 
@@ -221,14 +229,26 @@ def test_a_guided_calibration_with_no_model_becomes_the_persons_own(tmp_path):
     with Seat(tmp_path, task="left-right-feet") as seat:
         seat.choose(person="Ann")
         seat.rest()
-        seat.client.ask("calibrate", action="start", trials_per_class=5, cue_s=3)
-        while (state := seat.last("calibration"))["state"] == "running":
-            seat.person.imagining = {"feet": "active", None: "rest"}.get(state["cue"], state["cue"])
-            seat.run(STEP_S)
-        until(lambda: seat.settle() or seat.last("calibration")["state"] != "fitting")
-        result = seat.last("calibration")["result"]
+        result = seat.calibrate()["result"]
         assert result["after"] > result["chance"][1]
         seat.run(1)
         assert seat.last("prediction")["label"] is not None
         assert seat.last("sitting")["has_model"]
     assert len(seat.people.find("Ann").models.versions(BALERT, "left-right-feet")) == 1
+
+
+@pytest.mark.parametrize("person", ["Ann", None])
+def test_a_guided_calibration_adds_its_trials_once_to_those_learned_before_it(tmp_path, person):
+    with Seat(tmp_path) as seat:
+        seat.person.is_unusual = True
+        seat.choose(person=person, learn=True)
+        seat.rest()
+        seat.play(8)
+        seat.run(1)
+        nodes = len(seat.headset.model.proto().graph.node)
+        assert seat.calibrate()["state"] == "done"
+        assert seat.last("learning")["trials"] == 18
+        seat.play(6)
+        seat.run(1)
+        assert seat.last("learning")["trials"] == 24
+        assert len(seat.headset.model.proto().graph.node) <= nodes + 2

@@ -7,8 +7,10 @@ import pytest
 
 from bci_stream.decoding.model import read_model
 from bci_stream.errors import InputError
+from bci_stream.people.calibrating import calibrate_person
 from bci_stream.people.history import history
-from tests.people.made import CAP, OTHER_CAP, cued, play, population, sit
+from bci_stream.recordings.runs import load_runs
+from tests.people.made import CAP, OTHER_CAP, cued, play, population, save_edf, sit
 
 
 def latest(person, cap=CAP, task="left-right"):
@@ -144,3 +146,20 @@ def test_a_disk_that_stays_full_is_an_error_and_yesterday_is_whole(ada, two_days
     with pytest.raises(InputError, match="No space left"):
         sit(cued(4, seed=5), ada)
     assert latest(ada).content == two_days[1].content
+
+
+def test_calibrations_and_learning_share_their_trials_and_stack_no_graphs(ada):
+    def calibrated(seed):
+        runs = load_runs([save_edf(cued(10, seed, mirrored=True), ada.folder / f"{seed}.edf")], "left-right")
+        return calibrate_person(ada, CAP, population(), runs, given=False)
+
+    first = calibrated(0)
+    sit(cued(8, 1, mirrored=True), ada)
+    last = [calibrated(seed) for seed in (2, 3)][-1]
+    assert remembered(ada) == 38
+    assert len(last.model.proto().graph.node) == len(first.model.proto().graph.node)
+    # Each is compared with the model that the person had, on its own trials.
+    assert (first.before < 0.5, last.before > 0.7, last.after > 0.7, last.trials) == (True, True, True, 10)
+
+    learned = sit(cued(2, 4, mirrored=True), ada)[0].model
+    assert learned.info.preprocessing == last.model.info.preprocessing != population().info.preprocessing

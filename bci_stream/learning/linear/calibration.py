@@ -1,7 +1,7 @@
 """Fits a model to one person's recordings, in seconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,17 @@ from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
 from bci_stream.learning.data.examples import Examples, cut_examples, good_windows, new_windower
-from bci_stream.learning.describing import limit_notes, provenance, trials_per_class
+from bci_stream.learning.describing import (
+    balanced_accuracy,
+    limit_notes,
+    provenance,
+    read_all,
+    trials_per_class,
+)
+from bci_stream.learning.linear.memory import Memory
 from bci_stream.learning.linear.personal import fit_person
 from bci_stream.learning.linear.rows import Rows
-from bci_stream.learning.linear.tangent import tangent_space
+from bci_stream.learning.linear.trial_cutter import IDLE_WINDOWS, TRIAL_WINDOWS, spread
 from bci_stream.recordings.runs import Run
 
 FEWEST_TRIALS = 5  # of each class
@@ -32,10 +39,14 @@ class Calibration:
     trials: int
     kept_population: bool  # the trials gave little evidence of anything better
     method: str
+    memory: Memory  # for later calibrations and learning to go on from
 
 
-def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
-    """`model` fitted to the person in `runs`, with their rest stored in it."""
+def calibrate(model: Model, runs: Sequence[Run], memory: Memory | None = None) -> Calibration:
+    """`model` fitted to the person in `runs`, with their rest stored in it.
+
+    `memory` holds the trials that `model` was fitted to. The new ones then join those, and add no layer.
+    """
     settings = model.info.preprocessing.with_stored_rest(None)
     if settings.feature:
         raise InputError(
@@ -44,9 +55,16 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
         )
     examples = cut_examples(runs, settings, model.info.classes, min(HOP_S, settings.window_s))
     counts = _count_trials(examples)
-    space = tangent_space(settings, examples.windows)
-    rows = Rows.of_examples(examples, space, model)
-    fit = fit_person(model, space, rows.take(slice(None, None, -(-len(rows) // MOST_ROWS))))
+    memory = memory or Memory.empty(model, examples.windows)
+    rows = Rows.of_examples(examples, memory.space, memory.base)
+    rows = replace(rows, trials=rows.trials + memory.next_trial, times_s=rows.times_s + memory.next_sitting_s)
+    fitted = rows.take(slice(None, None, -(-len(rows) // (MOST_ROWS - len(memory.rows)))))
+    fit = fit_person(memory.base, memory.space, Rows.joined(memory.rows, fitted))
+    before, after = fit.before, fit.after
+    if len(memory.rows):  # `model` has learned from the earlier trials, so only the new ones compare the two
+        cued = fitted.labels >= 0
+        before = balanced_accuracy(read_all(model, examples.windows).probabilities, examples.labels)
+        after = balanced_accuracy(fit.held_out[len(memory.rows) :][cued], fitted.labels[cued])
 
     method = f"tested on {sum(counts)} trials, each by a fit that had not seen it"
     if {run.fingerprint for run in runs} & {run.fingerprint for run in model.info.learned_from}:
@@ -54,7 +72,7 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
             "; the starting model had already learned from these recordings, so both scores are too high"
         )
     chance = chance_range(counts)
-    score = Score(balanced_accuracy=fit.after, chance_high=chance[1], trials=sum(counts), method=method)
+    score = Score(balanced_accuracy=after, chance_high=chance[1], trials=sum(counts), method=method)
     changes = {
         "scores": (score,),
         "notes": limit_notes(settings),  # the others spoke of the population model
@@ -62,9 +80,19 @@ def calibrate(model: Model, runs: Sequence[Run]) -> Calibration:
         **provenance(runs, model.info),
     }
     calibrated = make_model(fit.model.proto(), fit.model.info.model_copy(update=changes))
-    before = fit.before if model.info.has_learned else 1 / len(counts)
+    before = before if model.info.has_learned else 1 / len(counts)
     kept = fit.personal_share < SLIGHT_SHARE
-    return Calibration(calibrated, before, fit.after, chance, sum(counts), kept, method)
+    memory = memory.with_rows(_few_of_each_trial(rows))
+    return Calibration(calibrated, before, after, chance, sum(counts), kept, method, memory)
+
+
+def _few_of_each_trial(rows: Rows) -> Rows:
+    """As many as learning keeps, so that a trial counts the same however it was learned."""
+    kept = []
+    for trial in np.unique(rows.trials):
+        for kind, count in ((rows.labels < 0, IDLE_WINDOWS), (rows.labels >= 0, TRIAL_WINDOWS)):
+            kept += spread(np.flatnonzero(kind & (rows.trials == trial)).tolist(), count)
+    return rows.take(np.array(kept))
 
 
 def _count_trials(examples: Examples) -> list[int]:

@@ -5,18 +5,36 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bci_stream.arrays import Floats
 from bci_stream.decoding.model import Model
 from bci_stream.learning.linear.rows import Rows
-from bci_stream.learning.linear.tangent import TangentSpace
+from bci_stream.learning.linear.tangent import TangentSpace, tangent_space
 
 MOST_ROWS = 800  # a fit's time grows with the cube of this
 HALF_LIFE_TRIALS = 200
+PAUSE_S = 1000.0  # put between sittings, so that no windows of theirs seem to overlap
 
 
 class Memory(NamedTuple):
     base: Model  # every fit adds to this one, so that graphs never stack
     space: TangentSpace
     rows: Rows  # oldest first
+
+    @classmethod
+    def empty(cls, base: Model, windows: Floats) -> Self:
+        """`windows` are the first that it will be given."""
+        space, none = tangent_space(base.info.preprocessing, windows), np.zeros(0, int)
+        classes = len(base.info.classes)
+        rows = Rows.of_windows(windows[:0], none, none, np.zeros(0), space=space, classes=classes, base=None)
+        return cls(base, space, rows)
+
+    @property
+    def next_trial(self) -> int:
+        return int(self.rows.trials.max(initial=-1)) + 1
+
+    @property
+    def next_sitting_s(self) -> float:
+        return float(self.rows.times_s.max()) + PAUSE_S if len(self.rows) else 0.0
 
     @property
     def trials(self) -> int:

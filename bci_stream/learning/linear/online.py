@@ -14,14 +14,12 @@ from bci_stream.learning.describing import limit_notes, trials_per_class
 from bci_stream.learning.linear.memory import Memory
 from bci_stream.learning.linear.personal import PersonalFit, fit_person
 from bci_stream.learning.linear.rows import UNCUED_IDLE, Rows
-from bci_stream.learning.linear.tangent import tangent_space
 from bci_stream.learning.linear.trial_cutter import Cut, TrialCutter
 from bci_stream.recordings.tasks import REST, class_in_task
 from bci_stream.recordings.trials import Trial
 
 FEWEST_TRIALS = 3  # of each class, before the first fit
 TRIALS_FOR_SCORE = 20  # until then, a model keeps the score of the one that it started from
-PAUSE_S = 1000.0  # put between sittings, so that no windows of theirs seem to overlap
 
 
 def check_can_learn(model: Model) -> None:
@@ -83,26 +81,29 @@ class Learner:
 
     def _add(self, cuts: list[Cut]) -> None:
         times_s, windows, labels = map(np.array, zip(*cuts, strict=True))
-        memory, info = self.memory, self.model.info
-        base = memory.base if memory else self.model
-        space = memory.space if memory else tangent_space(info.preprocessing, windows)
+        memory = self.memory or Memory.empty(self.model, windows)
         if self._shift_s is None:
-            self._shift_s = (memory.rows.times_s.max() + PAUSE_S if memory else 0.0) - times_s.min()
+            self._shift_s = memory.next_sitting_s - times_s.min()
         # The idle time before a cue gets an id of its own, since it may have to stand in for a trial of rest.
-        trials = (memory.rows.trials.max() + 1 if memory else 0) + (labels >= 0).astype(int)
+        trials = memory.next_trial + (labels >= 0).astype(int)
         rows = Rows.of_windows(
             windows,
             labels,
             trials,
             times_s + self._shift_s,
-            space=space,
-            classes=len(info.classes),
-            base=base,
+            space=memory.space,
+            classes=len(self.model.info.classes),
+            base=memory.base,
         )
-        self.memory = (memory or Memory(base, space, rows.take(slice(0)))).with_rows(rows)
+        self.memory = memory.with_rows(rows)
 
     def _described(self, fit: PersonalFit, counts: list[int]) -> Model:
-        changes: dict[str, object] = {"learned_from": self._learned_from}
+        changes: dict[str, object] = {
+            "learned_from": self._learned_from,
+            # A calibration since the starting model has added to these.
+            "preprocessing": self.model.info.preprocessing,
+            "credit": self.model.info.credit,
+        }
         if (trials := sum(counts)) >= TRIALS_FOR_SCORE:
             method = f"tested on the last {trials} trials, each by a fit that had not seen it"
             high = chance_range(counts)[1]

@@ -42,6 +42,7 @@ class PersonalFit(NamedTuple):
     before: float  # balanced accuracy of the base model...
     after: float  # ...and of this one, on trials that it had not seen
     personal_share: float  # from 0, the base model alone, to 1
+    held_out: Floats  # (rows, classes) the logits behind `after`
 
 
 class _Blend(NamedTuple):
@@ -84,7 +85,7 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
     recipe = info.recipe if info.has_learned else "linear"
     model = make_model(proto, info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True}))
     before, after = (balanced_accuracy(each[cued], labels) for each in (given, logits + offset))
-    return PersonalFit(model, before, after, blend.personal_share)
+    return PersonalFit(model, before, after, blend.personal_share, logits + offset)
 
 
 def _blend(info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, given: Floats) -> _Blend:

@@ -61,9 +61,9 @@ class TrialCutter:
         own = [] if label is None else [Cut(*each, label) for each in self._inside(cue, passed)]
         if not own:
             return []
-        idle = _spread(self._idle_cuts, IDLE_WINDOWS)
+        idle = spread(self._idle_cuts, IDLE_WINDOWS)
         self._idle_cuts.clear()
-        return [*idle, *_spread(own, TRIAL_WINDOWS)]
+        return [*idle, *spread(own, TRIAL_WINDOWS)]
 
     def _inside(self, cue: Trial, passed: list[tuple[float, Floats]]) -> list[tuple[float, Floats]]:
         """None at all where much of the trial's signal was poor."""
@@ -75,7 +75,7 @@ class TrialCutter:
         return inside if len(inside) >= LEAST_GOOD_SHARE * (cue.duration_s - first_s) / step_s else []
 
 
-def _spread(items: Sequence[Item], count: int) -> list[Item]:
+def spread(items: Sequence[Item], count: int) -> list[Item]:
     """At most `count`, evenly from the first to the last."""
     return [
         items[index] for index in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)

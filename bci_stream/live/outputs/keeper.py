@@ -16,6 +16,7 @@ from bci_stream.recordings.cues import Cue
 from bci_stream.recordings.trials import Trial
 
 if TYPE_CHECKING:
+    from bci_stream.learning.linear.memory import Memory
     from bci_stream.people.folder import Person
     from bci_stream.people.sitting import Sitting
 
@@ -23,9 +24,9 @@ SAVE_EVERY_S = 30.0  # of signal, where there are no trials to save after
 
 
 class SittingKeeper(Output):
-    """`set_learning` may be called from any thread, and waits for a fit that is under way."""
+    """Its first three methods may be called from any thread, and wait for a fit that is under way."""
 
-    follows = ("command", "decision", "marker", "calibration")
+    follows = ("command", "decision", "marker")
 
     def __init__(self, headset: Headset, learn: bool = False) -> None:
         """It closes each person that it is given, when it has done with them."""
@@ -49,10 +50,22 @@ class SittingKeeper(Output):
             self.learning = on
             self._announce()
 
+    def learned(self, setup: Setup) -> "tuple[Model, Memory | None]":
+        """What a calibration starts from. With no sitting that is never the last one's result."""
+        with self._lock:
+            if self._sitting and setup is self._setup:
+                return self._sitting.model, self._sitting.memory()
+            return setup.model, None
+
+    def calibrated(self, setup: Setup, model: Model, memory: "Memory") -> None:
+        with self._lock:
+            if setup is self._setup:
+                self._go_on_with(setup, model, memory)
+
     def began(self, setup: Setup) -> None:
         self._go_on_with(setup, setup.model)
 
-    def _go_on_with(self, setup: Setup, model: Model) -> None:
+    def _go_on_with(self, setup: Setup, model: Model, memory: "Memory | None" = None) -> None:
         """Another person, task or cap is another sitting."""
         with self._lock:
             use, use_before = ((each.profile.channels, each.model.info.task) for each in (setup, self._setup))
@@ -62,7 +75,7 @@ class SittingKeeper(Output):
             self.person, self._setup, self._model = setup.person, setup, model
             try:
                 if self._sitting and changed:
-                    self._sitting.change_model(model)
+                    self._sitting.change_model(model, memory)
                     if self._saved_s is not None:  # with no signal yet, it is no sitting
                         self._sitting.save()
                 self.set_learning(self.learning)
@@ -103,11 +116,8 @@ class SittingKeeper(Output):
 
     def message(self, message: Message) -> None:
         with self._lock:
-            if message["type"] != "calibration":
-                if self._sitting:
-                    self._sitting.message(message)
-            elif message["state"] == "done" and self._headset.setup is self._setup:
-                self._go_on_with(self._setup, self._headset.model)
+            if self._sitting:
+                self._sitting.message(message)
 
     def window(self, t: float, values: Floats) -> None:
         with self._lock:
