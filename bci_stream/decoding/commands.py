@@ -3,7 +3,7 @@
 import math
 
 from bci_stream.decoding.evidence import Evidence
-from bci_stream.decoding.idle import LOW_PEAK, IdleScores
+from bci_stream.decoding.idle import LOW_PEAK, IdleScores, rescaled
 from bci_stream.decoding.info import IdleRange, ModelInfo
 from bci_stream.errors import InputError
 
@@ -46,6 +46,7 @@ class CommandGate:
         self._activity: float | None = None
         self._refractory_hops = 0
         self._armed, self._action = True, ""
+        self._has_changed_model = False
 
     def update(self, evidence: Evidence | None) -> str | None:
         """Take one window's evidence, or None for poor signal. Returns the class that fires, if any."""
@@ -75,10 +76,20 @@ class CommandGate:
         """Start following the person's idle scores afresh."""
         self._idle = IdleScores(self._idle.expected, self._hop_s)
 
-    def expect(self, idle: IdleRange | None) -> None:
-        """Change to a model whose activity lies here in idle time."""
-        if idle != self._idle.expected:
+    def expect(self, idle: IdleRange | None, *, afresh: bool = False) -> None:
+        """Change to a model whose activity lies here in idle time.
+
+        Learning changes the model after every trial, too often to get to know the person's idle scores anew.
+        They are kept, except at the first change: how they differ from a population's tells nothing then.
+        """
+        if idle == (before := self._idle.expected):
+            return
+        if idle and before and self._has_changed_model and not afresh:
+            self._idle.rescale(idle)
+            self._activity = None if self._activity is None else rescaled(self._activity, before, idle)
+        else:
             self._idle, self._activity = IdleScores(idle, self._hop_s), None
+        self._has_changed_model = True
 
 
 def _margin(false_per_minute: float) -> float:

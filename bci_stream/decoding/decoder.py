@@ -95,15 +95,18 @@ class Decoder:
         self._gate.forget()
         self._rest_level = RestLevel(self.model.info, self.hop_s)
 
-    def continues_with(self, model: Model) -> bool:
-        """Change to `model` with no refill of the window, if it has the same windows and classes."""
+    def continues_with(self, model: Model, *, afresh: bool = False) -> bool:
+        """Change to `model` with no refill of the window, if it has the same windows and classes.
+
+        `afresh` is for a model that differs by more than a trial: the wearer's idle scores are forgotten.
+        """
         old, new = self.model.info, model.info
         alike = old.preprocessing.with_stored_rest(None) == new.preprocessing.with_stored_rest(None)
         if not (alike and old.classes == new.classes):
             return False
         self.model = model
         self._windower.keep_sources(model.leading_filters)
-        self._gate.expect(new.idle_activity)
+        self._gate.expect(new.idle_activity, afresh=afresh)
         if new.idle_log_odds != old.idle_log_odds:
             self._rest_level = RestLevel(new, self.hop_s)
         return True

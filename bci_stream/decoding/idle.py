@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 from statistics import fmean, median, quantiles
 from typing import NamedTuple
 
@@ -50,6 +51,17 @@ class IdleScores:
             self._scores = []
             self._estimate()
 
+    def rescale(self, expected: IdleRange) -> None:
+        """Go on with a model whose scores lie elsewhere. Each keeps its place in the expected range."""
+        moved = partial(rescaled, old=self._prior, new=expected)
+        self._scores = [moved(score) for score in self._scores]
+        self._stretches = deque(
+            (_Stretch(moved(mean), moved(peak)) for mean, peak in self._stretches), REMEMBERED_STRETCHES
+        )
+        self.centre, self.low_peak = moved(self.centre), moved(self.low_peak)
+        self.spread *= expected.spread / self._prior.spread
+        self.expected = self._prior = expected
+
     def _estimate(self) -> None:
         prior, means = self._prior, [stretch.mean for stretch in self._stretches]
         low_mean = self._blend(_lower_quartile(means), len(means), prior.centre + LOW_MEAN * prior.spread)
@@ -65,6 +77,10 @@ class IdleScores:
 
     def _blend(self, own: float, stretches: int, expected: float) -> float:
         return own + (expected - own) * math.exp(-stretches / FADING_STRETCHES)
+
+
+def rescaled(score: float, old: IdleRange, new: IdleRange) -> float:
+    return new.centre + (score - old.centre) * new.spread / old.spread
 
 
 def _lower_quartile(values: list[float]) -> float:

@@ -41,7 +41,7 @@ class Engine:
         self.settings, self.setup = settings, setup
 
     def swap(self, model: Model, connection: Connection | None) -> None:
-        if not self.decoder.continues_with(model):
+        if not self.decoder.continues_with(model, afresh=True):
             self._replace(_new_decoder(self.settings, self.setup, model, connection))
 
     def set_false_rate(self, per_minute: float) -> None:

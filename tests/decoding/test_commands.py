@@ -53,6 +53,28 @@ def test_the_false_rate_is_held_wherever_a_persons_idle_scores_lie(per_minute, c
     assert 0.5 * per_minute < len(late) / 60 < 2 * per_minute
 
 
+@pytest.mark.parametrize(("centre", "spread"), [(1, 1), (-2, 0.6), (0, 1.5)])
+def test_the_false_rate_is_held_while_learning_changes_the_model_after_every_trial(centre, spread):
+    gate, generator, fired = CommandGate(INFO, 0.1, 1), np.random.default_rng(0), 0
+    for index, activity in enumerate(centre + spread * idle_activity(70)):
+        if index % 70 == 0:
+            gate.expect(idle := IdleRange(centre=generator.normal(), spread=generator.uniform(0.5, 2)))
+        command = gate.update(Evidence(idle.centre + idle.spread * activity, "left", None))
+        fired += bool(command) and index > 6000
+    assert 0.5 < fired / 60 < 2
+
+
+@pytest.mark.parametrize(("earlier_changes", "afresh"), [(0, False), (2, True)])
+def test_a_first_fit_or_a_calibration_forgets_how_the_person_differed_before(earlier_changes, afresh):
+    gate = CommandGate(INFO, 0.1, 1)
+    for change in range(earlier_changes):
+        gate.expect(IdleRange(centre=0.01 + change / 100, spread=1))
+    for activity in idle_activity(10) - 3:
+        gate.update(Evidence(activity, "left", None))
+    gate.expect(IdleRange(centre=0.1, spread=1), afresh=afresh)
+    assert not any(gate.update(Evidence(0.5, "left", None)) for _ in range(50))
+
+
 def test_minutes_of_hard_work_do_not_raise_the_threshold():
     work = [3] * 40 + [0] * 40
     times_s = fired_s([*idle_activity(2), *work * 40])
