@@ -84,7 +84,7 @@ class Model:
             return list(self.info.notes)
         if not self.info.scores:
             return [
-                "This model has not been scored on new trials, so its accuracy is unknown.",
+                "No test score is stored in this model, so it cannot say what accuracy to expect.",
                 *self.info.notes,
             ]
         score, chance = self.info.scores[0], 1 / len(self.info.classes)
