@@ -114,7 +114,7 @@ def test_messages_advise_only_flags_of_the_commands_that_show_them():
 
 
 @pytest.mark.parametrize(
-    "pattern", ["README.md", "docs/*.md", "models/*.md", "examples/*.*", "bci_stream/web/page/*.[hj]*"]
+    "pattern", ["README.md", "docs/**/*.md", "models/*.md", "examples/*.*", "bci_stream/web/page/*.[hj]*"]
 )
 def test_docs_examples_and_the_page_name_only_what_exists(pattern):
     tools = "".join(
