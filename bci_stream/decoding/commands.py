@@ -9,7 +9,8 @@ from bci_stream.errors import InputError
 
 SMOOTHING_S = 0.5  # so that one outlying window does not fire
 REFRACTORY_S = 4.0
-REARM_SPREADS = 0.2  # activity must fall this far below the threshold, so that one burst fires once
+REARM_SPREADS = 0.2  # activity must fall this far below the threshold, so that one burst fires once...
+CHANGE_OF_MIND_S = 2.0  # ...or another action must lead for this long, as from left straight to right
 MOST_FALSE_PER_MINUTE = 10.0
 CAUTION_FACTOR = 5.0  # the false rate at caution 0, and one over that at caution 1
 # In spreads, as measured on real idle time: the level above the centre that is crossed once a minute, and
@@ -46,6 +47,7 @@ class CommandGate:
         self._activity: float | None = None
         self._refractory_hops = 0
         self._armed, self._action = True, ""
+        self._fired, self._led_s = "", 0.0  # the last command, and for how long `_action` has been likeliest
         self._has_changed_model = False
 
     def update(self, evidence: Evidence | None) -> str | None:
@@ -56,17 +58,20 @@ class CommandGate:
             return None
         if self._idle.expected is None and evidence.action != self._action:
             self._activity, self._armed = None, True  # such a model's activity is that of one action
+        self._led_s = self._led_s + self._hop_s if evidence.action == self._action else 0.0
         self._action = evidence.action
         before = self._idle.centre if self._activity is None else self._activity
         self._activity = activity = before + self._smoothing * (evidence.activity - before)
         threshold = self._idle.low_peak + _margin(self.false_per_minute) * self._idle.spread
         self._idle.add(activity)
-        if activity < threshold - REARM_SPREADS * self._idle.spread:
+        changed_mind = self._action != self._fired and self._led_s >= CHANGE_OF_MIND_S
+        if changed_mind or activity < threshold - REARM_SPREADS * self._idle.spread:
             self._armed = True
         if activity <= threshold or self._refractory_hops or not self._armed:
             return None
         self._armed, self._refractory_hops = False, math.ceil(REFRACTORY_S / self._hop_s - 1e-9)
-        return evidence.action
+        self._fired = evidence.action
+        return self._fired
 
     def clear(self) -> None:
         """Call after a gap in the signal."""

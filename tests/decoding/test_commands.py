@@ -30,6 +30,15 @@ def test_one_long_burst_fires_once_and_the_next_fires_again():
     assert len(fired_s([4] * 60 + [0] * 20 + [4] * 60)) == 2
 
 
+def test_going_straight_to_the_other_hand_fires_again_and_a_waver_does_not():
+    def fired(actions):
+        gate = CommandGate(INFO, 0.1, 1)
+        return [command for action in actions if (command := gate.update(Evidence(4, action, None)))]
+
+    assert fired(["left"] * 50 + ["right"] * 50) == ["left", "right"]
+    assert fired(["left"] * 50 + ["right"] * 15 + ["left"] * 35) == ["left"]
+
+
 def test_commands_keep_a_refractory_period():
     assert np.diff(fired_s(([4] * 6 + [-2] * 6) * 10)).min() >= REFRACTORY_S
 
