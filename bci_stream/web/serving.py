@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +21,8 @@ from bci_stream.web.proactor import survive_resets
 
 MAX_MESSAGE_BYTES = 4096  # from a client
 PING_S = 20.0  # a client that leaves a ping unanswered for as long again is dropped
+# How long a thread that is fitting a model may keep a decoding thread waiting. Python's own is 5 ms.
+SWITCH_INTERVAL_S = 0.0002
 
 
 class _Server(uvicorn.Server):
@@ -113,6 +116,7 @@ def serve(
     """Serve until Ctrl-C."""
     with suppress(KeyboardInterrupt), serving(service, listener, access) as running:
         gc.freeze()  # or a full collection would walk every imported module in the middle of a window
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
         if on_ready is not None:
             on_ready()
         while True:

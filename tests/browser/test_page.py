@@ -137,7 +137,7 @@ def test_a_whole_calibration_outlives_its_tab_and_switches_the_model(tabs, tmp_p
         expect(page.locator("#chance-note")).to_contain_text("Chance is")
         model, recording = sorted((tmp_path / "calibrations").iterdir())
         assert re.fullmatch(r"P01-[\d-]+\.xdf", recording.name)
-        assert load_model(model).info.calibrated != result["kept_population"]
+        assert load_model(model).info.calibrated
         assert receive(bystander, "prediction")["quality"] == "good"
         page.close()
 

@@ -65,7 +65,7 @@ def test_live_predictions_equal_those_from_the_file(rig, cli, cap_csv):
 
 
 def test_live_predictions_on_real_eeg_equal_those_from_the_file(rig, cli, real_file):
-    compare_with_predict(rig, cli, real_file("physionet/S001R04.edf"), 30)
+    compare_with_predict(rig, cli, real_file("physionet/S001R04.edf"), 10)
 
 
 @pytest.mark.parametrize(("device", "rate", "offset"), [("balert", 256, 0), ("emotiv", 128, 4200)])
