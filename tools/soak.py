@@ -14,7 +14,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
-from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -106,7 +105,7 @@ class Rig:
         gaps = self.service.metric("gaps_total")
         self.stamped_s = local_clock() - 8 / self.rate_hz
         self.push(signal_uv(self.rate_hz)[:8, self.order])  # a whole block would make up for the silence
-        self.hear(lambda message: message.get("state") != "stalled")
+        self.hear(lambda message: message["type"] == "status" and message["state"] != "stalled")
         return self.service.metric("gaps_total") == gaps + 1
 
     def new_outlet(self) -> bool:
@@ -152,25 +151,25 @@ def soak(rig: Rig, hours: float, fault_every_s: float, learners: int) -> bool:
         until_s = rig.signal_s + fault_every_s
         while rig.signal_s < until_s:
             rig.send()
+            memory_mb.append(rig.service.memory_mb())
         waiting = waiting or rig.random.permutation(list(faults)).tolist()
         name = waiting.pop()
         handled, recovered = faults[name](), any(rig.send() for _ in range(RECOVERY_BLOCKS))
         injected[name] += 1
         failed[name] += not (handled and recovered)
-        memory_mb.append(rig.service.memory_mb())
         print(
             f"{rig.signal_s / 3600:.2f} h, {memory_mb[-1]:.1f} MB, {name}: {handled=}, {recovered=}",
             file=sys.stderr,
         )
-    quarter = max(1, len(memory_mb) // 4)
-    early_mb, late_mb = median(memory_mb[:quarter]), median(memory_mb[-quarter:])
-    if learners:  # a fit borrows some 25 MB for a moment, so the floors are compared, once fits have begun
-        early_mb, late_mb = min(memory_mb[quarter // 2 : quarter + 1]), min(memory_mb[-quarter:])
+    quarters = np.array_split(memory_mb, 4)
+    # Fits take their memory over the first minutes, so with learning it is judged from the second quarter.
+    growth_mb = np.median(quarters[-1]) - np.median(quarters[1 if learners else 0])
     print(f"{rig.signal_s / 3600:.1f} h of signal in {time.perf_counter() - started_s:.0f} s")
     print(f"{rig.service.metric('windows_total'):.0f} windows")
     print(f"{injected.total()} faults of {len(injected)} kinds; missed: {dict(+failed) or 'none'}")
-    print(f"Memory: {early_mb:.1f} MB in the first quarter, {late_mb:.1f} MB in the last")
-    return not failed.total() and late_mb - early_mb < GROWTH_MB * (1 + learners)
+    for name, summary in (("least", np.min), ("median", np.median), ("most", np.max)):
+        print(f"Memory by quarter, {name}: {', '.join(f'{summary(each):.1f}' for each in quarters)} MB")
+    return not failed.total() and growth_mb < GROWTH_MB * (1 + learners)
 
 
 def keep_sending(rig: Rig, done: threading.Event) -> int:
