@@ -66,8 +66,9 @@ class TargetGame(Output):
         info = self._headset.model.info
         if self._cues is not None:
             raise InputError("A game is on. Let it finish, or stop it.")
-        if self._headset.hub.latest.get("calibration", {}).get("state") == "running":
-            raise InputError("A calibration is giving its cues. Let it finish, or pause it.")
+        # Even while paused, a calibration records: it would take the game's imagery for idle time.
+        if self._headset.hub.latest.get("calibration", {}).get("state") in ("running", "paused"):
+            raise InputError("A calibration is under way. Finish it, or stop it.")
         if self._headset.state != "live":
             raise InputError("The game needs a live signal. Start the headset's stream first.")
         if not info.has_learned:

@@ -117,7 +117,6 @@ class GuidedCalibration(Output):
         elif asked.action == "pause":
             self._pause(current, "Every trial so far is kept.")
         elif asked.action == "resume":
-            self._refuse_during_game()
             current.leader = client
             self._change(state="running", detail="")
         elif asked.action == "finish":
@@ -130,7 +129,8 @@ class GuidedCalibration(Output):
         info, connection = self._setup.model.info, self._connection
         if self._round or self.state.state == "fitting":
             raise InputError("A calibration is under way. Let it finish, or cancel it.")
-        self._refuse_during_game()
+        if self._headset.hub.latest.get("game", {}).get("state") == "running":
+            raise InputError("A game is on. Let it finish, or stop it.")
         if connection is None or self._headset.state != "live":
             raise InputError("Calibration needs a live signal. Start the headset's stream first.")
         if info.preprocessing.feature:
@@ -148,10 +148,6 @@ class GuidedCalibration(Output):
         self._round = _Round(cues, recorder, connection.stream.rate_hz, start, client)
         self.state = Calibration(trials=len(cues.labels), recording=str(recorder.path))
         self._change(state="running", idle=True)
-
-    def _refuse_during_game(self) -> None:
-        if self._headset.hub.latest.get("game", {}).get("state") == "running":
-            raise InputError("A game is on. Let it finish, or stop it.")
 
     def _check_enough(self, cues: CueSequence) -> None:
         counts = {label: cues.labels[: cues.done].count(label) for label in sorted(set(cues.labels))}

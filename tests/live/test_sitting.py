@@ -252,3 +252,14 @@ def test_a_guided_calibration_adds_its_trials_once_to_those_learned_before_it(tm
         seat.run(1)
         assert seat.last("learning")["trials"] == 24
         assert len(seat.headset.model.proto().graph.node) <= nodes + 2
+
+
+def test_no_game_is_played_into_the_recording_of_a_paused_calibration(tmp_path):
+    with Seat(tmp_path) as seat:
+        for action in ("start", "pause"):
+            seat.client.ask("calibrate", action=action)
+        seat.client.ask("play", on=True)
+        assert "calibration is under way" in seat.last("error")["detail"]
+        seat.client.ask("calibrate", action="cancel")
+        seat.client.ask("play", on=True)
+        assert seat.last("game")["state"] == "running"
