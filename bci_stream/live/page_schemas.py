@@ -5,18 +5,18 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 
-class _Schema(BaseModel):
+class PageSchema(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
 
-class Electrodes(_Schema):
+class Electrodes(PageSchema):
     """Where each channel sits, seen from above: Cz at 0, x to the right ear, y to the nose."""
 
     type: Literal["electrodes"] = "electrodes"
     positions: dict[str, tuple[float, float] | None]
 
 
-class Traces(_Schema):
+class Traces(PageSchema):
     """Unfiltered EEG, for clients that subscribe to the topic `traces`."""
 
     type: Literal["traces"] = "traces"
@@ -26,7 +26,7 @@ class Traces(_Schema):
     samples_uv: list[list[float | None]] = Field(description="One row a sample; null is not a number.")
 
 
-class Calibrate(_Schema):
+class Calibrate(PageSchema):
     """From a client: controls the guided calibration. The other fields go with `start`."""
 
     type: Literal["calibrate"] = "calibrate"
@@ -36,7 +36,7 @@ class Calibrate(_Schema):
     name: str = Field(default="", pattern=r"^[A-Za-z0-9_-]{0,40}$", description="Starts the files' names.")
 
 
-class CalibrationResult(_Schema):
+class CalibrationResult(PageSchema):
     before: float = Field(description="Balanced accuracy of the starting model.")
     after: float = Field(description="Balanced accuracy after calibration, on held-out trials.")
     chance: tuple[float, float]
@@ -46,7 +46,7 @@ class CalibrationResult(_Schema):
     model: str = Field(description="The saved model's path.")
 
 
-class Calibration(_Schema):
+class Calibration(PageSchema):
     """The state of the guided calibration, at every change and on joining."""
 
     type: Literal["calibration"] = "calibration"
@@ -60,7 +60,7 @@ class Calibration(_Schema):
     result: CalibrationResult | None = None
 
 
-class RecordingState(_Schema):
+class RecordingState(PageSchema):
     """How the recording is doing, at every change and on joining."""
 
     type: Literal["recording"] = "recording"
@@ -71,14 +71,14 @@ class RecordingState(_Schema):
     detail: str
 
 
-class Imagine(_Schema):
+class Imagine(PageSchema):
     """From a client, in the demo: what the simulated person should imagine; null leaves it to them."""
 
     type: Literal["imagine"] = "imagine"
     label: Literal["rest", "left", "right", "active"] | None
 
 
-class Simulation(_Schema):
+class Simulation(PageSchema):
     """In the demo only: what the simulated person is imagining. The decoder never sees it."""
 
     type: Literal["simulation"] = "simulation"
@@ -86,21 +86,21 @@ class Simulation(_Schema):
     unusual: bool = Field(default=False, description="A population model gets this person partly wrong.")
 
 
-class Simulate(_Schema):
+class Simulate(PageSchema):
     """From a client, in the demo: changes to the unusual person, who is cued and learned from, or back."""
 
     type: Literal["simulate"] = "simulate"
     unusual: bool
 
 
-class PauseKeys(_Schema):
+class PauseKeys(PageSchema):
     """From a client: pauses or resumes `--keys`. No client can choose the keys."""
 
     type: Literal["pause_keys"] = "pause_keys"
     paused: bool
 
 
-class KeysState(_Schema):
+class KeysState(PageSchema):
     """With `--keys`, at every change and on joining."""
 
     type: Literal["keys"] = "keys"

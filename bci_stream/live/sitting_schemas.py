@@ -2,16 +2,13 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from bci_stream.decoding.commands import MOST_FALSE_PER_MINUTE
+from bci_stream.live.page_schemas import PageSchema
 
 
-class _Schema(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
-
-
-class Choose(_Schema):
+class Choose(PageSchema):
     """From a client: changes the sitting. A field that is left out stays as it is."""
 
     type: Literal["choose"] = "choose"
@@ -23,12 +20,12 @@ class Choose(_Schema):
     learn: bool = False
 
 
-class ModelOffer(_Schema):
+class ModelOffer(PageSchema):
     id: str | int = Field(description="A shipped model's name, or the number of one of the person's.")
     title: str
 
 
-class Sitting(_Schema):
+class Sitting(PageSchema):
     """What is chosen, and what may be. Sent at every change."""
 
     type: Literal["sitting"] = "sitting"
@@ -47,19 +44,19 @@ class Sitting(_Schema):
     sites: dict[str, tuple[float, float]] = Field(description="Where those columns can be placed.")
 
 
-class StreamOffer(_Schema):
+class StreamOffer(PageSchema):
     id: str
     summary: str
 
 
-class Streams(_Schema):
+class Streams(PageSchema):
     """The signals in reach, whenever they change."""
 
     type: Literal["streams"] = "streams"
     streams: list[StreamOffer]
 
 
-class Place(_Schema):
+class Place(PageSchema):
     """From a client: says where each column of the stream sits, and saves that as a profile."""
 
     type: Literal["place"] = "place"
@@ -67,21 +64,21 @@ class Place(_Schema):
     sites: list[str | None] = Field(description="An electrode for each column; null where it is not EEG.")
 
 
-class Placed(_Schema):
+class Placed(PageSchema):
     """The answer to `place`."""
 
     type: Literal["placed"] = "placed"
     file: str
 
 
-class AskHistory(_Schema):
+class AskHistory(PageSchema):
     """From a client: asks for a person's sittings."""
 
     type: Literal["ask_history"] = "ask_history"
     person: str
 
 
-class History(_Schema):
+class History(PageSchema):
     """The answer to `ask_history`."""
 
     type: Literal["history"] = "history"
@@ -89,27 +86,27 @@ class History(_Schema):
     sittings: list[dict[str, Any]] = Field(description="As `bci-stream history --json` gives them.")
 
 
-class Record(_Schema):
+class Record(PageSchema):
     """From a client: starts or stops a recording. The service names the file."""
 
     type: Literal["record"] = "record"
     on: bool
 
 
-class TakeBaseline(_Schema):
+class TakeBaseline(PageSchema):
     """From a client: forget the wearer's rest, and take the next seconds as rest."""
 
     type: Literal["take_baseline"] = "take_baseline"
 
 
-class Baseline(_Schema):
+class Baseline(PageSchema):
     """Counts down while the wearer should keep still, and ends with 0."""
 
     type: Literal["baseline"] = "baseline"
     left_s: int
 
 
-class Cue(_Schema):
+class Cue(PageSchema):
     """A marker has begun a cue."""
 
     type: Literal["cue"] = "cue"
@@ -117,7 +114,7 @@ class Cue(_Schema):
     label: str | None = Field(description="A class of the task, `go`, or null for a cue of another class.")
 
 
-class Trial(_Schema):
+class Trial(PageSchema):
     """A cue has ended, and has been decided if it is the task's."""
 
     type: Literal["trial"] = "trial"
@@ -127,7 +124,7 @@ class Trial(_Schema):
     decided: str | None
 
 
-class Score(_Schema):
+class Score(PageSchema):
     """The running score of the trials that were asked for a class and decided, after each."""
 
     type: Literal["score"] = "score"
@@ -138,7 +135,7 @@ class Score(_Schema):
     recent: list[bool] = Field(default=[], description="Whether each of the last trials was a hit.")
 
 
-class Play(_Schema):
+class Play(PageSchema):
     """From a client: starts or stops the target game."""
 
     type: Literal["play"] = "play"
@@ -146,7 +143,7 @@ class Play(_Schema):
     targets: int = Field(default=20, ge=2, le=200, description="Rounded up, to be equal for all classes.")
 
 
-class Game(_Schema):
+class Game(PageSchema):
     """The state of the target game, at every change."""
 
     type: Literal["game"] = "game"
@@ -157,7 +154,7 @@ class Game(_Schema):
     by_class: dict[str, tuple[int, int]] = Field(default={}, description="Each class's hits and trials.")
 
 
-class Learning(_Schema):
+class Learning(PageSchema):
     """Whether the model learns from each trial, and how far it has come."""
 
     type: Literal["learning"] = "learning"

@@ -10,7 +10,7 @@ from bci_stream.people.documents import write_document
 from bci_stream.people.folder import Person
 from bci_stream.people.recorded import RecordedSignal
 from bci_stream.people.sitting import SEEN_BEFORE, has_seen, new_record, next_sitting_path
-from bci_stream.people.tally import Tally
+from bci_stream.people.tally import Tally, rounded
 from bci_stream.recordings.runs import Run
 
 
@@ -29,7 +29,7 @@ def calibrate_person(
         "rhythms": measured["rhythms"],
         "trials": result.trials,
         "accuracy": round(result.after, 4),
-        "chance": tuple(round(limit, 4) for limit in result.chance),
+        "chance": rounded(result.chance),
         "notes": (SEEN_BEFORE,) if any(has_seen(start, run.fingerprint) for run in runs) else (),
     }
     write_document(

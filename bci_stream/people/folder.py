@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Self
@@ -37,12 +36,6 @@ class Person:
         self.sittings = folder / "sittings"
         self.recordings = folder / "recordings"
         self._held = ExitStack()
-
-    def new_recording(self) -> Path:
-        """A path that no file has yet."""
-        stem = datetime.now().strftime("%Y-%m-%d-%H%M%S")
-        paths = (self.recordings / f"{stem}{f'-{n}' if n > 1 else ''}.xdf" for n in count(1))
-        return next(path for path in paths if not path.exists())
 
     def take(self) -> None:
         """Lock the folder, and make what it lacks. The system frees the lock however the process ends."""
@@ -83,15 +76,11 @@ class People:
             os.environ.get("BCI_STREAM_PEOPLE") or user_data_path("bci-stream", appauthor=False) / "people"
         )
         self.folder = Path(folder or default).expanduser()
+        self._told: set[Path] = set()
 
     def names(self) -> list[str]:
-        names = []
-        for folder, about in self._read_all():
-            if isinstance(about, InputError):
-                log.warning(f"{about} The person in {folder.name} is not listed.")
-            else:
-                names.append(about.name)
-        return sorted(set(names), key=name_key)
+        self._name_damaged(found := dict(self._read_all()))
+        return sorted({about.name for about in found.values() if isinstance(about, _About)}, key=name_key)
 
     def find(self, name: str) -> Person:
         """Someone who is here already, to read from."""
@@ -128,7 +117,16 @@ class People:
             raise problem
         if problem:
             log.warning(f"{problem} It held only the name, so nothing is lost.")
+        else:  # a slip while renaming someone must not make them a new person without a word
+            self._name_damaged(found)
         return Person(tidy_name(name), folder), False
+
+    def _name_damaged(self, found: dict[Path, _About | InputError]) -> None:
+        """Each once, since a service lists the people after every trial."""
+        for folder, about in found.items():
+            if isinstance(about, InputError) and folder not in self._told:
+                self._told.add(folder)
+                log.warning(f"{about} The person in {folder.name} cannot be found until it is mended.")
 
     def _read_all(self) -> Iterator[tuple[Path, _About | InputError]]:
         for path in sorted(self.folder.glob(f"*/{ABOUT}")):

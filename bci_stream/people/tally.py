@@ -99,7 +99,9 @@ class Tally:
             "seconds": self._seconds,
             "trials": self._trials.total(),
             "accuracy": round(sum(recalls) / len(recalls), 4) if recalls else None,
-            "chance": rounded_chance([self._trials[name] for name in self._classes]) if recalls else None,
+            "chance": rounded(chance_range([self._trials[name] for name in self._classes]))
+            if recalls
+            else None,
             "commands": self._commands,
             "idle_s": round(self._idle_s, 1),
             "false_commands": self._false_commands if cued else None,
@@ -108,6 +110,5 @@ class Tally:
         }
 
 
-def rounded_chance(trials_per_class: Sequence[int]) -> tuple[float, float]:
-    low, high = chance_range(trials_per_class)
-    return round(low, 4), round(high, 4)
+def rounded(chance: tuple[float, float]) -> tuple[float, float]:
+    return round(chance[0], 4), round(chance[1], 4)

@@ -100,6 +100,15 @@ def test_a_damaged_name_file_is_named_and_made_again(people, caplog):
     assert json.loads(about.read_text()) == {"format": 1, "name": "Ada"}
 
 
+def test_a_slip_while_renaming_someone_is_named_once_before_a_new_person_is_made(people, caplog):
+    with people.open("Ada") as person:
+        (about := person.folder / "person.json").write_text('{"format": 1, "name": "Ada Lovelace",}')
+    people.open("Ada Lovelace").close()
+    assert caplog.text.count(str(about)) == 1
+    assert people.names() == ["Ada Lovelace"]
+    assert caplog.text.count(str(about)) == 1
+
+
 def test_a_newer_format_is_left_alone(people):
     with people.open("Ada") as person:
         (person.folder / "person.json").write_text('{"format": 2}')

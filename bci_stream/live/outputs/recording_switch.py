@@ -76,8 +76,8 @@ class RecordingSwitch(Output):
 
     def _start(self) -> None:
         person = self._person
-        path = person.new_recording() if person else new_recording_path(self._folder, self._name_prefix)
-        recorder = Recorder(path, self._announce)
+        folder, prefix = (person.recordings, "") if person else (self._folder, self._name_prefix)
+        recorder = Recorder(new_recording_path(folder, prefix), self._announce)
         if self._connection:
             recorder.connected(self._connection)
         self._recorder = recorder
