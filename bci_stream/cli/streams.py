@@ -56,12 +56,13 @@ def _as_text(entry: dict[str, Any]) -> str:
     from bci_stream.files import listing, printable
 
     rate = f"{entry['rate']:g} Hz" if entry["rate"] else "irregular"
+    no_profile = "no built-in profile; labels that name electrodes need none" if entry["rate"] else ""
     rows = {
         "type": printable(entry["type"]),
         "signal": f"{entry['channel_count']} x {entry['format']}, {rate}",
         "labels": listing(entry["labels"], 20) if entry["rate"] else "",
         "source": f"{printable(entry['source_id']) or 'no id'} on {printable(entry['host'])}",
-        "fits": listing(entry["fits"]),
+        "fits": listing(entry["fits"]) if entry["fits"] or entry["reason"] else no_profile,
         "why not": entry["reason"],
     }
     return "\n".join([printable(entry["name"]), *(f"  {key:8}{text}" for key, text in rows.items() if text)])

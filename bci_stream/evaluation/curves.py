@@ -1,4 +1,4 @@
-"""Accuracy against time since the cue, and the reliability (calibration) curve."""
+"""Accuracy against time since the cue, and confidence against accuracy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -73,9 +73,7 @@ def about_model(model: Model) -> str:
     about = f"{name} decodes {info.task} from {len(info.preprocessing.channels)} electrodes."
     if info.scores:
         score, guessing = info.scores[0].balanced_accuracy, 1 / len(info.classes)
-        about += (
-            f" It scored {score:.0%} on trials that it had not seen, where guessing gives {guessing:.0%}."
-        )
+        about += f" Its test score is {score:.0%}, where guessing gives {guessing:.0%}."
         # In its first trials, a model that learns still carries the score of the one that it started from.
         about += f" Method: {info.scores[0].method}." if info.calibrated else ""
     return about

@@ -50,7 +50,7 @@ class Account:
                 lengths.setdefault(cue.length, []).append(cue.duration_s)
             else:
                 dropped["go, which has no class" if cue.label == GO else f"{cue.label}, not in the task"] += 1
-        text = f"Found {self.found.total()} cues{_counts(self.found, 'in ')}"
+        text = f"Found {self.found.total()} cue{'s' * (self.found.total() != 1)}{_counts(self.found, 'in ')}"
         text += f" and used {used.total()}{_counts(used)}."
         if dropped:
             text += f" Dropped {dropped.total()}{_counts(dropped)}."
