@@ -1,14 +1,21 @@
+import atexit
 import bz2
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.lsl_sessions import session_apart
+
 # Set before liblsl loads, here and in every child process: tests never discover beyond this machine.
-os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg").resolve())
+# Each worker has its own session, or a service would follow the cues of a test that runs beside it.
+_settings = tempfile.TemporaryDirectory()
+atexit.register(_settings.cleanup)
+os.environ["LSLAPICFG"] = session_apart(_settings.name)
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime before bci_stream
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

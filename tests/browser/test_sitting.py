@@ -1,15 +1,14 @@
 """Whole sittings in the browser, from a service that is given no flags."""
 
-import os
 import re
-from pathlib import Path
 
 import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.lsl.outlets import EegOutlet
 from tests.browser.rig import PATIENCE_S, Headset, Program, receive
-from tests.live.rig import started, unique
+from tests.live.rig import started
+from tests.lsl_sessions import session_apart
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -20,9 +19,7 @@ PHONE = {"width": 360, "height": 740}
 @pytest.fixture
 def lab_of_its_own(tmp_path, monkeypatch):
     """Programs started from now on see each other's streams, and no others."""
-    settings = Path(os.environ["LSLAPICFG"]).read_text().replace("[lab]", f"[lab]\nSessionID = {unique()}")
-    (tmp_path / "lsl.cfg").write_text(settings)
-    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    monkeypatch.setenv("LSLAPICFG", session_apart(tmp_path))
 
 
 def fits_the_screen(page):

@@ -1,8 +1,6 @@
 import json
-import os
 import socket
 import sys
-from pathlib import Path
 
 import httpx
 import numpy as np
@@ -11,10 +9,10 @@ import pytest
 from bci_stream import Decoder
 from bci_stream.devices.profile import load_profile
 from bci_stream.learning.choice import choose_model
-from bci_stream.lsl.discovery import Directory
 from bci_stream.recordings.simulator import simulate_recording
 from tests.browser.rig import PATIENCE_S, Program, receive
 from tests.live.rig import until
+from tests.lsl_sessions import LOCAL
 
 
 def test_the_terminal_shows_what_is_imagined_beside_what_is_decoded(tmp_path):
@@ -57,14 +55,12 @@ def test_the_demo_simulates_several_people_who_are_steered_apart(tmp_path):
                 until(lambda line=line: line in demo.printed("stdout"))
 
 
-def test_the_demo_sets_its_own_lsl_configuration(tmp_path):
-    """Had it obeyed this file, its stream would be in another LSL session and hidden from us."""
-    ours = Path(os.environ["LSLAPICFG"]).read_text()
-    (tmp_path / "apart.cfg").write_text(ours.replace("[lab]", "[lab]\nSessionID = apart"))
-    environment = {**os.environ, "LSLAPICFG": str(tmp_path / "apart.cfg")}
-    with Program(tmp_path, "demo", "--no-browser", env=environment) as demo, demo.client() as client:
+def test_the_demo_sets_its_own_lsl_configuration(tmp_path, monkeypatch, cli):
+    """Had it obeyed the tests' own, its stream would be hidden from LSL's usual session."""
+    with Program(tmp_path, "demo", "--no-browser") as demo, demo.client() as client:
         name = receive(client, "status", state="live")["stream"]
-        assert until(lambda: [stream for stream in Directory(name).search() if stream.name == name])
+        monkeypatch.setenv("LSLAPICFG", str(LOCAL))
+        assert until(lambda: name in cli("streams").stdout)
 
 
 def test_a_port_in_use_is_refused(cli):

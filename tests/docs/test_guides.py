@@ -1,7 +1,6 @@
 """Follows each guide: its commands and its Python, in order, on the practice recordings."""
 
 import importlib.util
-import os
 import re
 import shlex
 import signal
@@ -20,7 +19,7 @@ from websockets.sync.client import connect
 from bci_stream.cli.main import _dispatch
 from tests.browser.rig import PATIENCE_S, receive
 from tests.live.desktop import x_server
-from tests.live.rig import unique
+from tests.lsl_sessions import session_apart
 
 ROOT = Path(__file__).resolve().parents[2]
 GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
@@ -144,9 +143,7 @@ def read_until(process, pattern):
 @pytest.fixture
 def reader(tmp_path, monkeypatch, capsys):
     """In an empty folder, with no people yet, and no streams but the guide's own."""
-    settings = Path(os.environ["LSLAPICFG"]).read_text().replace("[lab]", f"[lab]\nSessionID = {unique()}")
-    (tmp_path / "lsl.cfg").write_text(settings)
-    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    monkeypatch.setenv("LSLAPICFG", session_apart(tmp_path))
     monkeypatch.setenv("BCI_STREAM_PEOPLE", str(tmp_path / "people"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "tools")

@@ -18,9 +18,10 @@ import pytest
 from bci_stream.devices.profile import builtin_profiles
 from bci_stream.lsl.discovery import Directory
 from bci_stream.lsl.outlets import EegOutlet
+from tests.lsl_sessions import LOCAL
 
 # The tests' own settings, without the quiet log that most users do not have.
-LOCAL = Path(os.environ["LSLAPICFG"]).read_text().partition("[log]")[0]
+SETTINGS = LOCAL.read_text().partition("[log]")[0]
 OUTLET = """
 import pylsl
 from bci_stream.lsl.library import lsl
@@ -34,7 +35,7 @@ from bci_stream.lsl.discovery import Directory
 @pytest.fixture
 def own_lab(tmp_path):
     """The environment of a user whose lsl_api.cfg keeps a session apart."""
-    (path := tmp_path / "lsl_api.cfg").write_text(f"{LOCAL}[lab]\nSessionID = {uuid.uuid4().hex}\n")
+    (path := tmp_path / "lsl_api.cfg").write_text(f"{SETTINGS}[lab]\nSessionID = {uuid.uuid4().hex}\n")
     return {**os.environ, "LSLAPICFG": str(path)}
 
 

@@ -1,6 +1,7 @@
 """The soak, the benchmark and the Docker health check still work. Nothing here is timed."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +23,7 @@ def test_a_short_soak_meets_every_kind_of_fault():
 
 def test_the_benchmarks_script_filters_as_the_service_does(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "tools")
+    monkeypatch.setenv("LSLAPICFG", os.environ["LSLAPICFG"])  # to be put back: the harness sets its own
     from benchmark_parts import harness, rivals
 
     samples = harness.signal_uv(harness.RATE_HZ)[:1600]
