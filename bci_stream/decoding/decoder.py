@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bci_stream.decoding.commands import CommandGate, false_rate
 from bci_stream.decoding.evidence import Evidence, RestLevel, evidence_of
-from bci_stream.decoding.model import Model
+from bci_stream.decoding.model import Model, Outputs
 from bci_stream.decoding.shipped import load_model
 from bci_stream.decoding.windows import Window, Windower
 from bci_stream.devices.channels import split_names
@@ -148,12 +148,14 @@ class Decoder:
         """The dead channels that their neighbours stand in for."""
         return self._windower.bridged
 
+    def _read(self, window: Window) -> Outputs | None:
+        if window.sources:
+            return self.model.read_sources([each[None] for each in window.sources])
+        return None if window.values is None else self.model.read(window.values[None])
+
     def _predict(self, window: Window) -> Prediction:
         values, label, evidence = [1 / len(self._classes)] * len(self._classes), None, None
-        if window.sources:
-            outputs = self.model.read_sources([each[None] for each in window.sources])
-        else:
-            outputs = None if window.values is None else self.model.read(window.values[None])
+        outputs = self._read(window)
         if outputs is not None and math.isfinite(sum(raw := outputs.probabilities[0].tolist())):
             values = self._rest_level.recentre(raw, learn=window.good)
             label = self._classes[values.index(max(values))] if self.model.info.has_learned else None

@@ -40,6 +40,6 @@ def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple
         del graph.node[index]
     del graph.value_info[:], graph.input[:]
     for name, each in filters.items():
-        shape = ["n", bands, samples, each.shape[-1]]
+        shape: list[str | int] = ["n", bands, samples, each.shape[-1]]
         graph.input.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, shape))
     return tuple(filters.values())
