@@ -31,7 +31,7 @@ class Examples:
     preprocessing: Preprocessing
     classes: tuple[str, ...]
     times_s: Floats | None = None  # (n,) of each window's end; runs lie `RUN_SPACING_S` apart
-    idle: Idle | None = None  # for models whose reference is anchored to rest
+    idle: Idle | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -58,11 +58,15 @@ class Examples:
 
 
 def cut_examples(
-    runs: Sequence[Run], preprocessing: Preprocessing, classes: Sequence[str], hop_s: float
-) -> Examples:
-    """Every good window that lies wholly inside a trial, from `REACTION_S` after its cue."""
+    runs: Sequence[Run], preprocessing: Preprocessing, classes: Sequence[str], hop_s: float,
+    *, with_idle: bool = False,
+) -> Examples:  # fmt: skip
+    """Every good window that lies wholly inside a trial, from `REACTION_S` after its cue.
+
+    Idle windows are cut too on request, and always where the reference is anchored to rest.
+    """
     people = sorted({run.person for run in runs})
-    anchored = preprocessing.alignment is not None and preprocessing.alignment.anchored
+    with_idle |= preprocessing.alignment is not None and preprocessing.alignment.anchored
     windows, rows, times_s, idle = [], [], [], []
     first_trial = 0
     for number, run in enumerate(runs):
@@ -73,7 +77,7 @@ def cut_examples(
                 rows.append((label, people.index(run.person), number, first_trial + trial))
                 windows.append(window)
                 times_s.append(number * RUN_SPACING_S + t)
-            if anchored and run.trials and (cut := cutter.cut(t, window, run.cues or run.trials)):
+            if with_idle and run.trials and (cut := cutter.cut(t, window, run.cues or run.trials)):
                 nearest = np.argmin([abs(each.onset_s + each.duration_s - t) for each in run.trials])
                 idle.append((*cut, first_trial + nearest, number * RUN_SPACING_S + t))
         first_trial += len(run.trials)

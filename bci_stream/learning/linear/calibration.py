@@ -53,7 +53,7 @@ def calibrate(model: Model, runs: Sequence[Run], memory: Memory | None = None) -
             f"{model.name} cannot be calibrated: no model of the recipe {model.info.recipe} can. "
             "Use a linear, cnn or bilstm model, or `bci-stream train` with this person's recordings."
         )
-    examples = cut_examples(runs, settings, model.info.classes, min(HOP_S, settings.window_s))
+    examples = cut_examples(runs, settings, model.info.classes, min(HOP_S, settings.window_s), with_idle=True)
     counts = _count_trials(examples)
     memory = memory or Memory.empty(model, examples.windows)
     rows = Rows.of_examples(examples, memory.space, memory.base)

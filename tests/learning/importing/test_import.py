@@ -7,6 +7,8 @@ from onnx import TensorProto, helper, numpy_helper
 from scipy.special import expit, softmax
 
 from bci_stream import Decoder, InputError
+from bci_stream.evaluation.commands import score_commands
+from bci_stream.evaluation.decoded import decode_run
 from bci_stream.learning.importing.axes import find_axes
 from bci_stream.learning.importing.flags import parse_classes, parse_preprocessing
 from bci_stream.learning.importing.importer import import_network
@@ -192,6 +194,14 @@ def test_an_imported_model_can_be_calibrated(network, opset):
     result = calibrate(model, [simulated_run(0, trials=20)])
     assert result.model.info.calibrated and result.after > result.before
     assert Decoder(result.model, rate_hz=256).push(np.random.default_rng(0).normal(0, 10, (600, 3)))[0].label
+
+
+def test_calibration_teaches_an_imported_model_to_keep_still_in_idle_time(network):
+    model = import_network(network((1, 3, 256)), SETTINGS, CLASSES).model
+    model = calibrate(model, [simulated_run(0, trials=20)]).model
+    assert model.info.idle_activity is not None
+    commands = score_commands([decode_run(model, simulated_run(1, trials=30))])
+    assert commands.hit_rate > 0.7 and commands.false_per_minute_at_rest < 3
 
 
 def test_the_command_writes_an_ordinary_model_and_never_replaces_the_network(cli, network, tmp_path):
