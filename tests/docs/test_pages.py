@@ -18,6 +18,21 @@ def links(page):
         yield (page.parent / path).resolve() if path else page, anchor
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere():
+    broken = [
+        f"{page.name}: {target.name}#{anchor}"
+        for page in PAGES
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert not broken, "\n".join(broken)
+
+
 def test_the_readme_lists_every_page_and_every_picture_is_shown():
     assert set(PAGES[1:]) <= {target for target, _ in links(PAGES[0])}
     assert set((ROOT / "docs" / "images").iterdir()) <= {
