@@ -97,7 +97,7 @@ class Tables:
             )  # fmt: skip
 
     def runs(self) -> Iterator[Row]:
-        yield "Model", "New", "Calibrated", "Calibration error, new / calibrated"
+        yield "Model", "New", "Calibrated", "Confidence error, new / calibrated"
         for task in TASKS:
             for device in DEVICES:
                 both = [_decoded(self._cold(device, task, calibrated=each)) for each in (False, True)]

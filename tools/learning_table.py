@@ -1,4 +1,4 @@
-"""Prints the table of docs/people.md: accuracy with `predict --learn`, from models that never saw the person.
+"""Prints a table of docs/accuracy.md: accuracy with `predict --learn`, from models that never saw the person.
 
 usage: python tools/learning_table.py DATA_FOLDER WORK_FOLDER [LAB ...]
 

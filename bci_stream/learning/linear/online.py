@@ -20,6 +20,8 @@ from bci_stream.recordings.trials import Trial
 
 FEWEST_TRIALS = 3  # of each class, before the first fit
 TRIALS_FOR_SCORE = 20  # until then, a model keeps the score of the one that it started from
+# Higher than for one calibration: over hundreds of fits, some of the person's own look good by luck.
+POPULATION_PRIOR = 0.88
 
 
 def check_can_learn(model: Model) -> None:
@@ -75,7 +77,7 @@ class Learner:
         counts = trials_per_class(rows.labels, rows.trials, len(base.info.classes))
         if min(counts) < FEWEST_TRIALS:
             return None
-        fit = fit_person(base, space, rows)
+        fit = fit_person(base, space, rows, POPULATION_PRIOR)
         self.model, self.personal_share = self._described(fit, counts), fit.personal_share
         return self.model
 

@@ -52,13 +52,13 @@ class _Blend(NamedTuple):
     held_out: Floats  # (all rows, outputs)
 
 
-def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
+def fit_person(base: Model, space: TangentSpace, rows: Rows, prior: float = POPULATION_PRIOR) -> PersonalFit:
     """`rows` hold the outputs of `base`, and at least two trials of each class."""
     info = base.info
     classes, cued = info.classes, rows.labels >= 0
     labels, trials = rows.labels[cued], rows.trials[cued]
     given = rows.logits - rows.logits.mean(axis=1, keepdims=True)
-    blend = _blend(info, space, rows, class_problem(rows, classes, space), given)
+    blend = _blend(info, space, rows, class_problem(rows, classes, space), given, prior)
     temperature = fit_temperature(blend.held_out[cued], labels, trials)
     logits = temperature.apply(blend.held_out)
     idle_rise = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SPREADS
@@ -66,7 +66,7 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
     offset = _rest_offset(idle_logits, classes)
 
     activity = activity_problem(rows, classes, space)
-    acting = activity and _blend(info, space, rows, activity, rows.activity)
+    acting = activity and _blend(info, space, rows, activity, rows.activity, prior)
     proto = base.proto()
     has_trial = TRIAL in [output.name for output in proto.graph.output]
     trial = _trial_head(blend.head, space) if has_trial else None
@@ -88,7 +88,9 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows) -> PersonalFit:
     return PersonalFit(model, before, after, blend.personal_share, logits + offset)
 
 
-def _blend(info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, given: Floats) -> _Blend:
+def _blend(
+    info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, given: Floats, prior: float
+) -> _Blend:
     """Fits one head. Rows that it does not learn from are still given held-out scores."""
     targets, weights = np.zeros_like(given, float), np.full(len(rows), 1e-9)
     targets[problem.rows], weights[problem.rows] = problem.targets, problem.weights
@@ -106,7 +108,7 @@ def _blend(info: ModelInfo, space: TangentSpace, rows: Rows, problem: Problem, g
             coefficients.append(own - weight * echo)
             held_out.append(own_held_out + weight * (given - echo_held_out))
     # A blank model, or one that lacks this output, says the same of every row: it has nothing to keep.
-    fits, prior = np.array(held_out), POPULATION_PRIOR if np.ptp(given, axis=0).any() else 0.0
+    fits, prior = np.array(held_out), prior if np.ptp(given, axis=0).any() else 0.0
 
     judging_weights = np.zeros(len(rows))
     judging_weights[problem.rows] = problem.judging_weights
