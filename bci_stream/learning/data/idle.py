@@ -51,6 +51,7 @@ class IdleCutter:
         too_soon = since_kept_s < (CUED_SPACING_S if cued else UNCUED_SPACING_S) - 1e-6
         if quiet_s < self._window_s or too_soon or t - self._first_s < SKIPPED_START_S:
             return None
+        window = window.copy()  # or it would keep the whole buffer that it lies in
         self._earlier.append((t, window[:, -self._samples :]))
         if quiet_s >= self._window_s * (1 + self._history_windows):
             return window, not cued
