@@ -14,12 +14,13 @@ from bci_stream.live.sitting_schemas import Game, Play
 from bci_stream.recordings.cues import USUAL_TRIAL_S
 
 LONGEST_POOR_S = 1.0  # a blink does not stop a target, but a target with this much poor signal is shown again
+FOLLOWED = ("decision", "status", "baseline")  # and predictions, while a game is on
 
 
 class TargetGame(Output):
     """Its clock is the predictions, so it waits for a signal that is lost or poor, and for a baseline."""
 
-    follows = ("prediction", "decision", "status", "baseline")
+    follows: tuple[str, ...] = FOLLOWED
     answers = ("play",)
 
     def __init__(self, headset: Headset) -> None:
@@ -118,4 +119,5 @@ class TargetGame(Output):
 
     def _change(self, **fields: object) -> None:
         self.state = self.state.model_copy(update=fields)
+        self.follows = (*FOLLOWED, "prediction") if self._cues else FOLLOWED
         self._headset.announce(self.state.model_dump(), SITTING)

@@ -49,6 +49,19 @@ def test_a_blocked_output_costs_only_its_own_oldest_messages(monkeypatch):
     assert bench.headset.outputs.dropped >= len(sent) - 21
 
 
+def test_an_output_that_gathers_is_not_woken_for_each_prediction_and_loses_none():
+    gathering = Follower(blocked=False)
+    gathering.gathers_s = 10 * PATIENCE_S
+    bench = Bench(lambda _: [gathering])
+    bench.connect()
+    bench.run(20)
+    heard, bench.waits_for_outputs = len(gathering.heard), False
+    bench.run(5)
+    assert len(gathering.heard) == heard
+    bench.close()
+    assert gathering.heard == list(range(heard + 50))
+
+
 def test_readiness_notices_a_decoder_that_has_stopped(monkeypatch):
     monkeypatch.setattr(live, "UNRESPONSIVE_S", 1.0)
     free = threading.Event()

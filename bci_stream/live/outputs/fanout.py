@@ -53,7 +53,8 @@ class Fanout:
     def samples(self, samples: Floats, times_s: Floats) -> None:
         for worker in self._workers:
             if worker.output.wants_samples():
-                worker.put(partial(worker.output.samples, samples, times_s), samples.nbytes + times_s.nbytes)
+                size = samples.nbytes + times_s.nbytes
+                worker.put(partial(worker.output.samples, samples, times_s), size, can_wait=True)
 
     @property
     def wants_windows(self) -> bool:
@@ -66,7 +67,7 @@ class Fanout:
                 and abs(time_s - worker.window_s) >= worker.output.window_every_s
             ):
                 worker.window_s = time_s
-                worker.put(partial(worker.output.window, time_s, values), values.nbytes)
+                worker.put(partial(worker.output.window, time_s, values), values.nbytes, can_wait=True)
 
     def cue_ended(self, cue: Cue) -> None:
         for worker in self._workers:
@@ -79,7 +80,7 @@ class Fanout:
     def message(self, message: Message) -> None:
         for worker in self._workers:
             if message["type"] in worker.output.follows:
-                worker.put(partial(worker.output.message, message))
+                worker.put(partial(worker.output.message, message), can_wait=message["type"] == "prediction")
 
     def request(self, client: Client, request: Message) -> None:
         for worker in self._workers:
@@ -126,11 +127,11 @@ class _Worker:
         self._calls: deque[tuple[Callable[[], None], int]] = deque()
         self._queued_bytes = 0
         self._changed = threading.Condition()  # never held during a call to the output
-        self._idle = self._closing = self._behind = False
+        self._idle = self._closing = self._behind = self._gathering = False
         self._thread = threading.Thread(target=self._work, name=type(output).__name__, daemon=True)
         self._thread.start()
 
-    def put(self, call: Callable[[], None], samples_bytes: int = 0) -> None:
+    def put(self, call: Callable[[], None], samples_bytes: int = 0, *, can_wait: bool = False) -> None:
         with self._changed:
             if self._closing:
                 return
@@ -140,7 +141,8 @@ class _Worker:
                 self._queued_bytes -= self._calls.popleft()[1]
                 self.dropped, self._behind = self.dropped + 1, True
             self._idle = False
-            self._changed.notify_all()
+            if not (can_wait and self._gathering):
+                self._changed.notify_all()
 
     def close(self) -> None:
         with self._changed:
@@ -149,6 +151,7 @@ class _Worker:
 
     def wait(self, timeout_s: float) -> bool:
         with self._changed:
+            self._changed.notify_all()  # in case it is gathering
             self._changed.wait_for(lambda: self._idle or self._closing, timeout_s)
             if not self._closing:
                 return self._idle
@@ -176,7 +179,10 @@ class _Worker:
                     return None
                 self._idle = True
                 self._changed.notify_all()
-                self._changed.wait()
+                # It gathers once, and if nothing came, sleeps until it is woken.
+                self._gathering = self.output.gathers_s > 0 and not self._gathering
+                self._changed.wait(self.output.gathers_s if self._gathering else None)
+            self._gathering = False
             if self._behind:
                 self._behind = False
                 return self.output.fell_behind

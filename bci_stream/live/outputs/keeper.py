@@ -28,6 +28,7 @@ class SittingKeeper(Output):
     """Its first three methods may be called from any thread, and wait for a fit that is under way."""
 
     follows = ("command", "decision", "marker")
+    gathers_s = 0.5
 
     def __init__(self, headset: Headset, learn: bool = False) -> None:
         """It closes each person that it is given, when it has done with them."""

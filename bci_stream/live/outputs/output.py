@@ -20,6 +20,7 @@ class Output:
     follows: Collection[str] = ()  # the types of message that it is given
     answers: Collection[str] = ()  # the types of request from clients that it is given
     window_every_s = 0.0  # at most: a dense cap's windows are large, and would soon fill its queue
+    gathers_s = 0.0  # how long samples, windows and predictions may wait, to spare a wake-up for each
 
     def wants_samples(self) -> bool:
         """Asked for every chunk, on the decoding thread: it must only look at a field."""

@@ -20,6 +20,7 @@ class RecordingSwitch(Output):
 
     follows = Recorder.follows
     answers = ("record",)
+    gathers_s = 0.3
 
     def __init__(self, headset: Headset, named: Path | None, folder: Path, name_prefix: str = "") -> None:
         self._announce, self._folder, self._name_prefix = headset.announce, folder, name_prefix
