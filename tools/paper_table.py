@@ -1,17 +1,19 @@
 """Repeats each paper's experiments, and writes the tables and the figure of docs/papers.md.
 
-It uses one core, and saves each cell as it is measured. Run it again to resume.
+Each cell is measured on one core, and saved as it ends. Run it again to resume.
 docs/papers.md says what FOLDER should hold. Without one, the docs are only rewritten from the saved results.
 """
 
 import argparse
 import csv
 import logging
+import multiprocessing
 import os
+import signal
 import sys
 import time
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
@@ -38,23 +40,24 @@ from bci_stream.recordings.runs import Run
 
 DOCS = Path(__file__).parents[1] / "docs"
 HOP_S = 0.5  # between predictions: the longest that no reading finds stale
+# oneDNN trains most of the networks faster, `grid3d-gru` three times, but these up to 15 times slower.
+SLOWER_WITH_ONEDNN = ("cnn4-lstm2", "cnn-bilstm", "rnn")
 
 Score = tuple[float, tuple[float, float] | None, int]  # balanced accuracy, chance, epochs
 
 
 def tell(line: str) -> None:
-    print(f"{time.process_time() / 60:5.1f} CPU min  {line}", file=sys.stderr, flush=True)
+    print(line, file=sys.stderr, flush=True)
 
 
-@lru_cache(maxsize=2)
 def load(data: Data, folder: Path) -> Labelled:
     reading: Reading = {"device": data.device}
-    if data is FAMILIAR:
+    if data == FAMILIAR:
         reading |= {"rate_hz": 128, "channel_names": FAMILIAR_CHANNELS}
     rows = [("file", "person", "label")]
     for path in (folder.resolve() / name for name in data.files):
         person = path.stem.partition("_")[0] if "_" in path.stem else person_in_name(path)
-        rows.append((str(path), person, FAMILIAR_CLASSES[path.stem[-2:]] if data is FAMILIAR else ""))
+        rows.append((str(path), person, FAMILIAR_CLASSES[path.stem[-2:]] if data == FAMILIAR else ""))
     with TemporaryDirectory() as temporary:
         with (manifest := Path(temporary) / "files.csv").open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows(rows)
@@ -114,7 +117,20 @@ def _random_windows(cell: Cell, trainer: Trainer, runs: list[Run]) -> Score:
     return fmean(leak.balanced_accuracy for leak in leaks), None, max(epochs)
 
 
-def measure_missing(cells: Sequence[Cell], folder: Path, results: Results) -> int:
+def _measure_alone(folder: Path, cell: Cell) -> tuple[Cell, Measured | InputError]:
+    """In a process of its own, since TensorFlow reads its settings only once."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    logging.getLogger("bci_stream.recordings.runs").setLevel(logging.ERROR)
+    threadpool_limits(1)
+    onednn = str(int(cell.recipe not in SLOWER_WITH_ONEDNN))
+    os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1", TF_ENABLE_ONEDNN_OPTS=onednn)
+    try:
+        return cell, measure(cell, folder)
+    except InputError as error:
+        return cell, error
+
+
+def measure_missing(cells: Sequence[Cell], folder: Path, results: Results, jobs: int = 1) -> int:
     """Measures the cells that have no current result, and returns how many of them failed."""
     absent = [data for data in DATA if not all((folder / name).exists() for name in data.files)]
     wanted = dict.fromkeys(cell.data for cell in cells)
@@ -124,13 +140,16 @@ def measure_missing(cells: Sequence[Cell], folder: Path, results: Results) -> in
         tell(f"Skipping {data.name}: {folder} lacks some of {data.files[0]} to {data.files[-1]}.")
     pending = [cell for cell in cells if cell.data not in absent and not results.get(cell)]
     failed = 0
-    for number, cell in enumerate(pending, 1):
-        try:
-            results.save(cell, measured := measure(cell, folder))
-            tell(f"[{number}/{len(pending)}] {cell}: {measured.balanced_accuracy:.1%}")
-        except InputError as error:
-            failed += 1
-            tell(f"[{number}/{len(pending)}] {cell}: FAILED. {error}")
+    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=1) as pool:
+        outcomes = pool.imap_unordered(partial(_measure_alone, folder), pending)
+        for number, (cell, outcome) in enumerate(outcomes, 1):
+            if isinstance(outcome, InputError):
+                failed += 1
+                told = f"FAILED. {outcome}"
+            else:
+                results.save(cell, outcome)
+                told = f"{outcome.balanced_accuracy:.1%}, in {outcome.cpu_s / 60:.1f} CPU min"
+            tell(f"[{number}/{len(pending)}] {cell}: {told}")
     return failed
 
 
@@ -143,17 +162,16 @@ def main() -> None:
     )
     recipes = sorted({cell.recipe for cell in cells})
     parser.add_argument("--only", nargs="+", choices=recipes, metavar="RECIPE", help="these recipes only")
+    parser.add_argument("--jobs", type=int, default=1, help="cells to measure at once, each on a core")
     parser.add_argument("--docs", type=Path, default=DOCS, help="the folder of papers.md and its results")
     arguments = parser.parse_args()
-    logging.getLogger("bci_stream.recordings.runs").setLevel(logging.ERROR)
-    threadpool_limits(1)
-    # With oneDNN on one thread, some of these networks train nine times slower.
-    os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1", TF_ENABLE_ONEDNN_OPTS="0")
+    if arguments.jobs < 1:
+        parser.error("--jobs must be 1 or more")
     cells = [cell for cell in cells if cell.recipe in (arguments.only or recipes)]
     cells = [cell for cell in cells if not arguments.data or cell.data.name in arguments.data]
     results = Results(arguments.docs / "paper-results.json")
     try:
-        failed = measure_missing(cells, arguments.folder, results) if arguments.folder else 0
+        failed = measure_missing(cells, arguments.folder, results, arguments.jobs) if arguments.folder else 0
     finally:
         write_page(arguments.docs, results)
     if failed:

@@ -63,7 +63,7 @@ def test_cells_are_measured_once_and_again_when_their_code_changes(paper, real_f
     (tmp_path / "images").mkdir()
     paper.page.write_page(tmp_path, results)
     assert (tmp_path / paper.page.FIGURE).exists()
-    monkeypatch.delattr(paper.table, "measure")
+    monkeypatch.delattr(paper.results.Results, "save")
     assert resume().get(row.cells[2]) == live
 
     monkeypatch.setattr(paper.results, "recipe_modules", lambda name: ["bci_stream.learning.recipes.rnn"])
