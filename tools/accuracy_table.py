@@ -159,7 +159,7 @@ class Tables:
     def _fold_model(self, cap: str, task: str, fold: int, recipe: str) -> Model:
         name = f"{cap}-{task}-{recipe}"
         if recipe != "linear" and cap in (*DEVICES, "three"):
-            return Model(fold_path(self._work, name, fold).read_bytes(), name, shipped=True)
+            return Model(fold_path(self._work, name, fold).read_bytes(), name)
         profile = cap_profile(cap, CAPS[cap]) if cap in CAPS else parts_of(name)[0]
         return derive_model(profile, task, load_population(fold_file(self._work, fold)))
 

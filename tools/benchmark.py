@@ -122,13 +122,14 @@ def clients(quick: bool) -> Iterator[Row]:
 
 
 def headsets(quick: bool) -> Iterator[Row]:
-    result = race_group(32, 5 if quick else 30)
+    result, in_step = race_group(32, 5 if quick else 90), race_group(32, 5 if quick else 30, in_step=True)
     count = len(result.latencies_ms)
     yield Row(
         "32 headsets of 64 channels",
         "every prediction, 99% within 20 ms, on under half a core and 500 MB",
         f"{count} of {result.expected}; median {result.ms(50):.1f} ms, 99% within {result.ms(99):.0f} ms; "
-        f"{result.cpu_percent:.0f}% of a core; {result.memory_mb:.0f} MB",
+        f"{result.cpu_percent:.0f}% of a core; {result.memory_mb:.0f} MB. "
+        f"With all in step, 99% within {in_step.ms(99):.0f} ms",
         count == result.expected
         and result.ms(99) <= 20
         and result.cpu_percent < 50

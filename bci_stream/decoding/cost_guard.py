@@ -41,7 +41,7 @@ def is_plainly_cheap(proto: Any) -> bool:
     if len(graph.node) > 1000 or graph.sparse_initializer or any(n.op_type not in known for n in graph.node):
         return False
     try:
-        graph = onnx.shape_inference.infer_shapes(proto, strict_mode=True).graph
+        graph = onnx.shape_inference.infer_shapes(proto.SerializeToString(), strict_mode=True).graph
         shapes = {
             each.name: [d.dim_value if d.dim_value > 0 else math.inf for d in each.type.tensor_type.shape.dim]
             for each in (*graph.input, *graph.value_info, *graph.output)

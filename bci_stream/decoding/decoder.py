@@ -61,7 +61,7 @@ class Decoder:
             info.preprocessing.channels if channels is None else split_names(channels),
             self.hop_s,
         )
-        self._windower.keep_sources(self.model.leading_filters)
+        self._keep_sources()
         self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
         self._rest_level = RestLevel(info, self.hop_s)
         self._seq = 0
@@ -105,7 +105,7 @@ class Decoder:
         if not (alike and old.classes == new.classes):
             return False
         self.model = model
-        self._windower.keep_sources(model.leading_filters)
+        self._keep_sources()
         self._gate.expect(new.idle_activity, afresh=afresh)
         if new.idle_log_odds != old.idle_log_odds:
             self._rest_level = RestLevel(new, self.hop_s)
@@ -148,10 +148,15 @@ class Decoder:
         """The dead channels that their neighbours stand in for."""
         return self._windower.bridged
 
+    def _keep_sources(self) -> None:
+        if not self.model.info.preprocessing.feature:
+            self._windower.keep_sources(self.model.leading_filters)
+
     def _read(self, window: Window) -> Outputs | None:
         if window.sources:
             return self.model.read_sources([each[None] for each in window.sources])
-        return None if window.values is None else self.model.read(window.values[None])
+        values = window.values
+        return None if values is None else self.model.read(values[None])
 
     def _predict(self, window: Window) -> Prediction:
         values, label, evidence = [1 / len(self._classes)] * len(self._classes), None, None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bci_stream.decoding.onnx_messages import onnx_messages
 from bci_stream.errors import InputError
 
 # Other domains hold operators that load libraries or compiled graphs from a path.
@@ -20,10 +21,9 @@ _DEEPEST_NESTING = 4
 
 def check_self_contained(content: bytes, name: str) -> Any:
     """Gives the parsed model."""
-    import onnx
-
+    onnx = onnx_messages()
     try:
-        proto = onnx.load_model_from_string(content)
+        proto = onnx.ModelProto.FromString(content)
     except Exception:  # the class depends on which protobuf is installed
         proto = onnx.ModelProto()
     if not proto.graph.node:

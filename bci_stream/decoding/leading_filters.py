@@ -3,11 +3,12 @@
 Left in the graph, they would filter the whole window again for every prediction.
 """
 
+import math
 from typing import Any
 
-from bci_stream.arrays import Floats
+import numpy as np
 
-FEWEST_CHANNELS = 32  # with fewer, the gain does not repay the second that importing `onnx` takes
+from bci_stream.arrays import Floats
 
 
 def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple[Floats, ...]:
@@ -15,12 +16,10 @@ def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple
 
     Gives none, and changes nothing, if anything but such a product reads the windows.
     """
-    from onnx import TensorProto, helper, numpy_helper
-
     graph, (bands, samples, channels) = proto.graph, input_shape
     if len(graph.input) != 1 or any(each.HasField("g") for node in graph.node for each in node.attribute):
         return ()
-    constants = {each.name: each for each in graph.initializer}
+    constants = {each.name: each for each in graph.initializer if _is_plain_float32(each)}
     windows, readers, filters = {graph.input[0].name}, [], {}
     for index, node in enumerate(graph.node):
         if windows.isdisjoint(node.input):
@@ -28,9 +27,9 @@ def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple
         readers.append(index)
         weights = constants.get(node.input[-1])
         if node.op_type == "Identity":
-            windows.add(node.output[0])
-        elif node.op_type == "MatMul" and weights and weights.dims[:-1] == [bands, channels]:
-            filters[node.output[0]] = numpy_helper.to_array(weights)
+            windows.update(node.output)
+        elif node.op_type == "MatMul" and node.output and weights and weights.dims[:-1] == [bands, channels]:
+            filters[node.output[0]] = np.frombuffer(weights.raw_data, "<f4").reshape(weights.dims)
         else:
             return ()
     if not 0 < sum(each.shape[-1] for each in filters.values()) <= channels:
@@ -40,6 +39,14 @@ def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple
         del graph.node[index]
     del graph.value_info[:], graph.input[:]
     for name, each in filters.items():
-        shape: list[str | int] = ["n", bands, samples, each.shape[-1]]
-        graph.input.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, shape))
+        tensor = graph.input.add(name=name).type.tensor_type
+        tensor.elem_type = graph.initializer[0].FLOAT
+        tensor.shape.dim.add(dim_param="n")
+        for size in (bands, samples, each.shape[-1]):
+            tensor.shape.dim.add(dim_value=size)
     return tuple(filters.values())
+
+
+def _is_plain_float32(tensor: Any) -> bool:
+    whole = min(tensor.dims, default=0) > 0 and len(tensor.raw_data) == 4 * math.prod(tensor.dims)
+    return bool(tensor.data_type == tensor.FLOAT and whole)

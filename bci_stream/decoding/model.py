@@ -14,7 +14,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.cost_guard import is_plainly_cheap, try_within_limits
 from bci_stream.decoding.graph_guard import check_self_contained
 from bci_stream.decoding.info import FORMAT, ModelInfo, Preprocessing
-from bci_stream.decoding.leading_filters import FEWEST_CHANNELS, take_leading_filters
+from bci_stream.decoding.leading_filters import take_leading_filters
 from bci_stream.errors import InputError
 from bci_stream.files import write_whole
 
@@ -39,15 +39,16 @@ class Outputs(NamedTuple):
 
 
 class Model:
-    def __init__(self, content: bytes, name: str, *, shipped: bool = False) -> None:
+    def __init__(self, content: bytes, name: str) -> None:
         self.content, self.name = content, name
-        if not shipped:  # the check imports `onnx`, which would slow every start
-            check_self_contained(content, name)
-        self._session = _open_session(content, name)
-        self.info = _read_info(self._session.get_modelmeta().custom_metadata_map, name)
-        self._features = feature_function(self.info.preprocessing)
-        self.leading_filters: tuple[Floats, ...] = ()  # see `take_leading_filters`
-        self._take_leading_filters()
+        proto = check_self_contained(content, name)
+        self.info = _read_info(proto, name)
+        preprocessing = self.info.preprocessing
+        self._features = feature_function(preprocessing)
+        self.leading_filters: tuple[Floats, ...] = ()
+        if not preprocessing.feature:
+            self.leading_filters = take_leading_filters(proto, preprocessing.input_shape)
+        self._session = _open_session(proto.SerializeToString() if self.leading_filters else content, name)
         self._try_out()
 
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes, str]]:
@@ -98,13 +99,6 @@ class Model:
         else:
             doubt = f"is only a little better than guessing: {scored}, where guessing averages {chance:.0%}"
         return [f"This model {doubt}. {remedy}", *self.info.notes]
-
-    def _take_leading_filters(self) -> None:
-        preprocessing = self.info.preprocessing
-        if len(preprocessing.channels) >= FEWEST_CHANNELS and not preprocessing.feature:
-            self.leading_filters = take_leading_filters(proto := self.proto(), preprocessing.input_shape)
-            if self.leading_filters:
-                self._session = _open_session(proto.SerializeToString(), self.name)
 
     def _filtered(self, inputs: Floats) -> list[Floats]:
         return [inputs @ filters for filters in self.leading_filters] or [inputs]
@@ -169,8 +163,7 @@ def read_model(path: Path) -> Model:
     except OSError as error:
         raise InputError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from error
     proto = check_self_contained(content, name)
-    info = _read_info({entry.key: entry.value for entry in proto.metadata_props}, name)
-    if info.preprocessing.feature or not is_plainly_cheap(proto):
+    if _read_info(proto, name).preprocessing.feature or not is_plainly_cheap(proto):
         try_within_limits(name, Model, content, name)
     return Model(content, name)
 
@@ -193,7 +186,8 @@ def _open_session(content: bytes, name: str) -> Any:
         raise InputError(f"{name} is damaged, or needs a newer ONNX Runtime. {_REMAKE}") from error
 
 
-def _read_info(metadata: dict[str, str], name: str) -> ModelInfo:
+def _read_info(proto: Any, name: str) -> ModelInfo:
+    metadata = {entry.key: entry.value for entry in proto.metadata_props}
     if METADATA_KEY not in metadata:
         raise InputError(
             f"{name} is an ONNX file, but not a bci-stream model. Make one of it with `bci-stream import`."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bci_stream.arrays import Bools, Floats, Ints
-from bci_stream.dsp.offset import usable
+from bci_stream.dsp.offset import LIMIT_UV, usable
 
 STATES = ("good", "muscle", "mains", "flat", "saturated", "missing")
 GOOD, MUSCLE, MAINS, FLAT, SATURATED, MISSING = range(len(STATES))
@@ -25,10 +25,14 @@ EEG_IN_VOLTS = (1e-7, 1e-3)  # standard deviations of 0.1 to 1,000 µV
 def find_faults(block_uv: Floats) -> Ints:
     """(samples, channels) -> each channel's state: GOOD, FLAT, SATURATED or MISSING."""
     highest, lowest = block_uv.max(axis=0), block_uv.min(axis=0)
+    pinned = ((block_uv == highest) | (block_uv == lowest)).sum(axis=0) > 2 + PINNED_SHARE * len(block_uv)
+    in_range = lowest.min() > -LIMIT_UV and highest.max() < LIMIT_UV
+    if in_range and not (pinned | (highest - lowest < QUIET_UV)).any():  # the usual case, in half the calls
+        return np.full(len(highest), GOOD)
+
     present = usable(highest) & usable(lowest)
     swing = np.where(present, highest, 0) - np.where(present, lowest, 0)
     typical = np.sort(swing)[len(swing) // 2]
-    pinned = ((block_uv == highest) | (block_uv == lowest)).sum(axis=0) > 2 + PINNED_SHARE * len(block_uv)
     flat = swing < max(FLAT_UV, min(QUIET_UV, typical / QUIET_RATIO))
 
     states = np.where(flat, FLAT, GOOD)

@@ -28,4 +28,4 @@ def load_model(path_or_name: str | Path) -> Model:
 
 
 def load_shipped(name: str) -> Model:
-    return Model((FOLDER / f"{name}.onnx").read_bytes(), name, shipped=True)
+    return Model((FOLDER / f"{name}.onnx").read_bytes(), name)

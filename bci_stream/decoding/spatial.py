@@ -1,15 +1,18 @@
 """The stages that mix channels, folded into one matrix a band: bridging, reference and alignment."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.devices.positions import nearness_to_hands, position
 from bci_stream.dsp.alignment import Aligner
 from bci_stream.dsp.rest_anchor import RestAligner
-from bci_stream.dsp.ring import Ring
+from bci_stream.dsp.ring import Ring, SlidingWindow
 
 NEIGHBOURS = 4
 SETTLED_S = 20.0  # until then the whitening is refitted after every block
@@ -18,66 +21,96 @@ MOTOR_RHYTHMS_BELOW_HZ = 27  # mu and beta
 ARTEFACT_POWER = 10.0  # signal this much stronger or weaker than usual is poor
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Mixture:
+    """A window that is mixed only when `np.asarray` asks for it. Until then it takes no memory of its own."""
+
+    shape: tuple[int, int, int]  # (bands, samples, channels), with any history first
+    _plain: Floats  # it may lack some history, which is then made up by reflection
+    _matrices: Floats
+    _refill: Floats | None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
+        values = self._plain @ self._matrices
+        if lacking := self.shape[1] - values.shape[1]:
+            values = np.pad(values, ((0, 0), (lacking, 0), (0, 0)), mode="symmetric")
+        if self._refill is not None:
+            values += values[:, ::-1] @ self._refill  # backwards, it has the same spectrum but is unrelated
+        return np.asarray(values, dtype)
+
+
 class Spatial:
-    """Holds the window before and after each mixing, so that a hop only mixes its own new samples."""
+    """A hop puts only its own new samples through one product: the mixing, and a model's leading filters."""
 
     def __init__(self, preprocessing: Preprocessing) -> None:
         self._preprocessing, self._length = preprocessing, preprocessing.window_samples
-        self._input_length = preprocessing.input_shape[1]
-        self._plain, self._mixed = Ring(preprocessing.input_shape), Ring(preprocessing.input_shape)
-        self._sources: list[tuple[Floats, Ring]] = []  # filters, and the mixed signal through them
+        self._shape = preprocessing.input_shape
+        self._plain = Ring(self._shape)
         self.aligner = _new_aligner(preprocessing)
         self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
+        self._filters: Sequence[Floats] | None = None
         self._refill: Floats | None = None
         self._usual_power = 1.0
         self._unfitted_s = 0.0
+        self._fitted_to: Floats | None = None
         self._learned_bridged_s: dict[str, float] = {}
         self.bridged: tuple[str, ...] = ()
+        self._project_again()
 
     def write(self, signal: Floats) -> None:
         """Take in (bands, samples, channels)."""
         signal = signal.astype(np.float32)
         self._plain.write(signal)
-        self._write_mixed(signal @ self._matrices)
-
-    def _write_mixed(self, signal: Floats) -> None:
-        self._mixed.write(signal)
-        for filters, sources in self._sources:
-            sources.write(signal @ filters)
+        energy, sources = self._project(signal)
+        self._energy.write(energy)
+        for kept, new in zip(self._sources, sources, strict=True):
+            kept.write(new)
 
     def keep_sources(self, filters: Sequence[Floats]) -> None:
-        """From now on, also keep the window as it comes out of each (bands, channels, sources)."""
-        self._sources = [(each, Ring((len(each), self._input_length, each.shape[-1]))) for each in filters]
-        for each, sources in self._sources:
-            sources.write(self._mixed.newest(self._input_length) @ each)
+        """From now on, keep the window as it comes out of each (bands, channels, sources), or of none."""
+        kept = self._filters
+        if kept is None or len(kept) != len(filters) or not all(map(np.array_equal, kept, filters)):
+            self._filters = filters
+            self._project_again()
 
-    def window(self, sound_history: int) -> tuple[Floats, list[Floats], float]:
-        """The newest (bands, samples, channels), its sources if at hand, and its power against the usual.
+    def _project_again(self) -> None:
+        bands, length, channels = self._shape
+        matrices = np.broadcast_to(self._matrices, (bands, channels, channels))
+        parts = [matrices, *(matrices @ each for each in self._filters or ())]
+        edges = np.cumsum([0, *(part.shape[-1] for part in parts)]).tolist()
+        columns = [slice(*pair) for pair in pairwise(edges)]
+        self._projection = np.concatenate(parts, axis=-1)
+        self._source_columns = [] if self._filters is None else columns[1:] or columns
+        energy, sources = self._project(self._plain.newest(length))
+        self._energy, self._sources = SlidingWindow(energy), [SlidingWindow(each) for each in sources]
+
+    def _project(self, signal: Floats) -> tuple[Floats, list[Floats]]:
+        """Each mixed sample's sum of squares, (bands, samples, 1), and its sources."""
+        projected = signal @ self._projection
+        mixed = projected[..., : self._shape[2]]
+        return np.vecdot(mixed, mixed)[..., None], [projected[..., each] for each in self._source_columns]
+
+    def window(self, sound_history: int) -> tuple[Mixture, list[Floats], float]:
+        """The newest window, its sources if at hand, and its power against the usual.
 
         Only `sound_history` samples from before the window can be trusted. The rest of the history is made
-        up by reflection, so that a model with a history need not wait for it after a gap or a fault.
+        up, so that a model with a history need not wait for it after a gap or a fault.
         """
         if self.aligner and not self.aligner.seconds:
             self.learn(self._preprocessing.window_s)
-        values = self._mixed.newest(min(self._length + sound_history, self._input_length))
-        history, window = values[:, : -self._length], values[:, -self._length :]
-        power = self._power(window)
-        if history.size and self._power(history) > ARTEFACT_POWER:
-            values = window
-        if lacking := self._input_length - values.shape[1]:
-            values = np.pad(values, ((0, 0), (lacking, 0), (0, 0)), mode="symmetric")
-        if self._refill is not None:
-            # Backwards in time, it has the same spectrum but is unrelated.
-            values = values + values[:, ::-1] @ self._refill
-        if lacking or self._refill is not None:
-            return values, [], power
-        return values, [sources.newest(self._input_length) for _, sources in self._sources], power
+        sound = min(self._length + sound_history, self._shape[1])
+        if sound > self._length and self._power(slice(-sound, -self._length)) > ARTEFACT_POWER:
+            sound = self._length
+        mixture = Mixture(self._shape, self._plain.newest(sound), self._matrices, self._refill)
+        as_kept = sound == self._shape[1] and self._refill is None
+        sources = [each.values for each in self._sources] if as_kept else []
+        return mixture, sources, self._power(slice(-self._length, None))
 
-    def _power(self, signal: Floats) -> float:
+    def _power(self, samples: slice) -> float:
         if self.aligner is None:
             return 1.0
-        rows = signal.reshape(len(signal), -1)
-        return float(np.vecdot(rows, rows).sum()) / signal.size / self._usual_power
+        energy = self._energy.values[:, samples]
+        return float(np.add.reduce(energy, None)) / (energy.size * self._shape[2] * self._usual_power)
 
     def learn(self, seconds: float) -> None:
         """Adapt to the newest signal, which must be decodable."""
@@ -89,7 +122,9 @@ class Spatial:
             self._learned_bridged_s[name] = self._learned_bridged_s.get(name, 0) + seconds
         self._unfitted_s += seconds
         if self._unfitted_s >= REFIT_S or self.aligner.seconds < SETTLED_S:
-            self._refit()
+            self._unfitted_s = 0.0
+            if self.aligner.reference is not self._fitted_to:
+                self._refit()
 
     def bridge(self, dead: tuple[str, ...]) -> None:
         """Stand in for these channels with their neighbours."""
@@ -106,7 +141,8 @@ class Spatial:
         self._matrices, self._unfitted_s = self._mixing, 0.0
         if self.aligner and self.aligner.seconds:
             self._matrices, self._usual_power = self.aligner.whitening(self._mixing)
-        self._write_mixed(self._plain.newest(self._input_length) @ self._matrices)
+            self._fitted_to = self.aligner.reference
+        self._project_again()
 
     def _mixing_for(self, dead: tuple[str, ...]) -> Floats:
         """(channels, channels): column j makes channel j out of the working ones."""

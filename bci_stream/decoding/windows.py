@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bci_stream.arrays import Floats
 from bci_stream.decoding.electrodes import Electrodes, bridgeable_absences
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.decoding.spatial import ARTEFACT_POWER, Spatial
+from bci_stream.decoding.spatial import ARTEFACT_POWER, Mixture, Spatial
 from bci_stream.decoding.stages import Stages
 from bci_stream.devices.channels import match_channels
 from bci_stream.dsp.alignment import Aligner
@@ -22,10 +22,15 @@ MAX_HOP_S = 60.0
 
 class Window(NamedTuple):
     sample: int  # source samples so far, up to and including the window's last
-    # (bands, samples, channels) with any history first, or None where it cannot be decoded. Read only.
-    values: Floats | None
+    mixture: Mixture | None  # None where it cannot be decoded
     good: bool
-    sources: Sequence[Floats] = ()  # `values` through the filters given to `keep_sources`, where at hand
+    # `values` through the filters given to `keep_sources`, where at hand. The next samples overwrite them.
+    sources: Sequence[Floats] = ()
+
+    @property
+    def values(self) -> Floats | None:
+        """(bands, samples, channels), with any history first."""
+        return None if self.mixture is None else np.asarray(self.mixture)
 
 
 class Windower:
@@ -80,7 +85,7 @@ class Windower:
         return self._spatial.aligner
 
     def keep_sources(self, filters: Sequence[Floats]) -> None:
-        """Put each sample through a model's leading filters as it comes."""
+        """Put each sample through a model's leading filters, if it has any, as it comes."""
         self._spatial.keep_sources(filters)
 
     def push(self, samples_uv: ArrayLike) -> Iterator[Window]:
@@ -166,10 +171,10 @@ class Windower:
         if not self._ready():
             return Window(self.samples_seen, None, False)
         sound_history = int((self._now - self._sound_from) * self._model_rate_hz / self.rate_hz)
-        values, sources, power = self._spatial.window(sound_history)
+        mixture, sources, power = self._spatial.window(sound_history)
         if not 1 / HOPELESS_POWER < power < HOPELESS_POWER:
             return Window(self.samples_seen, None, False)
-        return Window(self.samples_seen, values, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER, sources)
+        return Window(self.samples_seen, mixture, 1 / ARTEFACT_POWER < power < ARTEFACT_POWER, sources)
 
 
 def _nearest(samples: float) -> int:

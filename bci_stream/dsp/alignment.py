@@ -38,7 +38,7 @@ class Covariance:
     def blend(self, block: "Covariance") -> None:
         """Move towards `block` by its share of `seconds`, which must already count it."""
         clipped = block.covariance / np.maximum(1, self.level(block) / CLIP)[:, None, None]
-        self.covariance += min(1, block.seconds / self.seconds) * (clipped - self.covariance)
+        self.covariance = self.covariance + min(1, block.seconds / self.seconds) * (clipped - self.covariance)
 
 
 class Aligner:
@@ -55,8 +55,8 @@ class Aligner:
 
     @property
     def reference(self) -> Floats | None:
-        """(bands, channels, channels) that the signal is whitened by."""
-        return self._usual.covariance.copy() if self._usual else None
+        """(bands, channels, channels) that the signal is whitened by. A change gives a new array."""
+        return self._usual.covariance if self._usual else None
 
     @property
     def baseline_left_s(self) -> float:

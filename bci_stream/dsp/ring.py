@@ -1,4 +1,4 @@
-"""A buffer whose newest samples are always one unbroken slice."""
+"""Buffers whose newest samples can be read with no copy."""
 
 import numpy as np
 
@@ -30,3 +30,26 @@ class Ring:
     def newest(self, count: int) -> Floats:
         """A view, which must not be changed."""
         return self._store[..., self._end - count : self._end, :]
+
+
+class SlidingWindow:
+    """The last (bands, samples, channels), always in one block of memory, as ONNX Runtime needs them.
+
+    The block moves along a longer array, so each band's new samples land on the next band's oldest.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self._shape = bands, length, channels = values.shape
+        self._rows, self._start = bands * length, 0
+        self._store = np.empty((self._rows + length, channels), np.float32)
+        self.values = self._store[: self._rows].reshape(self._shape)  # good until the next write
+        self.values[:] = values
+
+    def write(self, samples: Floats) -> None:
+        count = min(samples.shape[1], self._shape[1])
+        if self._start + count > self._shape[1]:
+            self._store[: self._rows], self._start = self._store[self._start : self._start + self._rows], 0
+        self._start += count
+        self.values = self._store[self._start : self._start + self._rows].reshape(self._shape)
+        if count:
+            self.values[:, -count:] = samples[:, -count:]

@@ -1,6 +1,7 @@
 """Temperature scaling: a map of the logits, so that a probability of 0.8 is right 80% of the time."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from bci_stream.arrays import Floats, Ints
 # Never zero or negative, so the winning class stays the same.
 _LEAST_FACTOR, _MOST_FACTOR = 0.01, 30.0
 _LIMITS = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
+_PRECISION = 1e-5  # of the factor's logarithm
+_GOLDEN = (3 - math.sqrt(5)) / 2
 _STEEPEST = 1.5  # beyond this, a limit would make a switch of the probabilities
 
 
@@ -25,8 +28,6 @@ class Temperature(NamedTuple):
 
 def fit_temperature(logits: Floats, labels: Ints, trial_ids: Ints) -> Temperature:
     """The factor, and perhaps the limit, with the least loss on held-out `logits` (n, classes)."""
-    from scipy.optimize import minimize_scalar
-
     classes, trials = logits.shape[1], len(np.unique(trial_ids))
     # Laplace's rule: a handful of trials, all right, is no ground for certainty.
     targets = (np.eye(classes)[labels] * trials + 1) / (trials + classes)
@@ -41,12 +42,25 @@ def fit_temperature(logits: Floats, labels: Ints, trial_ids: Ints) -> Temperatur
             return float(-(targets * (scaled - np.log(np.exp(scaled).sum(axis=1, keepdims=True)))).sum())
 
         most = min(_MOST_FACTOR, max(_STEEPEST * limit / spread, 2 * _LEAST_FACTOR))
-        best = minimize_scalar(loss, bounds=np.log([_LEAST_FACTOR, most]), method="bounded")
-        return Temperature(math.exp(best.x), limit, float(best.fun))
+        best = _minimum(loss, math.log(_LEAST_FACTOR), math.log(most))
+        return Temperature(math.exp(best), limit, loss(best))
 
     # A limit must pay for itself, by Akaike's rule: one more parameter costs one nat over the trials.
     plain, limited = best_under(math.inf), min(map(best_under, _LIMITS), key=lambda fit: fit.loss)
     return limited if limited.loss + 1 / trials < plain.loss else plain
+
+
+def _minimum(function: Callable[[float], float], near: float, far: float) -> float:
+    """Where it lies between two bounds, by golden section. SciPy's search would cost a service 40 MB."""
+    best = near + _GOLDEN * (far - near)  # it stays this share of the way from `near` to `far`
+    least = function(best)
+    while abs(far - near) > _PRECISION:
+        other = best + _GOLDEN * (far - best)
+        if (value := function(other)) < least:
+            near, best, least = best, other, value
+        else:
+            near, far = other, near
+    return best
 
 
 def class_weights(labels: Ints) -> Floats:

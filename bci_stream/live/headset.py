@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, nullcontext
 from math import inf
 from time import monotonic, perf_counter
 from typing import Any
@@ -31,6 +31,7 @@ from bci_stream.live.schemas import Subscribe
 from bci_stream.live.settings import Settings
 from bci_stream.live.setup import Setup
 from bci_stream.live.status import connected_status, unconnected_status
+from bci_stream.live.turns import Turns
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
 from bci_stream.lsl.library import local_clock
@@ -42,6 +43,7 @@ log = logging.getLogger(__name__)
 PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are noticed
 LOOKING = "Looking for the headset's LSL stream."
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
+_TURNS = Turns()  # one for the process, as Python's lock is
 
 
 class Headset:
@@ -247,8 +249,9 @@ class Headset:
         samples, stamps = inlet.pull(needed, PULL_TIMEOUT_S, intake.expects_burst)
         arrival_s = local_clock()
         intake.note_pull(arrival_s - asked_s)
-        self.feed(samples, stamps, arrival_s)
-        self._markers.clock_offset_s = intake.synchronise(inlet, arrival_s)
+        with nullcontext() if self.settings.alone else _TURNS.take():
+            self.feed(samples, stamps, arrival_s)
+            self._markers.clock_offset_s = intake.synchronise(inlet, arrival_s)
 
     # From samples to messages. Nothing here touches LSL, so tests can call it with a clock of their own.
 

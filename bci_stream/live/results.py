@@ -29,6 +29,7 @@ class Results:
         self._published: list[Message] = []  # and not yet given to the outputs
         self._baseline_left_s = 0
         self._own_cue_s = -inf
+        self._is_alone = settings.alone  # or else other headsets may be waiting for their turn
 
     def announce(self, message: Message, topic: str | None = None) -> None:
         self.hub.announce(message, topic)
@@ -69,13 +70,13 @@ class Results:
                 if prediction.command is not None:
                     self._publish(command_message(prediction.command, time_s))
             self.trials.hear(time_s, prediction)
-        if self._published and self.hub.clients:
+        if self._is_alone and self._published and self.hub.clients:
             sleep(HAND_OVER_S)
         self.metrics.count(len(piece.samples), predictions, self._published)
         self.outputs.samples(piece.samples, piece.times_s)
         for time_s, prediction, window in zip(times_s, predictions, decoder.windows, strict=False):
-            if window.values is not None and prediction.quality == "good":
-                self.outputs.window(time_s, window.values)
+            if window.mixture is not None and prediction.quality == "good":
+                self.outputs.window(time_s, window.mixture)
         self.pass_time(piece.times_s.item(-1))
 
     def pass_time(self, now_s: float) -> None:

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 SEARCH_PAUSE_S = 1.0  # while samples flow, searches are only for new marker streams
 _PAUSE_STEPS = 4
+JOINING_APART_S = 0.1  # headsets that began together would always refit their alignment at the same moment
 STOP_WITHIN_S = 0.7
 CLOSE_WITHIN_S = 1.2
 
@@ -109,7 +110,10 @@ class Service:
             foreign.discard(headset.settings.markers or "")
             others = self._eeg_names.keys() - {headset.id}
             its_own = [each for each in streams if each.name not in foreign and each.source_id not in others]
+            is_joining = headset.needs_stream and any(name in (each.name, each.source_id) for each in its_own)
             headset.see(Search(its_own, name))
+            if is_joining and headset is not self.headsets[-1]:
+                self._stopping.wait(JOINING_APART_S)
 
     def _refuse_named_twice(self, stream: StreamDescription) -> None:
         refusal = (

@@ -18,7 +18,6 @@ from bci_stream.people.documents import FORMAT, NewerFormatError
 def write_memory(path: Path, memory: Memory) -> None:
     """With the starting model itself, since a later release may ship another under its name."""
     rows = {field.name: getattr(memory.rows, field.name) for field in fields(Rows)}
-    rows["features"] = rows["features"].astype(np.float16)  # a memory holds no finer values
     content = io.BytesIO()
     base = np.frombuffer(memory.base.content, np.uint8)
     space = memory.space
@@ -32,7 +31,6 @@ def read_memory(path: Path) -> Memory:
             if stored["format"] > FORMAT:
                 raise NewerFormatError(path, stored["format"])
             rows = {field.name: stored[field.name] for field in fields(Rows)}
-            rows["features"] = rows["features"].astype(np.float32)
             base = Model(stored["base"].tobytes(), "the starting model")
             return Memory(base, TangentSpace(stored["filters"], int(stored["segments"])), Rows(**rows))
     except NewerFormatError:

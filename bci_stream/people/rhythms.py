@@ -34,15 +34,19 @@ class PowerMeter:
 
     def restart(self) -> None:
         """Call after a gap."""
-        self._waiting: Floats = np.empty((0, len(self._columns)))
+        self._waiting: list[Floats] = []
 
     def push(
         self, samples_uv: Floats, times_s: Floats
     ) -> Iterator[tuple[float, dict[tuple[str, str], float]]]:
         """For each second that is complete: when it ended, and the log power by channel and band."""
-        earlier = len(self._waiting)
-        signal = np.vstack([self._waiting, samples_uv[:, self._columns]])
-        self._waiting = signal[len(signal) - len(signal) % self._length :]
+        earlier = sum(map(len, self._waiting))
+        self._waiting.append(samples_uv)
+        if earlier + len(samples_uv) < self._length:
+            return
+        joined = np.concatenate(self._waiting)
+        signal = joined[:, self._columns].astype(float)
+        self._waiting = [joined[len(joined) - len(joined) % self._length :]]
         for end in range(self._length, len(signal) + 1, self._length):
             yield float(times_s[end - earlier - 1]), self._log_powers(signal[end - self._length : end])
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path, PurePath
 
-from bci_stream.arrays import Floats
 from bci_stream.decoding.info import LearnedRun
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.learning.linear.memory import Memory
@@ -103,7 +103,7 @@ class Sitting:
     def message(self, message: Message) -> None:
         self.tally.message(message)
 
-    def window(self, t: float, values: Floats) -> None:
+    def window(self, t: float, values: Mixture) -> None:
         if self.learner and self.learning:
             self.learner.window(t, values)
 

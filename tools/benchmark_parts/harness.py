@@ -1,6 +1,7 @@
 """Starting contestants, feeding them through LSL, and timing what their clients hear."""
 
 import json
+import math
 import os
 import socket
 import subprocess
@@ -228,29 +229,43 @@ def race(
         if stall:
             results[0].dropped = contestants[0].metric("dropped_messages_total")
         logs = json.loads(listener.communicate()[0])
-    return _with_latencies(results, logs, pushed_s, chunk, first, round(seconds / hop_s))
+    return _with_latencies(results, logs, pushed_s, chunk, round(seconds / hop_s))
 
 
-def race_group(count: int, seconds: float) -> Result:
-    """One service with `count` headsets, each with a client of its own."""
+def race_group(count: int, seconds: float, *, in_step: bool = False) -> Result:
+    """One service with `count` headsets, each with a client of its own.
+
+    Their signals begin as far apart as the service opened them, as live ones do, or else `in_step`.
+    """
     with ExitStack() as stack:
         names = [unique_name() for _ in range(count)]
         outlets = [stack.enter_context(EegOutlet(name, PROFILE.channels, RATE_HZ)) for name in names]
         flags = learning_flags(People(stack.enter_context(tempfile.TemporaryDirectory())), names)
         service = Contestant(OURS, names[0], more_streams=names[1:], flags=flags)
         stack.callback(service.close)
-        if not all(outlet.wait_for_consumer(PATIENCE_S) for outlet in outlets):
-            raise SystemExit("The service did not connect to every stream.")
+        opened_s = _times_opened(outlets)
+        lags = [0 if in_step else round((each - min(opened_s)) * RATE_HZ / CHUNK) for each in opened_s]
         listener = stack.enter_context(_clients([f"{service.port}/ws?headset={name}" for name in names]))
-        first = round(WARM_UP_S * RATE_HZ / CHUNK)
-        results, pushed_s = _feed([service] * count, outlets, CHUNK, first, round(seconds * RATE_HZ / CHUNK))
+        first, measured = max(lags) + round(WARM_UP_S * RATE_HZ / CHUNK), round(seconds * RATE_HZ / CHUNK)
+        results, pushed_s = _feed([service] * count, outlets, CHUNK, first, measured, lags=lags)
         time.sleep(0.5)
         logs = json.loads(listener.communicate()[0])
-    whole, *others = _with_latencies(results, logs, pushed_s, CHUNK, first, round(seconds / HOP_S))
+    whole, *others = _with_latencies(results, logs, pushed_s, CHUNK, round(seconds / HOP_S))
     for other in others:
         whole.latencies_ms += other.latencies_ms
         whole.expected += other.expected
     return whole
+
+
+def _times_opened(outlets: Sequence[EegOutlet]) -> list[float]:
+    opened_s: dict[str, float] = {}
+    deadline_s = time.monotonic() + PATIENCE_S
+    while len(opened_s) < len(outlets):
+        if (now_s := time.monotonic()) > deadline_s:
+            raise SystemExit("The service did not connect to every stream.")
+        opened_s = {outlet.name: now_s for outlet in outlets if outlet.wait_for_consumer(0)} | opened_s
+        time.sleep(0.01)
+    return [opened_s[outlet.name] for outlet in outlets]
 
 
 def _clients(addresses: Sequence[str]) -> psutil.Popen:
@@ -262,23 +277,22 @@ def _clients(addresses: Sequence[str]) -> psutil.Popen:
 
 def _with_latencies(
     results: list[Result], logs: list[list[tuple[int, float]]], pushed_s: list[list[float]], chunk: int,
-    first: int, expected_each: int,
+    expected_each: int,
 ) -> list[Result]:  # fmt: skip
     clients = len(logs) // len(results)
     for index, log in enumerate(logs):
         result, times_s = results[index // clients], pushed_s[index // clients]
         result.expected += expected_each
-        chunks = (((sample - 1) // chunk, heard_s) for sample, heard_s in log)
-        result.latencies_ms += [
-            1000 * (heard_s - times_s[number]) for number, heard_s in chunks if number >= first
-        ]
+        delays_s = (heard_s - times_s[(sample - 1) // chunk] for sample, heard_s in log)
+        result.latencies_ms += [1000 * delay_s for delay_s in delays_s if not math.isnan(delay_s)]
     return results
 
 
 def _feed(
     contestants: list[Contestant], outlets: list[EegOutlet], chunk: int, warm_up: int, measured: int,
-    markers: Sequence[MarkerOutlet] = (),
+    markers: Sequence[MarkerOutlet] = (), lags: Sequence[int] = (),
 ) -> tuple[list[Result], list[list[float]]]:  # fmt: skip
+    """Also gives the time of each outlet's every push, or NaN in the warm-up. `lags` are in chunks."""
     rate_hz = outlets[0].rate_hz
     samples, period_s = signal_uv(round(rate_hz)), chunk / rate_hz
     pushed_s: list[list[float]] = [[] for _ in outlets]
@@ -289,9 +303,11 @@ def _feed(
         block = samples.take(range(number * chunk, (number + 1) * chunk), axis=0, mode="wrap")
         for turn, outlet in enumerate(outlets):
             due_s = start_s + (number + turn / len(outlets)) * period_s
+            if lags and number < lags[turn]:
+                continue
             times_s = due_s + offsets_s
             sleep_until(due_s)
-            pushed_s[turn].append(time.perf_counter())
+            pushed_s[turn].append(time.perf_counter() if number >= warm_up else math.nan)
             outlet.push(block, times_s)
         trial, since = divmod(number, round(CUE_EVERY_S / period_s))
         for outlet in markers if since == 0 else ():

@@ -113,8 +113,8 @@ def new_windower(run: Run, preprocessing: Preprocessing, hop_s: float) -> Window
 def good_windows(windower: Windower, run: Run) -> Iterator[tuple[float, Floats]]:
     """Each with the time at which its last sample ends."""
     for t, window in decode_pieces(windower, run.recording.pieces()):
-        if window.good and window.values is not None:
-            yield t + 1 / windower.rate_hz, window.values
+        if window.good and (values := window.values) is not None:
+            yield t + 1 / windower.rate_hz, values
 
 
 def _trial_finder(run: Run, preprocessing: Preprocessing, hop_s: float) -> Callable[[float], int | None]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.decoding.info import Preprocessing
@@ -37,10 +38,10 @@ class IdleCutter:
     def __init__(self, preprocessing: Preprocessing) -> None:
         self._window_s, self._samples = preprocessing.window_s, preprocessing.window_samples
         self._history_windows = preprocessing.history_windows
-        self._earlier: deque[tuple[float, Floats]] = deque(maxlen=32)
+        self._earlier: deque[tuple[float, Floats]] = deque()
         self._first_s: float | None = None
 
-    def cut(self, t: float, window: Floats, cues: Iterable[Trial]) -> tuple[Floats, bool] | None:
+    def cut(self, t: float, values: ArrayLike, cues: Iterable[Trial]) -> tuple[Floats, bool] | None:
         """The idle window that ends at `t` and whether it is uncued, or None if it is not one to keep."""
         self._first_s = t - self._window_s if self._first_s is None else self._first_s
         begun = [cue for cue in cues if cue.onset_s < t]
@@ -51,11 +52,12 @@ class IdleCutter:
         too_soon = since_kept_s < (CUED_SPACING_S if cued else UNCUED_SPACING_S) - 1e-6
         if quiet_s < self._window_s or too_soon or t - self._first_s < SKIPPED_START_S:
             return None
-        window = window.copy()  # or it would keep the whole buffer that it lies in
-        self._earlier.append((t, window[:, -self._samples :]))
+        window, earlier = np.asarray(values), self._earlier
+        earlier.append((t, window[:, -self._samples :]))
+        while len(earlier) > 1 and earlier[1][0] <= t - self._window_s:
+            earlier.popleft()  # so that the first is the newest that does not overlap this one
         if quiet_s >= self._window_s * (1 + self._history_windows):
             return window, not cued
-        apart = [rest for end_s, rest in self._earlier if end_s <= t - self._window_s]
-        if not apart:
+        if earlier[0][0] > t - self._window_s:
             return None
-        return np.concatenate([apart[-1]] * self._history_windows + [self._earlier[-1][1]], axis=1), False
+        return np.concatenate([earlier[0][1]] * self._history_windows + [earlier[-1][1]], axis=1), False

@@ -79,7 +79,7 @@ def calibrate(model: Model, runs: Sequence[Run], memory: Memory | None = None) -
         "preprocessing": settings.with_stored_rest(_rest_at_end(runs[-1], settings)),
         **provenance(runs, model.info),
     }
-    calibrated = make_model(fit.model.proto(), fit.model.info.model_copy(update=changes))
+    calibrated = make_model(fit.proto, fit.info.model_copy(update=changes))
     before = before if model.info.has_learned else 1 / len(counts)
     kept = fit.personal_share < SLIGHT_SHARE
     memory = memory.with_rows(_few_of_each_trial(rows))

@@ -18,7 +18,7 @@ PAUSE_S = 1000.0  # put between sittings, so that no windows of theirs seem to o
 class Memory(NamedTuple):
     base: Model  # every fit adds to this one, so that graphs never stack
     space: TangentSpace
-    rows: Rows  # oldest first
+    rows: Rows  # oldest first, with features of 16 bits, here as in the file
 
     @classmethod
     def empty(cls, base: Model, windows: Floats) -> Self:
@@ -42,9 +42,8 @@ class Memory(NamedTuple):
 
     def with_rows(self, new: Rows) -> Self:
         """`new` must be of later trials and times."""
-        # Rounded as in the file, so that a sitting goes on from a stored memory exactly as from this one.
-        new = replace(new, features=new.features.astype(np.float16).astype(np.float32))
-        rows = Rows.joined(self.rows, new)
+        halved = (replace(each, features=np.asarray(each.features, np.float16)) for each in (self.rows, new))
+        rows = Rows.joined(*halved)
         rows = rows.take(np.argsort(rows.trials, kind="stable")[-MOST_ROWS:])
         cued = np.unique(rows.trials[rows.labels >= 0])
         ages = len(cued) - np.searchsorted(cued, rows.trials, side="right")

@@ -1,13 +1,12 @@
 """Learning as it goes: after each cued trial, the person's model is fitted again to the trials remembered."""
 
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 
-from bci_stream.arrays import Floats
 from bci_stream.decoding.info import LearnedRun, Score
 from bci_stream.decoding.model import Model, make_model
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
 from bci_stream.learning.describing import limit_notes, trials_per_class
@@ -21,7 +20,7 @@ from bci_stream.recordings.trials import Trial
 FEWEST_TRIALS = 3  # of each class, before the first fit
 TRIALS_FOR_SCORE = 20  # until then, a model keeps the score of the one that it started from
 # Higher than for one calibration: over hundreds of fits, some of the person's own look good by luck.
-POPULATION_PRIOR = 0.88
+ONLINE_POPULATION_PRIOR = 0.88
 
 
 def check_can_learn(model: Model) -> None:
@@ -38,7 +37,6 @@ class Learner:
     def __init__(self, model: Model, hop_s: float, memory: Memory | None = None) -> None:
         """`memory` holds the trials that `model` was fitted to. With none, new trials add to `model`."""
         check_can_learn(model)
-        import_module("scipy.optimize")  # now, or the first fit would wait for it
         self.model, self.memory = model, memory
         self.personal_share = 0.0  # of the latest fit: 0 is the starting model alone
         self._hop_s = hop_s
@@ -52,7 +50,7 @@ class Learner:
         if recording and recording not in self._learned_from:
             self._learned_from += (recording,)
 
-    def window(self, t: float, values: Floats) -> None:
+    def window(self, t: float, values: Mixture) -> None:
         if values.shape == self.model.info.preprocessing.input_shape:  # or else of a model just swapped out
             self._cutter.window(t, values)
 
@@ -77,7 +75,7 @@ class Learner:
         counts = trials_per_class(rows.labels, rows.trials, len(base.info.classes))
         if min(counts) < FEWEST_TRIALS:
             return None
-        fit = fit_person(base, space, rows, POPULATION_PRIOR)
+        fit = fit_person(base, space, rows, ONLINE_POPULATION_PRIOR)
         self.model, self.personal_share = self._described(fit, counts), fit.personal_share
         return self.model
 
@@ -112,10 +110,10 @@ class Learner:
             changes["scores"] = (
                 Score(balanced_accuracy=fit.after, chance_high=high, trials=trials, method=method),
             )
-        if trials >= TRIALS_FOR_SCORE or not fit.model.info.scores:
+        if trials >= TRIALS_FOR_SCORE or not fit.info.scores:
             # The other notes spoke of the starting model.
-            changes["notes"] = limit_notes(fit.model.info.preprocessing)
-        return make_model(fit.model.proto(), fit.model.info.model_copy(update=changes), self.model.name)
+            changes["notes"] = limit_notes(fit.info.preprocessing)
+        return make_model(fit.proto, fit.info.model_copy(update=changes), self.model.name)
 
 
 def _with_rest_trials(rows: Rows, classes: tuple[str, ...]) -> Rows:

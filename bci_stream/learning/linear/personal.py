@@ -7,10 +7,11 @@ averaged by how well they did. So a person whose trials teach nothing keeps the 
 from typing import NamedTuple
 
 import numpy as np
+from onnx import ModelProto
 
 from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.decoding.info import ModelInfo
-from bci_stream.decoding.model import TRIAL, Model, make_model
+from bci_stream.decoding.model import TRIAL, Model
 from bci_stream.learning.describing import (
     FEWEST_IDLE_WINDOWS,
     balanced_accuracy,
@@ -38,7 +39,8 @@ CUED_IDLE_SPREADS = 0.95
 
 
 class PersonalFit(NamedTuple):
-    model: Model  # still with the base model's scores, notes and provenance
+    proto: ModelProto
+    info: ModelInfo  # still with the base model's scores, notes and provenance
     before: float  # balanced accuracy of the base model...
     after: float  # ...and of this one, on trials that it had not seen
     personal_share: float  # from 0, the base model alone, to 1
@@ -83,9 +85,9 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows, prior: float = POPU
         "idle_log_odds": idle_range(log_odds_against_rest(idle, classes)) if REST in classes else None,
     }
     recipe = info.recipe if info.has_learned else "linear"
-    model = make_model(proto, info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True}))
+    info = info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True})
     before, after = (balanced_accuracy(each[cued], labels) for each in (given, logits + offset))
-    return PersonalFit(model, before, after, blend.personal_share, logits + offset)
+    return PersonalFit(proto, info, before, after, blend.personal_share, logits + offset)
 
 
 def _blend(

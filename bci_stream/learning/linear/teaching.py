@@ -5,16 +5,16 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Protocol
 
-from bci_stream.arrays import Floats
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.model import Model
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.recordings.trials import Trial
 
 
 class Pupil(Protocol):
     """A `Learner`, or something that holds one."""
 
-    def window(self, t: float, values: Floats) -> None: ...
+    def window(self, t: float, values: Mixture) -> None: ...
     def cue_ended(self, cue: Trial) -> Model | None: ...
 
 
@@ -28,8 +28,8 @@ class RecordedCues:
     def after_prediction(self, t: float, quality: str) -> None:
         """A cue's label is first looked at here, after a prediction from beyond its end."""
         window = self._decoder.windows[-1]
-        if quality == "good" and window.values is not None:
-            self._pupil.window(t, window.values)
+        if quality == "good" and window.mixture is not None:
+            self._pupil.window(t, window.mixture)
         self._end_cues(t)
 
     def finish(self) -> None:

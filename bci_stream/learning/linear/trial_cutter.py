@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.learning.data.examples import REACTION_S
 from bci_stream.learning.data.idle import IdleCutter
 from bci_stream.learning.linear.rows import OTHER_IDLE, UNCUED_IDLE
@@ -33,12 +34,12 @@ class TrialCutter:
         self._window_s, self._spacing_s = preprocessing.window_s, max(hop_s, SPACING_S)
         self._hop_s = hop_s
         self._idle = IdleCutter(preprocessing)
-        self._held: deque[tuple[float, Floats]] = deque()
+        self._held: deque[tuple[float, Mixture]] = deque()
         self._idle_cuts: deque[Cut] = deque(maxlen=16)  # since the last trial that taught
         self._newest_s = -np.inf
         self._cues: deque[Trial] = deque(maxlen=8)
 
-    def window(self, t: float, values: Floats) -> None:
+    def window(self, t: float, values: Mixture) -> None:
         """Take each good window."""
         if t - self._newest_s >= SPACING_S:
             self._newest_s = t
@@ -58,14 +59,14 @@ class TrialCutter:
             for t, window in passed
             if (found := self._idle.cut(t, window, self._cues))
         )
-        own = [] if label is None else [Cut(*each, label) for each in self._inside(cue, passed)]
-        if not own:
+        own = spread(self._inside(cue, passed), TRIAL_WINDOWS)
+        if label is None or not own:
             return []
         idle = spread(self._idle_cuts, IDLE_WINDOWS)
         self._idle_cuts.clear()
-        return [*idle, *spread(own, TRIAL_WINDOWS)]
+        return [*idle, *(Cut(t, np.asarray(window), label) for t, window in own)]
 
-    def _inside(self, cue: Trial, passed: list[tuple[float, Floats]]) -> list[tuple[float, Floats]]:
+    def _inside(self, cue: Trial, passed: list[tuple[float, Mixture]]) -> list[tuple[float, Mixture]]:
         """None at all where much of the trial's signal was poor."""
         step_s = self._spacing_s + self._hop_s / 2
         # A short trial gives up some of the reaction time, rather than all its windows.

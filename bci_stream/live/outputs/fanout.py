@@ -5,11 +5,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import inf
+from math import inf, prod
 from time import monotonic
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.errors import InputError
 from bci_stream.live.hub import Client
 from bci_stream.live.outputs.output import Output
@@ -60,14 +61,16 @@ class Fanout:
     def wants_windows(self) -> bool:
         return any(worker.output.wants_windows() for worker in self._workers)
 
-    def window(self, time_s: float, values: Floats) -> None:
+    def window(self, time_s: float, values: Mixture) -> None:
         for worker in self._workers:
             if (
                 worker.output.wants_windows()
                 and abs(time_s - worker.window_s) >= worker.output.window_every_s
             ):
                 worker.window_s = time_s
-                worker.put(partial(worker.output.window, time_s, values), values.nbytes, can_wait=True)
+                worker.put(
+                    partial(worker.output.window, time_s, values), 4 * prod(values.shape), can_wait=True
+                )
 
     def cue_ended(self, cue: Cue) -> None:
         for worker in self._workers:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.errors import InputError
 from bci_stream.live.freed_memory import return_freed_memory
 from bci_stream.live.headset import Headset
@@ -121,7 +122,7 @@ class SittingKeeper(Output):
             if self._sitting:
                 self._sitting.message(message)
 
-    def window(self, t: float, values: Floats) -> None:
+    def window(self, t: float, values: Mixture) -> None:
         with self._lock:
             if self._sitting:
                 self._sitting.window(t, values)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
+from bci_stream.decoding.spatial import Mixture
 from bci_stream.live.hub import Client
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.discovery import StreamDescription
@@ -42,8 +43,8 @@ class Output:
     def samples(self, samples: Floats, times_s: Floats) -> None:
         """What the decoder was given: (n, all columns), EEG in µV, and (n,) times on this machine's clock."""
 
-    def window(self, time_s: float, values: Floats) -> None:
-        """What the model was given for a good prediction: (bands, samples, channels)."""
+    def window(self, time_s: float, values: Mixture) -> None:
+        """What the model was given for a good prediction."""
 
     def cue_ended(self, cue: Cue) -> None:
         """Any cue, of the task or not. Its decision, and the predictions up to its end, came before."""
