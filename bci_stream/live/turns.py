@@ -9,23 +9,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-LONGEST_TURN_S = 0.01  # nobody waits for a headset that has been at work for longer, as in a flood or a hang
+LONGEST_TURN_S = 0.01  # then the next one starts beside it, so that a flood or a hang holds up nobody
 
 
 class Turns:
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._ends_s = 0.0
+        self._ended = threading.Condition(threading.Lock())
+        self._ends_s = 0.0  # of the latest turn, at the latest
 
     @contextmanager
     def take(self) -> Iterator[None]:
-        taken = self._lock.acquire(blocking=False)
-        while not taken and (left_s := self._ends_s - monotonic()) > 0:
-            taken = self._lock.acquire(timeout=left_s)
-        if taken:
-            self._ends_s = monotonic() + LONGEST_TURN_S
+        with self._ended:
+            while (left_s := self._ends_s - monotonic()) > 0:
+                self._ended.wait(left_s)
+            self._ends_s = ends_s = monotonic() + LONGEST_TURN_S
         try:
             yield
         finally:
-            if taken:
-                self._lock.release()
+            with self._ended:
+                if self._ends_s == ends_s:
+                    self._ends_s = 0.0
+                    self._ended.notify()

@@ -112,6 +112,7 @@ class Recorder(Output):
     def _write(self, then: Callable[[], None]) -> None:
         for _ in range(len(self._queue)):
             self._queue.popleft()()
+        self._file.add_gathered()
         then()
 
     def _blocked(self, error: OSError) -> None:

@@ -1,6 +1,9 @@
 """What goes where in the XDF files that the service writes. `recordings` reads the same layout."""
 
+from itertools import groupby
 from pathlib import Path
+
+import numpy as np
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
@@ -25,9 +28,13 @@ class RecordingFile:
         self._columns: dict[StreamHeader, list[int]] = {}
         self._samples_written = 0
         self._after_gap = False
+        # Gathered until the next flush, since one long chunk costs hardly more to write than one short.
+        self._chunks: list[tuple[Floats, Floats]] = []
+        self._predictions: list[Message] = []
 
     def connected(self, connection: Connection) -> None:
         """A stream that returns with the same rate and electrodes, in any order, carries on after a gap."""
+        self._add_samples()
         name, rate_hz, eeg = connection.stream.name, connection.stream.rate_hz, connection.eeg
         if self._eeg is None or (self._eeg.rate_hz, set(self._eeg.channels)) != (rate_hz, set(eeg)):
             self._eeg = StreamHeader(name, "EEG", tuple(eeg), "float32", rate_hz, "microvolts")
@@ -40,11 +47,39 @@ class RecordingFile:
         self.gap()
 
     def gap(self) -> None:
+        self._add_samples()
         self._after_gap = self._samples_written > 0
 
     def samples(self, samples: Floats, times_s: Floats) -> None:
-        if self._eeg is None or not len(samples):
+        if len(samples):
+            self._chunks.append((samples, times_s))
+
+    def message(self, message: Message) -> None:
+        if message["type"] == "prediction":
+            self._predictions.append(message)
+        elif message["type"] == "decision":
+            self.writer.add_text(self._id_of(_DECISIONS), decision_row(message), message["t"])
+        elif header_of_text := _TEXTS.get(message["type"]):
+            self.writer.add_text(self._id_of(header_of_text), message["label"], message["t"])
+
+    def add_gathered(self) -> None:
+        """Call before the writer is flushed or closed."""
+        self._add_samples()
+        for classes, alike in groupby(self._predictions, lambda each: tuple(each["probabilities"])):
+            header = StreamHeader(
+                "bci-stream-predictions", "Predictions", (*classes, "good_quality"), "float32"
+            )
+            rows = np.array(
+                [[each["t"], *each["probabilities"].values(), each["quality"] == "good"] for each in alike]
+            )
+            self.writer.add_samples(self._id_of(header), rows[:, 1:], rows[:, 0])
+        self._predictions = []
+
+    def _add_samples(self) -> None:
+        chunks, self._chunks = self._chunks, []
+        if self._eeg is None or not chunks:
             return
+        samples, times_s = map(np.concatenate, zip(*chunks, strict=True))
         if self._after_gap:
             place = [self._ids[self._eeg], self._samples_written]
             self.writer.add_samples(self._id_of(_GAPS), [place], times_s[:1])
@@ -53,16 +88,6 @@ class RecordingFile:
             self.writer.add_samples(self._id_of(header), samples[:, columns], times_s)
         self._samples_written += len(samples)
         self.has_signal = True
-
-    def message(self, message: Message) -> None:
-        if message["type"] == "prediction":
-            values = {**message["probabilities"], "good_quality": message["quality"] == "good"}
-            header = StreamHeader("bci-stream-predictions", "Predictions", tuple(values), "float32")
-            self.writer.add_samples(self._id_of(header), [list(values.values())], [message["t"]])
-        elif message["type"] == "decision":
-            self.writer.add_text(self._id_of(_DECISIONS), decision_row(message), message["t"])
-        elif header_of_text := _TEXTS.get(message["type"]):
-            self.writer.add_text(self._id_of(header_of_text), message["label"], message["t"])
 
     def _id_of(self, header: StreamHeader) -> int:
         if header not in self._ids:
