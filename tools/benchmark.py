@@ -20,7 +20,6 @@ from benchmark_parts.harness import (
     HOP_S,
     OURS,
     PROFILE,
-    PUBLIC,
     RATE_HZ,
     UPDATING,
     Contestant,
@@ -137,20 +136,6 @@ def headsets(quick: bool) -> Iterator[Row]:
     )
 
 
-def wire(quick: bool) -> Iterator[Row]:
-    """Whether web/wire.py still earns its place beside uvicorn's public interface."""
-    results = in_rounds([OURS, PUBLIC], *((2, 5) if quick else (2, 30)))
-    ours_ms, public_ms = (result.ms(50) for result in results.values())
-    crowds = [race([kind], 5 if quick else 10, clients=500)[0] for kind in results]
-    text = f"{ours_ms:.2f} ms against {public_ms:.2f} ms: {1 - ours_ms / public_ms:.0%} less. 500 clients: "
-    text += " against ".join(
-        f"{len(each.latencies_ms)} of {each.expected}, 99% within {each.ms(99):.0f} ms" for each in crowds
-    )
-    public_copes = len(crowds[1].latencies_ms) == crowds[1].expected and crowds[1].ms(99) <= 1000 * HOP_S
-    target = "saves a tenth of the median latency, or is needed for 500 clients"
-    yield Row("`wire.py`", target, text, ours_ms < 0.9 * public_ms or not public_copes)
-
-
 def fast(quick: bool) -> Iterator[Row]:
     (result,) = race([OURS], 5 if quick else 30, rate_hz=2048, chunk=32, hop_s=0.02)
     count = len(result.latencies_ms)
@@ -201,9 +186,7 @@ def start(quick: bool) -> Iterator[Row]:
         yield Row(name, "no later than the script", text, ours_s <= script_s)
 
 
-PARTS = {
-    part.__name__: part for part in (latency, updating, idle, clients, headsets, wire, fast, predict, start)
-}
+PARTS = {part.__name__: part for part in (latency, updating, idle, clients, headsets, fast, predict, start)}
 
 
 def processor() -> str:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bci_stream.decoding.commands import CommandGate, false_rate
 from bci_stream.decoding.evidence import Evidence, RestLevel, evidence_of
-from bci_stream.decoding.model import Model, Outputs
+from bci_stream.decoding.model import Model
 from bci_stream.decoding.shipped import load_model
 from bci_stream.decoding.windows import Window, Windower
 from bci_stream.devices.channels import split_names
@@ -61,7 +61,7 @@ class Decoder:
             info.preprocessing.channels if channels is None else split_names(channels),
             self.hop_s,
         )
-        self._keep_sources()
+        self._windower.keep_sources(self.model.leading_filters)
         self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
         self._rest_level = RestLevel(info, self.hop_s)
         self._seq = 0
@@ -105,7 +105,7 @@ class Decoder:
         if not (alike and old.classes == new.classes):
             return False
         self.model = model
-        self._keep_sources()
+        self._windower.keep_sources(self.model.leading_filters)
         self._gate.expect(new.idle_activity, afresh=afresh)
         if new.idle_log_odds != old.idle_log_odds:
             self._rest_level = RestLevel(new, self.hop_s)
@@ -148,19 +148,9 @@ class Decoder:
         """The dead channels that their neighbours stand in for."""
         return self._windower.bridged
 
-    def _keep_sources(self) -> None:
-        if not self.model.info.preprocessing.feature:
-            self._windower.keep_sources(self.model.leading_filters)
-
-    def _read(self, window: Window) -> Outputs | None:
-        if window.sources:
-            return self.model.read_sources([each[None] for each in window.sources])
-        values = window.values
-        return None if values is None else self.model.read(values[None])
-
     def _predict(self, window: Window) -> Prediction:
         values, label, evidence = [1 / len(self._classes)] * len(self._classes), None, None
-        outputs = self._read(window)
+        outputs = self.model.read_sources([each[None] for each in window.sources]) if window.sources else None
         if outputs is not None and math.isfinite(sum(raw := outputs.probabilities[0].tolist())):
             values = self._rest_level.recentre(raw, learn=window.good)
             label = self._classes[values.index(max(values))] if self.model.info.has_learned else None

@@ -60,16 +60,15 @@ class Model:
 
     def read(self, windows: Floats) -> Outputs:
         """`classify`, with whatever other outputs the model has."""
-        return self.read_sources(self._filtered(self._features(windows)))
+        return self.read_sources(self._filtered(windows))
 
     def read_sources(self, sources: Sequence[Floats]) -> Outputs:
-        """`read`, of windows that have been through each of `leading_filters`."""
-        results = self._session.run(self._outputs, dict(zip(self._inputs, sources, strict=True)))
-        return Outputs(results[0], **dict(zip(self._outputs[1:], results[1:], strict=True)))
+        """`read`, of windows that have been through each of `leading_filters`, if there are any."""
+        return self._run(sources if self.leading_filters else [self._features(sources[0])])
 
     def probabilities(self, inputs: Floats) -> Floats:
         """The network alone: windows, or their features where the model has any, -> (n, classes)."""
-        return self.read_sources(self._filtered(inputs)).probabilities
+        return self._run(self._filtered(inputs)).probabilities
 
     def proto(self) -> "onnx.ModelProto":
         import onnx
@@ -99,6 +98,10 @@ class Model:
         else:
             doubt = f"is only a little better than guessing: {scored}, where guessing averages {chance:.0%}"
         return [f"This model {doubt}. {remedy}", *self.info.notes]
+
+    def _run(self, inputs: Sequence[Floats]) -> Outputs:
+        results = self._session.run(self._outputs, dict(zip(self._inputs, inputs, strict=True)))
+        return Outputs(results[0], **dict(zip(self._outputs[1:], results[1:], strict=True)))
 
     def _filtered(self, inputs: Floats) -> list[Floats]:
         return [inputs @ filters for filters in self.leading_filters] or [inputs]

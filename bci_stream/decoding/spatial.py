@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -31,9 +31,7 @@ class Mixture:
     _refill: Floats | None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
-        values = self._plain @ self._matrices
-        if lacking := self.shape[1] - values.shape[1]:
-            values = np.pad(values, ((0, 0), (lacking, 0), (0, 0)), mode="symmetric")
+        values = _reflected(self._plain @ self._matrices, self.shape[1])
         if self._refill is not None:
             values += values[:, ::-1] @ self._refill  # backwards, it has the same spectrum but is unrelated
         return np.asarray(values, dtype)
@@ -76,11 +74,12 @@ class Spatial:
     def _project_again(self) -> None:
         bands, length, channels = self._shape
         matrices = np.broadcast_to(self._matrices, (bands, channels, channels))
-        parts = [matrices, *(matrices @ each for each in self._filters or ())]
-        edges = np.cumsum([0, *(part.shape[-1] for part in parts)]).tolist()
-        columns = [slice(*pair) for pair in pairwise(edges)]
+        mixings = [matrices] if self._refill is None else [matrices, matrices @ self._refill]
+        filters = [] if self._filters is None else self._filters or [np.eye(channels, dtype=np.float32)]
+        parts = [matrices, *(mixing @ each for mixing in mixings for each in filters)]
+        edges = accumulate(part.shape[-1] for part in parts)
+        self._source_columns = [slice(*pair) for pair in pairwise(edges)]
         self._projection = np.concatenate(parts, axis=-1)
-        self._source_columns = [] if self._filters is None else columns[1:] or columns
         energy, sources = self._project(self._plain.newest(length))
         self._energy, self._sources = SlidingWindow(energy), [SlidingWindow(each) for each in sources]
 
@@ -91,7 +90,7 @@ class Spatial:
         return np.vecdot(mixed, mixed)[..., None], [projected[..., each] for each in self._source_columns]
 
     def window(self, sound_history: int) -> tuple[Mixture, list[Floats], float]:
-        """The newest window, its sources if at hand, and its power against the usual.
+        """The newest window, its sources, and its power against the usual.
 
         Only `sound_history` samples from before the window can be trusted. The rest of the history is made
         up, so that a model with a history need not wait for it after a gap or a fault.
@@ -102,8 +101,12 @@ class Spatial:
         if sound > self._length and self._power(slice(-sound, -self._length)) > ARTEFACT_POWER:
             sound = self._length
         mixture = Mixture(self._shape, self._plain.newest(sound), self._matrices, self._refill)
-        as_kept = sound == self._shape[1] and self._refill is None
-        sources = [each.values for each in self._sources] if as_kept else []
+        sources = [_reflected(each.values[:, -sound:], self._shape[1]) for each in self._sources]
+        if self._refill is not None:  # the second half are those of the refill
+            half = len(sources) // 2
+            sources = [
+                own + refill[:, ::-1] for own, refill in zip(sources[:half], sources[half:], strict=True)
+            ]
         return mixture, sources, self._power(slice(-self._length, None))
 
     def _power(self, samples: slice) -> float:
@@ -117,6 +120,7 @@ class Spatial:
         if self.aligner is None:
             return
         count = min(self._length, round(seconds * self._preprocessing.rate_hz))
+        self._plain.make_room(count)
         self.aligner.learn(self._plain.newest(count) @ self._mixing, seconds)
         for name in self.bridged:
             self._learned_bridged_s[name] = self._learned_bridged_s.get(name, 0) + seconds
@@ -153,6 +157,15 @@ class Spatial:
         if self._preprocessing.reference == "average":
             mixing -= mixing.mean(axis=1, keepdims=True)
         return mixing
+
+
+def _reflected(signal: Floats, length: int) -> Floats:
+    """(bands, samples, channels), brought to `length` by mirroring it into the past."""
+    if (count := signal.shape[1]) == length:
+        return signal
+    places = np.arange(count - length, count) % (2 * count)
+    reflected: Floats = signal.take(np.minimum(places, 2 * count - 1 - places), axis=1)
+    return reflected
 
 
 def _new_aligner(preprocessing: Preprocessing) -> Aligner | None:

@@ -24,7 +24,7 @@ class Window(NamedTuple):
     sample: int  # source samples so far, up to and including the window's last
     mixture: Mixture | None  # None where it cannot be decoded
     good: bool
-    # `values` through the filters given to `keep_sources`, where at hand. The next samples overwrite them.
+    # `values` through the filters given to `keep_sources`. The next samples overwrite them.
     sources: Sequence[Floats] = ()
 
     @property

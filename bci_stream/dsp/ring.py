@@ -20,12 +20,16 @@ class Ring:
     def write(self, samples: Floats) -> None:
         samples = samples[..., -self._length :, :]
         count = samples.shape[-2]
+        self.make_room(count)
+        self._store[..., self._end : self._end + count, :] = samples
+        self._end += count
+
+    def make_room(self, count: int) -> None:
+        """Starting another array takes a moment, which can so be spent when nobody is waiting."""
         if self._end + count > self._store.shape[-2]:
             kept, self._store = self.newest(self._length), np.empty_like(self._store)
             self._store[..., : self._length, :] = kept
             self._end = self._length
-        self._store[..., self._end : self._end + count, :] = samples
-        self._end += count
 
     def newest(self, count: int) -> Floats:
         """A view, which must not be changed."""

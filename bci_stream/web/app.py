@@ -17,7 +17,7 @@ from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.guard import Guard
-from bci_stream.web.lines import line_to
+from bci_stream.web.line import line_to
 from bci_stream.web.metrics import Report
 from bci_stream.web.overview import HeadsetSummary, summarise
 

@@ -8,6 +8,7 @@ from bci_stream.errors import InputError
 from bci_stream.files import printable
 
 BACKLOG = 1024
+SEND_BUFFER_BYTES = 32_768  # small, or the system would keep minutes of old messages for a slow client
 
 
 def is_loopback(host: str) -> bool:
@@ -21,7 +22,7 @@ def listen(host: str, port: int) -> socket.socket:
     """Port 0 takes any free one."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=family, backlog=BACKLOG)
+        listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
     except (OSError, TypeError, OverflowError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             raise InputError(
@@ -31,6 +32,8 @@ def listen(host: str, port: int) -> socket.socket:
             f"Cannot listen on '{printable(host)}', port {port}: {getattr(error, 'strerror', error)}. "
             "Give one of this machine's addresses to --host, and a --port from 1024 to 65535."
         ) from error
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)  # each connection inherits it
+    return listener
 
 
 def url_of(listener: socket.socket) -> str:

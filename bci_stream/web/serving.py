@@ -15,7 +15,6 @@ from bci_stream.errors import InputError
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.app import build_app
-from bci_stream.web.lines import websocket_protocol
 from bci_stream.web.listener import BACKLOG
 from bci_stream.web.proactor import survive_resets
 
@@ -68,7 +67,7 @@ def serving(service: Service, listener: socket.socket, access: Access | None = N
     running = Running(service, listener)
     config = uvicorn.Config(
         build_app(service, access or Access()),
-        ws=websocket_protocol(),
+        ws="websockets-sansio",
         ws_max_size=MAX_MESSAGE_BYTES,
         ws_per_message_deflate=False,
         ws_ping_interval=PING_S,

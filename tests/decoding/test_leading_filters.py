@@ -18,7 +18,7 @@ def test_a_decoder_says_what_the_whole_graph_would_through_a_gap_a_dead_electrod
     assert [len(model.leading_filters) for model in (network, linear)] == [2, 1]
     samples = simulate_recording(CAP.channels, 160, ["rest", "left", "right"] * 3).samples_uv.copy()
     samples[3000:3100, 8] = np.nan
-    decoder, with_sources = Decoder(network), []
+    decoder = Decoder(network)
     decoder.keeps_windows = True
     for model, piece, after_gap in zip(
         [network, linear, network], np.split(samples, 3), [0, 0, 1], strict=True
@@ -31,8 +31,6 @@ def test_a_decoder_says_what_the_whole_graph_would_through_a_gap_a_dead_electrod
         whole = onnxruntime.InferenceSession(model.content).run(None, {"inputs": windows})[0]
         np.testing.assert_allclose(said, whole[:, 0], atol=1e-5)
         np.testing.assert_allclose(model.classify(windows), whole, atol=1e-5)
-        with_sources += [bool(window.sources) for window in decoder.windows]
-    assert 0.5 < np.mean(with_sources) < 1
 
 
 @pytest.mark.parametrize(

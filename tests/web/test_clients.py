@@ -1,9 +1,11 @@
+import socket
 import sys
 
 import pytest
 from websockets.exceptions import ConnectionClosed
 
 from bci_stream.web import app, backlog
+from bci_stream.web.listener import SEND_BUFFER_BYTES, listen
 from bci_stream.web.serving import MAX_MESSAGE_BYTES
 from tests.live.rig import Rig, until
 
@@ -12,16 +14,14 @@ from tests.live.rig import Rig, until
 def rig(request, monkeypatch):
     if getattr(request, "param", None) == "asyncio":
         monkeypatch.setitem(sys.modules, "uvloop", None)  # as on Windows
-    if getattr(request, "param", None) == "public":
-        monkeypatch.setitem(sys.modules, "bci_stream.web.wire", None)  # as where uvicorn has changed inside
     with Rig() as rig:
         yield rig.serve()
 
 
-on_every_path = pytest.mark.parametrize("rig", ["default", "asyncio", "public"], indirect=True)
+on_both_loops = pytest.mark.parametrize("rig", ["default", "asyncio"], indirect=True)
 
 
-@on_every_path
+@on_both_loops
 @pytest.mark.parametrize("limit", [("BURST_S", 0), ("BURST_MESSAGES", 100)], ids=["age", "count"])
 def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody(rig, monkeypatch, limit):
     monkeypatch.setattr(backlog, *limit)
@@ -49,7 +49,7 @@ def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
     assert [client.next("filler")["number"] for _ in range(3000)] == list(range(3000))
 
 
-@on_every_path
+@on_both_loops
 def test_a_client_that_vanishes_is_forgotten(rig):
     gone, staying = rig.client(), rig.client()
     until(lambda: rig.metric("clients") == 2)
@@ -59,11 +59,11 @@ def test_a_client_that_vanishes_is_forgotten(rig):
     until(lambda: rig.metric("clients") == 1)
 
 
-@pytest.mark.parametrize(("rig", "line"), [("default", "Wire"), ("public", "QueuedLine")], indirect=["rig"])
-def test_the_fast_line_is_used_unless_uvicorn_has_changed(rig, line):
-    rig.client().next("status")
-    (client,) = until(lambda: rig.served.hub.clients)
-    assert type(client.line).__name__ == line
+def test_the_system_keeps_little_for_a_slow_client():
+    with listen("127.0.0.1", 0) as listener, socket.create_connection(listener.getsockname()):
+        accepted = listener.accept()[0]
+        with accepted:  # Linux reports twice what was set
+            assert accepted.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) <= 2 * SEND_BUFFER_BYTES
 
 
 def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
@@ -73,7 +73,7 @@ def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
         rig.client().next()
 
 
-@on_every_path
+@on_both_loops
 def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     client, other = rig.client(), rig.client()
     client.send({"type": "from a later version"})
@@ -94,7 +94,7 @@ def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     other.next("marker")
 
 
-@on_every_path
+@on_both_loops
 def test_messages_of_any_length_and_any_text_arrive_whole(rig):
     client = rig.client()
     client.next("status")

@@ -39,7 +39,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 OURS = "bci-stream"  # with --learn and --person, for a wearer who gets no cues
 UPDATING = "bci-stream, learning from a trial every 4 s"
-PUBLIC = "bci-stream without wire.py"
 CLI = (sys.executable, "-m", "bci_stream")
 PROFILE = load_profile("bci2000")
 RATE_HZ, CHUNK, HOP_S = 160, 16, 0.1
@@ -99,7 +98,7 @@ class Contestant:
             self.port = probe.getsockname()[1]
         self.kind, self.url = kind, f"ws://127.0.0.1:{self.port}/ws"
         command = [
-            *((sys.executable, HERE / "public_uvicorn.py") if kind == PUBLIC else CLI),
+            *CLI,
             "run",
             "--device",
             PROFILE.name,
@@ -112,7 +111,7 @@ class Contestant:
             self.port,
             *flags,
         ]
-        if kind not in (OURS, UPDATING, PUBLIC):
+        if kind not in (OURS, UPDATING):
             command = [sys.executable, HERE / "rivals.py", kind, stream, self.port, rivals_job()[0]]
         self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115
         started_s = time.perf_counter()
@@ -207,7 +206,7 @@ def race(
         markers = [stack.enter_context(closing(MarkerOutlet(name))) for name in cued]
         for kind, outlet in zip(kinds, outlets, strict=True):
             flags = []
-            if kind in (OURS, UPDATING, PUBLIC):
+            if kind in (OURS, UPDATING):
                 add_practised_people(people, [outlet.name], PROFILE, signal_uv(RATE_HZ))
                 flags = learning_flags(people, [outlet.name])
             contestants.append(contestant := Contestant(kind, outlet.name, hop_s, flags=flags))

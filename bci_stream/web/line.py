@@ -1,11 +1,9 @@
-"""The way to each client: wire.py where uvicorn's internals allow it, and otherwise its public interface."""
+"""The way to one client, from any thread."""
 
 import asyncio
-import inspect
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Literal
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
@@ -13,21 +11,9 @@ from bci_stream.live.hub import Line
 from bci_stream.web.backlog import Backlog
 
 
-def websocket_protocol() -> type[asyncio.Protocol] | Literal["auto"]:
-    """For uvicorn's `ws` setting."""
-    try:
-        from bci_stream.web.wire import WireProtocol
-    except ImportError:
-        return "auto"
-    return WireProtocol if "app_state" in inspect.signature(WireProtocol).parameters else "auto"
-
-
 @contextmanager
 def line_to(websocket: WebSocket) -> Iterator[Line]:
-    if wire := websocket.scope.get("state", {}).get("wire"):
-        yield wire
-        return
-    line = QueuedLine(websocket)
+    line = _QueuedLine(websocket)
     sending = asyncio.create_task(line.keep_sending())
     try:
         yield line
@@ -35,7 +21,7 @@ def line_to(websocket: WebSocket) -> Iterator[Line]:
         sending.cancel()
 
 
-class QueuedLine:
+class _QueuedLine:
     """Any thread may queue a message, and a task on the event loop sends it."""
 
     def __init__(self, websocket: WebSocket) -> None:
