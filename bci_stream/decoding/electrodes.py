@@ -9,7 +9,7 @@ from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.decoding.quality import GOOD, MISSING, STATES, NoiseMeter, find_faults, looks_like_volts
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import position
-from bci_stream.dsp.ring import Ring
+from bci_stream.dsp.buffers import SlidingWindow
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Electrodes:
     def __init__(self, channels: tuple[str, ...], rate_hz: float, window_samples: int) -> None:
         self._channels, self._window_samples = channels, window_samples
         self._second = round(rate_hz)
-        self._raw = Ring((self._second, len(channels)))
+        self._raw = SlidingWindow(np.zeros((1, self._second, len(channels))))
         self._meter = NoiseMeter(self._second, rate_hz, len(channels))
         self._most_dead = _most_bridged(len(channels))
         self._faults: Ints = np.full(len(channels), GOOD)
@@ -48,7 +48,7 @@ class Electrodes:
         self._warned_of_volts = False
 
     def watch(self, samples_uv: Floats, missing: Bools | None, now: int) -> None:
-        self._raw.write(samples_uv)
+        self._raw.write(samples_uv[None])
         if missing is not None:
             self._faults[missing] = MISSING
             self._dead_until[missing] = now + self._window_samples
@@ -56,10 +56,10 @@ class Electrodes:
 
     def check(self, samples: int, now: int, *, noise: bool) -> Bools:
         """Judge the newest `samples`, and with `noise` the last second too. Returns the faulty channels."""
-        faults = find_faults(self._raw.newest(samples))
+        faults = find_faults(self._raw.values[0, -samples:])
         faulty: Bools = faults != GOOD
         if noise:
-            self._noise, swamped = self._meter.measure(self._raw.newest(self._second))
+            self._noise, swamped = self._meter.measure(self._raw.values[0])
             # Where too many are swamped to bridge, alignment may yet make use of them.
             if (swamped | faulty).sum() <= self._most_dead:
                 self._faults[swamped] = self._noise[swamped]
@@ -77,7 +77,7 @@ class Electrodes:
         self._update(0)
 
     def _warn_once_if_volts(self) -> None:
-        if not self._warned_of_volts and looks_like_volts(self._raw.newest(self._second)):
+        if not self._warned_of_volts and looks_like_volts(self._raw.values[0]):
             self._warned_of_volts = True
             log.warning(
                 "The samples seem to be in volts, so the channels read as flat and no label is given. "

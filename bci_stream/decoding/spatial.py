@@ -11,8 +11,8 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.info import Preprocessing
 from bci_stream.devices.positions import nearness_to_hands, position
 from bci_stream.dsp.alignment import Aligner
+from bci_stream.dsp.buffers import RecentChunks, SlidingWindow, newest
 from bci_stream.dsp.rest_anchor import RestAligner
-from bci_stream.dsp.ring import Ring, SlidingWindow
 
 NEIGHBOURS = 4
 SETTLED_S = 20.0  # until then the whitening is refitted after every block
@@ -26,12 +26,13 @@ class Mixture:
     """A window that is mixed only when `np.asarray` asks for it. Until then it takes no memory of its own."""
 
     shape: tuple[int, int, int]  # (bands, samples, channels), with any history first
-    _plain: Floats  # it may lack some history, which is then made up by reflection
+    _chunks: tuple[Floats, ...]
+    _sound: int  # samples that can be trusted; any history before them is made up by reflection
     _matrices: Floats
     _refill: Floats | None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
-        values = _reflected(self._plain @ self._matrices, self.shape[1])
+        values = _reflected(newest(self._chunks, self._sound) @ self._matrices, self.shape[1])
         if self._refill is not None:
             values += values[:, ::-1] @ self._refill  # backwards, it has the same spectrum but is unrelated
         return np.asarray(values, dtype)
@@ -43,7 +44,7 @@ class Spatial:
     def __init__(self, preprocessing: Preprocessing) -> None:
         self._preprocessing, self._length = preprocessing, preprocessing.window_samples
         self._shape = preprocessing.input_shape
-        self._plain = Ring(self._shape)
+        self._plain = RecentChunks(self._shape)
         self.aligner = _new_aligner(preprocessing)
         self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
         self._filters: Sequence[Floats] | None = None
@@ -80,7 +81,7 @@ class Spatial:
         edges = accumulate(part.shape[-1] for part in parts)
         self._source_columns = [slice(*pair) for pair in pairwise(edges)]
         self._projection = np.concatenate(parts, axis=-1)
-        energy, sources = self._project(self._plain.newest(length))
+        energy, sources = self._project(newest(self._plain.chunks, length))
         self._energy, self._sources = SlidingWindow(energy), [SlidingWindow(each) for each in sources]
 
     def _project(self, signal: Floats) -> tuple[Floats, list[Floats]]:
@@ -100,7 +101,7 @@ class Spatial:
         sound = min(self._length + sound_history, self._shape[1])
         if sound > self._length and self._power(slice(-sound, -self._length)) > ARTEFACT_POWER:
             sound = self._length
-        mixture = Mixture(self._shape, self._plain.newest(sound), self._matrices, self._refill)
+        mixture = Mixture(self._shape, tuple(self._plain.chunks), sound, self._matrices, self._refill)
         sources = [_reflected(each.values[:, -sound:], self._shape[1]) for each in self._sources]
         if self._refill is not None:  # the second half are those of the refill
             half = len(sources) // 2
@@ -120,8 +121,7 @@ class Spatial:
         if self.aligner is None:
             return
         count = min(self._length, round(seconds * self._preprocessing.rate_hz))
-        self._plain.make_room(count)
-        self.aligner.learn(self._plain.newest(count) @ self._mixing, seconds)
+        self.aligner.learn(newest(self._plain.chunks, count) @ self._mixing, seconds)
         for name in self.bridged:
             self._learned_bridged_s[name] = self._learned_bridged_s.get(name, 0) + seconds
         self._unfitted_s += seconds

@@ -145,8 +145,17 @@ def test_without_liblsl_only_the_commands_that_need_it_stop(cli, cap_csv, tmp_pa
     assert cli("predict", cap_csv, "--device", "bci2000", env=environment).returncode == 0
 
 
-def test_serving_imports_nothing_heavy():
-    code = "import sys, bci_stream.web.serving; print(*sys.modules)"
-    modules = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "fastapi" in modules
-    assert not modules & {"tensorflow", "scipy.signal", "sklearn", "mne", "matplotlib"}
+@pytest.mark.parametrize(
+    ("program", "unwanted"),
+    [
+        ("bci_stream.Decoder('bci2000-left-right-cnn')", {"onnx", "ml_dtypes"}),
+        ("import bci_stream.people.sitting, bci_stream.learning.temperature as t;"
+         "t.fit_temperature(np.eye(2), np.arange(2), np.arange(2))", set()),
+    ],
+    ids=["a shipped model", "learning"],
+)  # fmt: skip
+def test_serving_imports_nothing_heavy(program, unwanted):
+    code = f"import sys, numpy as np, bci_stream.web.serving, bci_stream.live.wiring; {program}"
+    listed = subprocess.check_output([sys.executable, "-c", f"{code}; print(*sys.modules)"], text=True)
+    assert "fastapi" in listed.split()
+    assert not {*listed.split()} & {"tensorflow", "scipy", "sklearn", "mne", "matplotlib", *unwanted}

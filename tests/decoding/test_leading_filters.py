@@ -7,6 +7,7 @@ from bci_stream import Decoder
 from bci_stream.decoding.leading_filters import take_leading_filters
 from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.profile import load_profile
+from bci_stream.dsp.alignment import Aligner
 from bci_stream.learning.linear.derived import derive_model
 from bci_stream.recordings.simulator import simulate_recording
 
@@ -50,3 +51,15 @@ def test_other_graphs_are_left_as_they_are(body, filters_shape):
     before = proto.SerializeToString()
     assert take_leading_filters(proto, (2, 8, 40)) == ()
     assert proto.SerializeToString() == before
+
+
+def test_the_whitening_is_refitted_only_when_the_reference_has_changed(monkeypatch):
+    references, whitening = [], Aligner.whitening
+
+    def noted(aligner, mixing):
+        references.append(aligner.reference.tobytes())
+        return whitening(aligner, mixing)
+
+    monkeypatch.setattr(Aligner, "whitening", noted)
+    Decoder("bci2000-left-right-cnn").push(simulate_recording(CAP.channels, 160, ["rest"] * 15).samples_uv)
+    assert len(set(references)) == len(references) > 10

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from bci_stream.dsp.buffers import RecentChunks, SlidingWindow, newest
 from bci_stream.dsp.design import NOTCH_QUALITY, band_pass, notch
 from bci_stream.dsp.filter_bank import FilterBank
 from bci_stream.dsp.offset import OffsetRemover
 from bci_stream.dsp.resample import LOBES, Resampler
-from bci_stream.dsp.ring import Ring
 from bci_stream.dsp.smoothing import Smoother
 
 NOISE = np.random.default_rng(0).normal(size=(600, 3))
@@ -49,14 +49,20 @@ def test_resampling_gives_the_same_wave_at_the_new_rate(cuts, rates):
 
 
 @given(cuts)
-def test_ring_holds_the_newest_samples_and_never_changes_what_was_read(cuts):
-    ring, seen, reads = Ring((20, 3)), np.zeros((20, 3)), []
-    for chunk in np.split(NOISE, sorted([*cuts, *range(0, 300, 17)])):
-        ring.write(chunk)
-        seen = np.vstack([seen, chunk])
-        reads.append((ring.newest(20), seen[-20:].astype(np.float32)))
-    for read, expected in reads:
-        np.testing.assert_array_equal(read, expected)
+def test_buffers_hold_the_newest_samples_and_chunks_stay_as_they_were_read(cuts):
+    seen = np.zeros((2, 20, 3), np.float32)
+    recent, sliding, reads = RecentChunks(seen.shape), SlidingWindow(seen), []
+    for chunk in np.split(np.float32([NOISE, -NOISE]), sorted([*cuts, *range(0, 300, 7)]), axis=1):
+        recent.write(chunk)
+        sliding.write(chunk)
+        seen = np.concatenate([seen, chunk], axis=1)
+        np.testing.assert_array_equal(sliding.values, seen[:, -20:])
+        assert sliding.values.flags.c_contiguous
+        assert sum(each.shape[1] for each in list(recent.chunks)[1:]) < 20
+        reads.append((tuple(recent.chunks), seen))
+    for chunks, until_then in reads:
+        for count in (1, 9, 20):
+            np.testing.assert_array_equal(newest(chunks, count), until_then[:, -count:])
 
 
 @given(cuts, st.sampled_from([("median3", np.median), ("mean3", np.mean)]))

@@ -18,8 +18,9 @@ from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
 from bci_stream.learning.choice import choose_model
 from bci_stream.live.headset import Headset
-from bci_stream.live.service import Service
+from bci_stream.live.service import JOINING_APART_S, Service
 from bci_stream.live.settings import Settings
+from bci_stream.lsl.discovery import Directory
 from bci_stream.lsl.outlets import MarkerOutlet
 from bci_stream.lsl.replay import Player
 from bci_stream.recordings.simulator import SimulatedPerson, simulate_recording
@@ -142,6 +143,18 @@ def test_a_refused_recording_leaves_no_other_behind(tmp_path, cli):
 def group(*names):
     model = choose_model(BALERT, None, None)
     return Service(Headset(Settings(BALERT, model, name, alone=False), lambda _: []) for name in names)
+
+
+def test_headsets_that_are_found_together_are_opened_apart(rig, monkeypatch):
+    names, pauses_s = [unique() for _ in range(3)], []
+    for name in names:
+        rig.headset(name=name)
+    directory = Directory(*names)
+    streams = until(lambda: (found := directory.search()) and {*names} <= {s.name for s in found} and found)
+    service = group("absent", *names)
+    monkeypatch.setattr(service._stopping, "wait", pauses_s.append)
+    service._share_out(streams, ["absent", *names])
+    assert pauses_s == [JOINING_APART_S] * 2
 
 
 def test_one_that_floods_hangs_crashes_or_does_not_fit_changes_nothing_for_another(rig, monkeypatch):

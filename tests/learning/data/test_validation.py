@@ -3,7 +3,7 @@ import pytest
 
 from bci_stream.learning.data.examples import Examples
 from bci_stream.learning.data.validation import hold_out
-from bci_stream.learning.temperature import fit_temperature, softmax
+from bci_stream.learning.temperature import _minimum, fit_temperature, softmax
 
 
 def examples_of(labels, people=0, runs=0, windows=3):
@@ -65,3 +65,9 @@ def test_large_logits_that_are_no_more_often_right_are_levelled_off():
     probabilities = softmax(fit_temperature(logits, labels, np.arange(len(labels))).apply(logits))
     assert probabilities.max() == pytest.approx(0.8, abs=0.03)
     assert (probabilities.argmax(axis=1) == logits.argmax(axis=1)).all()
+
+
+@pytest.mark.parametrize("place", [-9, -2.5, 0.3, 9])
+def test_the_search_for_a_temperature_finds_a_minimum_or_the_nearest_bound(place):
+    found = _minimum(lambda x: np.cosh(x - place), -4, 3)
+    assert found == pytest.approx(np.clip(place, -4, 3), abs=1e-5)
