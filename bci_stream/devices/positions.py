@@ -13,7 +13,7 @@ _REFERENCE_SITES = {
     "M1": (-0.9045, -0.2939, -0.3090),
     "M2": (0.9045, -0.2939, -0.3090),
 }
-_SEES_HAND = 0.5  # of `nearness_to_hands`: FC5 does, and T7 and F3 do not
+_SEES_HAND = 0.5  # the least `nearness_to_hands` to count as near: FC5 reaches it, and T7 and F3 do not
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 

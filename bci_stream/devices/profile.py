@@ -17,7 +17,8 @@ BUILTIN_NAMES = (
     "biosemi16", "biosemi32", "biosemi64", "biosemi128",
 )  # fmt: skip
 CUSTOM_DEVICE = "custom"  # the name for electrodes that are no built-in headset's
-MAX_RATE_HZ, MAX_CHANNELS, MAX_LAYOUTS = 100_000, 1024, 32
+MIN_RATE_HZ, MAX_RATE_HZ = 1, 100_000
+MAX_CHANNELS, MAX_LAYOUTS = 1024, 32
 _FOLDER = Path(__file__).with_name("profiles")
 _MAX_BYTES = 10**6
 _KEYS = (
@@ -99,8 +100,8 @@ def parse_profile(document: dict[str, Any], default_name: str) -> Profile:
     if repeated := sorted({channel for channel in channels if folded.count(channel.casefold()) > 1}):
         raise InputError(f"channels repeats {listing(repeated)}")
     rates_hz = tuple(_positive(rate, "rates_hz") for rate in _list(table, "rates_hz"))
-    if not 1 <= min(rates_hz) <= max(rates_hz) <= MAX_RATE_HZ:
-        raise InputError(f"each of rates_hz must be from 1 to {MAX_RATE_HZ:,}")
+    if not MIN_RATE_HZ <= min(rates_hz) <= max(rates_hz) <= MAX_RATE_HZ:
+        raise InputError(f"each of rates_hz must be from {MIN_RATE_HZ} to {MAX_RATE_HZ:,}")
     entries = _list(table, "layouts") if "layouts" in table else [{}]
     if len(entries) > MAX_LAYOUTS:
         raise InputError(f"it has {len(entries):,} layouts, and the limit is {MAX_LAYOUTS}")

@@ -62,7 +62,7 @@ def split_status(
 
 
 def likeliest(
-    found: dict[str, list[Event]], options: ReadOptions, named: Sequence[str] = ()
+    found: dict[str, list[Event]], options: ReadOptions, named: Sequence[str]
 ) -> dict[str, list[Event]]:
     """The columns that are plainly markers. If those are empty, the next likeliest, by name or content."""
     filled = {label: events for label, events in found.items() if events}
@@ -97,12 +97,20 @@ def codes_among_eeg(path: Path, recording: Recording, options: ReadOptions) -> d
 
 def whole_codes(values: NDArray[Any]) -> Ints | None:
     """None for values that are not codes, such as an analogue input under a marker's name."""
-    values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0).clip(-(2**53), 2**53)
+    values = _finite(values)
     codes: Ints = np.rint(values).astype(np.int64)
-    changes = np.count_nonzero(np.diff(codes))
-    if not changes or changes > max(len(codes) / 4, 8) or abs(values - codes).max() > 0.25:
-        return None
-    return codes
+    changes = int(np.count_nonzero(np.diff(codes)))
+    return codes if changes and not _is_signal(values, changes, len(codes)) else None
+
+
+def _finite(values: NDArray[Any]) -> Floats:
+    """With 0 for NaN and infinity, and within the range where a float holds every whole number."""
+    return np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0).clip(-(2**53), 2**53)
+
+
+def _is_signal(values: Floats, changes: int, samples: int) -> bool:
+    """Codes are whole numbers, and hold still most of the time."""
+    return changes > max(samples / 4, 8) or bool(abs(values - np.rint(values)).max() > 0.25)
 
 
 def without_offset(path: Path, label: str, codes: Ints, options: ReadOptions) -> Ints:
@@ -161,17 +169,16 @@ class CodeColumn:
         self._samples += len(values)
         if self._is_signal or not len(values) or (values == self._last).all():
             return []
-        values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0).clip(-(2**53), 2**53)
+        values = _finite(values)
         if self._last is None and str(first := int(values[0])) not in self._known_codes:
             self._is_status_word = not 0 <= first <= _TRIGGER_BITS
             self._idle = first & _TRIGGER_BITS if is_offset(first & _TRIGGER_BITS) else 0
         self._last = float(values[-1])
         codes = np.rint(values).astype(np.int64)
-        is_analogue = abs(values - codes).max() > 0.25
         codes = (codes & _TRIGGER_BITS if self._is_status_word else codes) - self._idle
         starts = np.flatnonzero(np.diff(codes, prepend=self._code))
         self._code, self._changes = int(codes[-1]), self._changes + len(starts)
-        if is_analogue or self._changes > max(self._samples / 4, 8):
+        if _is_signal(values, self._changes, self._samples):
             self._is_signal = True
             log.warning(
                 f"Passed over the column {printable(self.label)}, which is a signal and holds no codes."

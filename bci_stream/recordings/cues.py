@@ -17,9 +17,10 @@ LONGEST_OPEN_TRIAL_S = 120.0
 SAME_MOMENT_S = 0.25  # markers this close are one cue that came by two routes
 SHORTEST_STATED_S = 0.25  # a shorter duration is the width of a trigger pulse, and not of a trial
 _DOUBTFUL_BELOW_S = 1.0
-_CLOSED_SHARE = 0.75
+_CLOSED_SHARE = 0.75  # if this share of cues is followed by a rest or an end, those markers set the length
 _RESTS_TO_TRUST = 3  # where rest is a class like any other, one or two follow a cue by chance
 _REMEMBERED_CUES = 200
+_REPEATED, _CLASHING = "repeating a cue at the same moment", "at the moment of a cue of another class"
 
 
 class Length(Enum):
@@ -93,7 +94,7 @@ class CueTracker:
             self._merge(self.open, label, duration_s)
             return []
         if label == last != END and abs(onset_s - last_s) < SAME_MOMENT_S:  # as when sent with every frame
-            self.dropped["repeating a cue at the same moment"] += 1
+            self.dropped[_REPEATED] += 1
             return []
         if label == GO and self._is_within_trial(onset_s):  # "left", and then "go" to start moving
             self.dropped["a go within another cue"] += 1
@@ -129,14 +130,14 @@ class CueTracker:
         if label == END:
             return
         if label == cue.label:
-            self.dropped["repeating a cue at the same moment"] += 1
+            self.dropped[_REPEATED] += 1
         elif label in (REST, GO) or cue.label in (REST, GO):
             self.dropped["a rest or go at the moment of another cue"] += 1
             if label == GO or (label == REST and cue.label != GO):
                 return
             cue = self._begin(cue.onset_s, label, stated_s)
         else:  # something was cued, but which of the two is unknown
-            self.dropped["at the moment of a cue of another class"] += 1
+            self.dropped[_CLASHING] += 1
             cue = cue._replace(label=AMBIGUOUS)
         if cue.length is not Length.STATED and stated_s >= SHORTEST_STATED_S:
             cue = self._begin(cue.onset_s, cue.label, stated_s)
@@ -148,9 +149,7 @@ class CueTracker:
             return []
         room_s = now_s - cue.onset_s
         if cue.label == AMBIGUOUS or room_s <= 0:
-            self.dropped[
-                "at the moment of a cue of another class" if room_s > 0 else "out of time order"
-            ] += 1
+            self.dropped[_CLASHING if room_s > 0 else "out of time order"] += 1
             return []
         if cue.length is not Length.CLOSED:
             cut = room_s < 0.9 * cue.duration_s

@@ -15,7 +15,7 @@ from bci_stream.files import printable, replace_patiently
 
 _CHECKSUMS = "SHA256SUMS.txt"
 _TIMEOUT_S = 30
-_TRIES = 4  # in a row that bring nothing new
+_TRIES = 4  # a download is given up after this many failures in a row with no new bytes
 _MAX_BYTES = 50 * 10**6  # the largest file is under 3 MB
 _AGAIN = "Run the same command again: it goes on where it stopped."
 OnProgress = Callable[[float], None]  # told the fraction of the file that has arrived

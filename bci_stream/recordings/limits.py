@@ -7,7 +7,6 @@ from bci_stream.errors import InputError
 
 MAX_FILE_BYTES = 16 * 10**9
 MAX_VALUES = 10**9  # 4 GB in memory: 64 channels at 512 Hz for over 8 hours
-MIN_RATE_HZ = 1
 MIN_TRIAL_S, MAX_TRIAL_S = 0.25, 3600
 
 

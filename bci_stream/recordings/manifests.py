@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bci_stream.errors import InputError
 from bci_stream.files import LEGACY_ENCODING, listing, printable, text_encoding, warn_if_guessed
+from bci_stream.recordings.formats.known import TEXT_SUFFIXES
 from bci_stream.recordings.physionet import physionet_run
 from bci_stream.recordings.sheets import Sheet, read_sheet
 
@@ -40,7 +41,7 @@ class Source:
 
 def read_manifest(path: Path, *, in_folder: bool = False) -> list[Source] | None:
     """None for a file that is no manifest. In a folder, a bare list of files is none, such as BIDS' scans."""
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ""):
+    if path.suffix.lower() not in (*TEXT_SUFFIXES, ""):
         return None
     required = [["file"], ["person", "label"]] if in_folder else [["file"]]
     # A legacy file does not say which code page it is in, but only the right one names files that exist.

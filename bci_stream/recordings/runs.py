@@ -5,7 +5,6 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -55,17 +54,13 @@ def load_runs(
     options: ReadOptions | Profile | None = None,
     *,
     every_class: bool = True,
-    **flags: Any,
 ) -> list[Run]:
     """The runs in files, folders, manifests, MNE Raws and recordings, with a note on their cues.
 
-    In place of `options`, give a profile or None, and any arguments of `ReadOptions.parse` as `flags`.
-    Unless `every_class` is off, each class needs a trial.
+    A profile will do for `options`. Unless `every_class` is off, each class needs a trial.
     """
     if not isinstance(options, ReadOptions):
-        options = ReadOptions.parse(options, **flags)
-    elif flags:
-        raise TypeError(f"Put {', '.join(flags)} in the options.")
+        options = ReadOptions.parse(options)
     classes = task_classes(task)
     runs: list[Run] = []
     total, found, skipped = Account(), Counter[str](), []

@@ -72,12 +72,12 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         try:
             row, taken = next(reader), reader.line_num
         except csv.Error:
-            row, taken = _split(lines[start], delimiter), 1
+            row, taken = split_cells(lines[start], delimiter), 1
         yield start + 1, row
         start += taken
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -88,7 +88,7 @@ def _find_header(
     lines: list[str], columns: Columns, required: Sequence[Sequence[str]]
 ) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
-        rows = {mark: [cell.strip() for cell in _split(line, mark)] for mark in ",;\t|"}
+        rows = {mark: [cell.strip() for cell in split_cells(line, mark)] for mark in ",;\t|"}
         delimiter = max(rows, key=lambda mark: len(_places(rows[mark], columns)))
         places = _places(rows[delimiter], columns)
         is_comment = line.startswith("#") and len(places) < 2

@@ -4,9 +4,7 @@ import re
 
 from bci_stream.errors import InputError
 from bci_stream.files import printable
-from bci_stream.recordings.labels import parse_labels, plain_label
-
-__all__ = ["ACTIVE", "MOVEMENTS", "REST", "class_in_task", "parse_labels", "plain_label", "task_classes"]
+from bci_stream.recordings.labels import plain_label
 
 DEFAULT_TASK = "left-right"
 REST, ACTIVE = "rest", "active"

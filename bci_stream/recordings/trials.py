@@ -14,7 +14,7 @@ from bci_stream.recordings.labels import meaning
 from bci_stream.recordings.recording import Event, Recording
 from bci_stream.recordings.tasks import class_in_task
 
-__all__ = ["Account", "Trial", "duration_s", "find_cues", "meaning"]
+__all__ = ["Account", "Trial", "find_cues", "meaning"]
 
 _LONGEST_PULSE_S, _USUAL_PULSE_S = 0.6, 0.1
 
@@ -23,6 +23,10 @@ class Trial(NamedTuple):
     onset_s: float
     duration_s: float
     label: str
+
+    @property
+    def stop_s(self) -> float:
+        return self.onset_s + self.duration_s
 
 
 @dataclass
@@ -100,10 +104,6 @@ def find_cues(
         else:
             account.dropped["in a gap" if 0 <= cue.onset_s < spans[-1][1] else "outside the signal"] += 1
     return account
-
-
-def duration_s(recording: Recording) -> float:
-    return recording.duration_s
 
 
 def _without_pulse_widths(source: str, events: list[Event]) -> list[Event]:

@@ -17,7 +17,7 @@ from bci_stream.errors import InputError
 
 FORMAT = 1
 
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
+_FILE_HEADER, STREAM_HEADER, SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
 _BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _DTYPES = {"float32": "<f4", "double64": "<f8"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -73,7 +73,7 @@ class XdfWriter:
         channels = SubElement(SubElement(info, "desc"), "channels")
         channels.extend(_element("channel", label=name, unit=header.unit) for name in header.channels)
         self._streams.append(_Stream(header))
-        self._add_chunk(_STREAM_HEADER, _id(len(self._streams)) + _xml(info))
+        self._add_chunk(STREAM_HEADER, _id(len(self._streams)) + _xml(info))
         return len(self._streams)
 
     def add_samples(self, stream_id: int, values: ArrayLike, times_s: ArrayLike) -> None:
@@ -133,7 +133,7 @@ class XdfWriter:
             self._add_chunk(_CLOCK_OFFSET, _id(stream_id) + struct.pack("<dd", times_s[0], 0.0))
         stream.count += len(times_s)
         stream.last_s = times_s[-1]
-        self._add_chunk(_SAMPLES, _id(stream_id) + _length(len(times_s)) + rows)
+        self._add_chunk(SAMPLES, _id(stream_id) + _length(len(times_s)) + rows)
 
     def _add_chunk(self, tag: int, content: bytes) -> None:
         self._pending += _chunk(tag, content)

@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.runs import load_runs
 from tests.recordings.made_files import CHANNELS, noise, table_text, write_edf
 
@@ -15,7 +16,7 @@ def write_export(path, headings, samples):
 
 
 def channels(folder):
-    runs = load_runs([folder], "left-right", channel_names="C4,Cz,C3")
+    runs = load_runs([folder], "left-right", ReadOptions.parse(channel_names="C4,Cz,C3"))
     return {run.name: run.recording.channels for run in runs}
 
 

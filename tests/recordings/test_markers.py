@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bci_stream import InputError, read_recording
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.runs import load_runs
 from tests.recordings.made_files import CHANNELS, noise, table_text, write_edf, write_xdf
 
@@ -19,7 +20,7 @@ AMP = ("amp", "EEG", RATE_HZ, CHANNELS, 500 + TIMES_S, SAMPLES)
 
 
 def trials(path, labels="1=left,2=right", **options):
-    (run,) = load_runs([path], "left-right", labels=labels, **options)
+    (run,) = load_runs([path], "left-right", ReadOptions.parse(labels=labels, **options))
     return [(round(onset_s, 2), round(length_s, 2), label) for onset_s, length_s, label in run.trials]
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.reader import read_recording
 from bci_stream.recordings.runs import load_runs
 from bci_stream.recordings.summary import summarise
@@ -69,7 +70,9 @@ def test_familiarity_recordings_from_a_manifest(real_file, tmp_path):
     manifest.write_text(f"file,person,label\n{known},ML101,familiar\n{unknown},ML101,unfamiliar\n")
     order = "AF3,AF4,F3,F4,F7,F8,FC5,FC6,T7,T8,P7,P8,O1,O2"
     runs = load_runs(
-        [manifest], "familiar-unfamiliar", load_profile("emotiv"), rate_hz=128, channel_names=order
+        [manifest],
+        "familiar-unfamiliar",
+        ReadOptions.parse(load_profile("emotiv"), rate_hz=128, channel_names=order),
     )
     assert runs[0].trials == ((0, 118, "familiar"),)
     assert runs[1].recording.channels == tuple(order.split(","))

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.recordings.labels import parse_labels
+from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.runs import load_runs
 from bci_stream.recordings.sources import read_manifest
-from bci_stream.recordings.tasks import parse_labels, task_classes
+from bci_stream.recordings.tasks import task_classes
 from tests.recordings.made_files import noise, table_text, write_brainvision, write_edf, write_gdf
 
 PROFILE = load_profile("bci2000")
@@ -69,8 +71,10 @@ def test_a_renamed_file_needs_labels(tmp_path):
     ):
         load_runs([path], "left-right", PROFILE)
     with pytest.raises(InputError, match=r"no trials of right.*T1=left \(1\), T2=rihgt \(1\)"):
-        load_runs([path], "left-right", PROFILE, labels="T1=left,T2=rihgt")
-    assert labels_of(load_runs([path], "left-right", PROFILE, labels="t1 = Left, T2=right")[0]) == [
+        load_runs([path], "left-right", ReadOptions.parse(PROFILE, labels="T1=left,T2=rihgt"))
+    assert labels_of(
+        load_runs([path], "left-right", ReadOptions.parse(PROFILE, labels="t1 = Left, T2=right"))[0]
+    ) == [
         "left",
         "right",
     ]
@@ -110,7 +114,9 @@ def test_bci_competition_2a(tmp_path):
 def test_64_columns_and_a_label(tmp_path, header):
     samples = np.c_[noise(480, 64).astype(int), np.repeat([0, 10, 7], 160)]
     (tmp_path / "a.csv").write_text(table_text([*header, *samples]))
-    (run,) = load_runs([tmp_path / "a.csv"], "rest-active", PROFILE, labels="0-9=active,10=rest")
+    (run,) = load_runs(
+        [tmp_path / "a.csv"], "rest-active", ReadOptions.parse(PROFILE, labels="0-9=active,10=rest")
+    )
     assert run.recording.channels == PROFILE.channels
     assert [(round(onset, 6), round(length, 6), label) for onset, length, label in run.trials] == [
         (0, 1, "active"), (1, 1, "rest"), (2, 1, "active"),
@@ -121,7 +127,9 @@ def test_brainvision_codes_go_by_their_short_names(tmp_path):
     path = write_brainvision(
         tmp_path / "a.vhdr", noise(), [("Stimulus", "S  1", 0), ("Stimulus", "S 12", 250)]
     )
-    assert labels_of(load_runs([path], "left-right", PROFILE, labels="1=left,S12=right")[0]) == [
+    assert labels_of(
+        load_runs([path], "left-right", ReadOptions.parse(PROFILE, labels="1=left,S12=right"))[0]
+    ) == [
         "left",
         "right",
     ]
@@ -132,7 +140,9 @@ def test_a_manifest_gives_people_and_whole_file_labels(tmp_path):
         write_edf(tmp_path / folder / "run.edf", noise(seed=seed))
     (tmp_path / "list.csv").write_text("file,person,label\na/run.edf,Ann,Familiar\nb/run.edf,ann,US\n")
     for given_path in (tmp_path / "list.csv", tmp_path):
-        runs = load_runs([given_path], "familiar-unfamiliar", PROFILE, labels="US=unfamiliar")
+        runs = load_runs(
+            [given_path], "familiar-unfamiliar", ReadOptions.parse(PROFILE, labels="US=unfamiliar")
+        )
         assert [(run.person, *run.trials) for run in runs] == [
             ("Ann", (0, 4, "familiar")),
             ("Ann", (0, 4, "unfamiliar")),

@@ -55,7 +55,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     signals = next(blocks)
     units = [signal.physical_dimension.strip("\0 ") for signal in signals]
     possible = [microvolts_per(unit) is not None or unit.lower() in _UNSTATED_UNITS for unit in units]
-    picked, names = pick_eeg(path, [signal.label for signal in signals], options, possible)
+    labels = [signal.label for signal in signals]
+    picked, names = pick_eeg(path, labels, options, possible)
     named = dict(zip(picked, names, strict=True))
     per_record = Counter(signals[index].samples_per_data_record for index in picked).most_common(1)[0][0]
     if slower := [named.pop(i) for i in picked if signals[i].samples_per_data_record != per_record]:
@@ -65,7 +66,6 @@ def read(path: Path, options: ReadOptions) -> Recording:
     eeg = [signals[index] for index in named]
     if flat := [s.label for s in eeg if s.digital_min == s.digital_max or s.physical_min == s.physical_max]:
         log.warning(f"{path} gives no range for {listing(flat)}, so the scale is unknown.")
-    labels = [signal.label for signal in signals]
     coded = [i for i, label in enumerate(labels) if i not in picked and may_hold_markers(label, options)]
     samples_uv, columns = _read_samples(chain([signals], blocks), header, list(named), per_record, coded)
     scale_to_microvolts(path, samples_uv, [microvolts_per(units[index]) for index in named], options.unit_uv)

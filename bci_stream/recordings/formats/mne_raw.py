@@ -49,11 +49,11 @@ def from_raw(
     picked, names = pick_eeg(path, labels, options, possible)
     if bad := [labels[index] for index in picked if labels[index] in raw.info["bads"]]:
         log.warning(f"{path} marks {listing(bad)} as bad. They are read all the same.")
-    factors = np.array([applied[index] if applied else 1.0 for index in picked])
+    factors = np.array(applied or [1.0] * len(labels))
     samples = np.empty((raw.n_times, len(picked)), np.float32)
     for start in range(0, raw.n_times, _BLOCK_SAMPLES):  # MNE works in float64, and makes copies
         block = raw.get_data(picked, start, min(start + _BLOCK_SAMPLES, raw.n_times), verbose="error")
-        samples[start : start + _BLOCK_SAMPLES] = block.T / factors
+        samples[start : start + _BLOCK_SAMPLES] = block.T / factors[picked]
     units_uv = [stated_uv[index] if stated_uv else _VOLT_UV for index in picked]
     scale_to_microvolts(path, samples, units_uv, options.unit_uv)
 
@@ -65,7 +65,7 @@ def from_raw(
     times_s = np.arange(raw.n_times) / rate_hz
     stim = [label for label, kind in zip(labels, kinds, strict=True) if kind == "stim"]
     columns = [
-        (label, raw.get_data([index], verbose="error")[0] / (applied[index] if applied else 1.0), times_s)
+        (label, raw.get_data([index], verbose="error")[0] / factors[index], times_s)
         for index, label in enumerate(labels)
         if index not in picked and (label in stim or may_hold_markers(label, options))
     ]

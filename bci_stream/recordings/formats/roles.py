@@ -77,8 +77,8 @@ def _roles_by_look(table: Table, options: ReadOptions) -> Roles:
     if options.channel_count() == width or width == 1:
         return Roles(labels, None, [])
     first = to_stamps([row[0] for row in table.head], table.decimal)
-    last = [code_of(row[width - 1], table.decimal) if len(row) >= width else "" for row in table.head]
-    end = to_stamps([row[width - 1] if len(row) >= width else "" for row in table.head], table.decimal)
+    last_cells = [row[width - 1] if len(row) >= width else "" for row in table.head]
+    last, end = [code_of(cell, table.decimal) for cell in last_cells], to_stamps(last_cells, table.decimal)
     whole_layout = options.profile and any(len(layout.columns) == width for layout in options.profile.layouts)
     if whole_layout and options.profile and width > len(options.profile.channels) + 2:
         return Roles(labels, None, [])
@@ -86,9 +86,10 @@ def _roles_by_look(table: Table, options: ReadOptions) -> Roles:
     if not is_time and _rises(end) and len(set(last)) > _MOST_CLASSES:
         log.warning(f"{table.path} has no header: taking its last column as time. If that is wrong, add one.")
         return Roles(labels, width - 1, [])
-    still = sum(map(str.__ne__, last, last[1:])) <= len(last) / 8 and not any("." in code for code in last)
-    few = len(set(last)) <= min(_MOST_CLASSES, len(last) / 8) and not any("." in code for code in last)
-    is_label = (any(map(is_text, last)) or still or few) and options.channel_count() != width - is_time
+    still = sum(map(str.__ne__, last, last[1:])) <= len(last) / 8
+    few = len(set(last)) <= min(_MOST_CLASSES, len(last) / 8)
+    are_codes = (still or few) and not any("." in code for code in last)
+    is_label = (any(map(is_text, last)) or are_codes) and options.channel_count() != width - is_time
     for found, role in ((is_time, "first column as time"), (is_label, "last column as labels")):
         if found:
             log.warning(f"{table.path} has no header: taking its {role}. If that is wrong, add a header.")

@@ -1,6 +1,5 @@
 """How a text file is laid out: its encoding, separators, title lines and header."""
 
-import csv
 import logging
 import re
 from collections.abc import Iterable, Iterator
@@ -15,6 +14,7 @@ from bci_stream.files import text_encoding
 from bci_stream.recordings.formats.cells import decimal_mark, is_missing, is_number, is_text
 from bci_stream.recordings.formats.known import READ
 from bci_stream.recordings.recording import NotARecordingError
+from bci_stream.recordings.sheets import split_cells
 from bci_stream.recordings.units import microvolts_per
 
 log = logging.getLogger(__name__)
@@ -87,12 +87,10 @@ def find_table(path: Path) -> Table:
         # An empty corner stands over row numbers, and a word over time or labels.
         headings = head[0] if not head[0][0].strip() or any(map(is_text, head[0])) else None
         head, start = head[1:], start + 1
-    elif title_lines and _is_header(
-        commented := _split(lines[title_lines - 1].lstrip("#% "), delimiter), head
-    ):
-        headings = (
-            commented if _filled_width(commented) == _filled_width(head[0]) else None
-        )  # as NumPy writes it
+    elif title_lines:  # NumPy writes the header as a comment
+        commented = _split(lines[title_lines - 1].lstrip("#% "), delimiter)
+        if _is_header(commented, head) and _filled_width(commented) == _filled_width(head[0]):
+            headings = commented
     title = "\n".join(lines[:title_lines])
     if listed := re.search(r"labels:\s*([^,;\t\"\n]+)", title, re.I):  # Emotiv TestBench
         headings = listed[1].split()
@@ -116,10 +114,7 @@ def _read_head(path: Path, encoding: str) -> tuple[list[str], bool]:
 def _split(line: str, delimiter: str) -> list[str]:
     line = line.rstrip("\n\x1a\0").lstrip("\ufeff")
     if '"' in line:
-        try:
-            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            return [line]
+        return split_cells(line, delimiter)
     return line.split() if delimiter == " " else line.split(delimiter)
 
 

@@ -36,13 +36,13 @@ class CodeColumns:
             and is_unexplained(label)
             and index not in (*picked, *roles.codes, roles.time, roles.duration)
         ]
-        wanted = [*roles.codes, *self._unnamed, *({roles.trial, roles.duration} - {None})]
-        self._cells: dict[int | None, list[str]] = {index: [] for index in wanted}
-        self._spellings: dict[int | None, dict[str, str]] = {index: {} for index in wanted}
+        wanted = [i for i in (*roles.codes, *self._unnamed, roles.trial, roles.duration) if i is not None]
+        self._cells: dict[int, list[str]] = {index: [] for index in wanted}
+        self._spellings: dict[int, dict[str, str]] = {index: {} for index in wanted}
 
     def add(self, rows: list[Row]) -> None:
         for index, column in list(self._cells.items()):
-            written, spellings = [cells[index or 0] for _, cells in rows], self._spellings[index]
+            written, spellings = [cells[index] for _, cells in rows], self._spellings[index]
             spellings |= {
                 cell: code_of(cell, self._table.decimal) for cell in set(written) - spellings.keys()
             }
@@ -52,7 +52,9 @@ class CodeColumns:
 
     def trial_starts(self, rate_hz: float) -> list[int]:
         """The samples at which a column of trial numbers moves on."""
-        numbers = np.array(self._cells.get(self._roles.trial, []), object)
+        if self._roles.trial not in self._cells:
+            return []
+        numbers = np.array(self._cells[self._roles.trial], object)
         starts = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
         return starts.tolist() if len(numbers) > _SHORTEST_TRIAL_S * rate_hz * (len(starts) + 1) else []
 

@@ -12,13 +12,12 @@ import pyxdf
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.recordings.limits import check_size
+from bci_stream.recordings.xdf_writer import FORMAT, SAMPLES, STREAM_HEADER
 
 log = logging.getLogger(__name__)
 logging.getLogger("pyxdf").setLevel(logging.ERROR)  # it warns of clock segments in sound files
 
-OWN_FORMAT = 1
 _OWN_MARK = re.compile(rb"<bci_stream_recording>(\d+)<")
-_STREAM_HEADER, _SAMPLES = 2, 3
 _WIDEST = 100_000  # channels in a stream that is not EEG, such as a camera's
 
 
@@ -43,7 +42,7 @@ def load_streams(path: Path) -> tuple[list[Stream], bool]:
     """The streams that hold samples, and whether we recorded the file."""
     with path.open("rb") as file:
         own = _OWN_MARK.search(file.read(512))
-        if own and int(own[1]) > OWN_FORMAT:
+        if own and int(own[1]) > FORMAT:
             raise InputError(f"{path} was recorded by a newer bci-stream. Upgrade to read it.")
         size = path.stat().st_size
         if (whole := _whole_chunks_end(path, file, size)) < size:
@@ -83,13 +82,13 @@ def _whole_chunks_end(path: Path, file: BinaryIO, size: int) -> int:
     samples: dict[bytes, int] = {}
     while (length := _read_count(file)) >= 2 and (stop := file.tell() + length) <= size:
         tag, stream = int.from_bytes(file.read(2), "little"), file.read(4)
-        if tag == _STREAM_HEADER:
+        if tag == STREAM_HEADER:
             header = file.read(max(length - 6, 0))
             stated = re.search(rb"<channel_count>\s*(\d{1,20})", header)
             channels[stream], samples[stream] = int(stated[1]) if stated else 0, 0
             if re.search(rb"(?i)<type>\s*eeg", header.partition(b"<desc")[0]) or channels[stream] > _WIDEST:
                 check_size(path, 0, channels[stream])
-        elif tag == _SAMPLES:
+        elif tag == SAMPLES:
             count = _read_count(file)
             if stream not in channels or not 0 <= count * (channels[stream] + 1) <= length:
                 break
