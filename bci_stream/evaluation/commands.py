@@ -90,7 +90,7 @@ def _false_commands(decoded: Decoded) -> list[tuple[float, str]]:
 
 def _first_command(decoded: Decoded, trial: Trial) -> tuple[float, str] | None:
     """(time, class). In a trial of rest only false commands count, not late answers to the cue before."""
-    start_s, end_s = trial.onset_s + _EARLIEST_ANSWER_S, trial.onset_s + trial.duration_s + _LATEST_ANSWER_S
+    start_s, end_s = trial.onset_s + _EARLIEST_ANSWER_S, trial.stop_s + _LATEST_ANSWER_S
     commands = _false_commands(decoded) if trial.label == REST else decoded.commands
     return next((command for command in commands if start_s < command[0] <= end_s), None)
 

@@ -58,7 +58,7 @@ def add_glances(run: Run, side: Side) -> Run:
     )
     gaze = np.zeros(len(times_s))
     for trial in run.trials:
-        away_s, end_s = trial.onset_s + _REACTION_S, trial.onset_s + trial.duration_s
+        away_s, end_s = trial.onset_s + _REACTION_S, trial.stop_s
         while away_s < end_s:
             back_s = min(away_s + generator.uniform(*_FIXATION_S), end_s)
             span = slice(*np.searchsorted(times_s, [away_s, back_s + _SACCADE_S]))

@@ -14,7 +14,7 @@ def is_idle(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
     idle = _belongs_to_fold(run, classes, times_s)
     for cue in run.cues or run.trials:
         if cue.label != REST:
-            idle &= (times_s <= cue.onset_s) | (times_s >= cue.onset_s + cue.duration_s + AFTERMATH_S)
+            idle &= (times_s <= cue.onset_s) | (times_s >= cue.stop_s + AFTERMATH_S)
     return idle
 
 

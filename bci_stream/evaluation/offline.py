@@ -12,6 +12,7 @@ OFFLINE_WARNING = (
     "A cue-locked score is offline: the model is told when each cue came, and can learn the response to the "
     "cue itself. For what live use gives, leave out --cue-locked."
 )
+VOTE_NEEDS_CROP = "--vote is over the copies of one crop a trial. Add --cue-locked START,END."
 
 
 @dataclass(frozen=True, kw_only=True)

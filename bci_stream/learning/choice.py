@@ -12,7 +12,7 @@ from bci_stream.errors import InputError
 from bci_stream.recordings.tasks import DEFAULT_TASK
 
 MOST_UNUSED = 2  # electrodes of a cap that a shipped network may ignore
-OVER_HAND = 0.9  # of `nearness_to_hands`
+OVER_HAND = 0.9  # an electrode with this `nearness_to_hands` or more lies over a hand's motor cortex
 
 
 def choose_model(

@@ -24,7 +24,8 @@ MISSES_MOTOR_CORTEX = (
     "from attention, the eyes or muscles, and not from imagined movement."
 )
 FEWEST_IDLE_WINDOWS = 10
-UPPER_QUANTILE, UPPER_SPREADS = 0.9, 1.2  # that quantile of idle scores lies this many spreads up
+# The spread of idle scores comes from the upper tail: this quantile lies this many spreads above the mean.
+UPPER_QUANTILE, UPPER_SPREADS = 0.9, 1.2
 
 
 def eye_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
@@ -57,14 +58,10 @@ def balanced_accuracy(logits: Floats, labels: Ints) -> float:
     return float(np.mean([right[labels == label].mean() for label in np.unique(labels)]))
 
 
-def held_out_score(logits: Floats, labels: Ints, trial_ids: Ints, method: str) -> Score:
-    trials = trials_per_class(labels, trial_ids, logits.shape[1])
-    return Score(
-        balanced_accuracy=balanced_accuracy(logits, labels),
-        chance_high=chance_range(trials)[1],
-        trials=sum(trials),
-        method=method,
-    )
+def held_out_score(accuracy: float, counts: Sequence[int], method: str) -> Score:
+    """`counts` are the trials of each class."""
+    high = chance_range(counts)[1]
+    return Score(balanced_accuracy=accuracy, chance_high=high, trials=sum(counts), method=method)
 
 
 def read_all(model: Model, windows: Floats) -> Outputs:

@@ -26,7 +26,9 @@ def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inpu
             "Training failed: the model gives NaN or infinity, so it was not saved. "
             "Check the recordings, or change --seed."
         )
-    proto = append_probabilities(fitted.export(), temperature, len(info.classes))
+    proto = append_node(
+        append_temperature(fitted.export(), temperature, len(info.classes)), "Softmax", axis=-1
+    )
     helper.set_model_props(proto, dict(fitted.metadata))
     model = make_model(proto, info)
     difference = np.abs(model.probabilities(inputs) - expected).max()
@@ -38,12 +40,8 @@ def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inpu
     return model
 
 
-def append_probabilities(proto: ModelProto, temperature: Temperature, classes: int) -> ModelProto:
-    """Takes the graph's first output from logits to softmax(temperature.apply(logits))."""
-    return append_node(append_temperature(proto, temperature, classes), "Softmax", axis=-1)
-
-
 def append_temperature(proto: ModelProto, temperature: Temperature, classes: int) -> ModelProto:
+    """Does `temperature.apply` to the graph's first output."""
     if temperature.limit == math.inf:
         append_node(proto, "Mul", temperature.factor)
     else:

@@ -32,7 +32,9 @@ class Overrides:
 
     def __post_init__(self) -> None:
         if self.window_s is not None and not 0 < self.window_s <= LONGEST_WINDOW_S:
-            raise InputError(f"--window is {self.window_s:g}. Give seconds, above 0 and up to 30.")
+            raise InputError(
+                f"--window is {self.window_s:g}. Give seconds, above 0 and up to {LONGEST_WINDOW_S}."
+            )
         if self.hop_s is not None and not 0.01 <= self.hop_s <= 30:
             raise InputError(f"The hop between training windows is {self.hop_s:g} s. Give 0.01 to 30.")
         if self.epochs is not None and self.epochs < 1:
@@ -62,7 +64,10 @@ class Overrides:
         """From the command line, where lists have commas and `none` is the empty one, or from Python."""
         augmentations = _names(augment)
         return cls(
-            *(window_s, hop_s, _names(channels), epochs),
+            window_s,
+            hop_s,
+            _names(channels),
+            epochs,
             augment=() if augmentations == ("none",) else augmentations,
             band_hz=None if band is None else parse_band(band),
             crop=None if cue_locked is None else parse_crop(cue_locked),

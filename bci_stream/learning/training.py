@@ -17,11 +17,13 @@ from bci_stream.learning.data.examples import Examples, cut_examples, features_o
 from bci_stream.learning.data.inputs import Inputs
 from bci_stream.learning.data.validation import HeldOut, hold_out
 from bci_stream.learning.describing import (
+    balanced_accuracy,
     eye_notes,
     held_out_score,
     idle_range,
     log_odds_against_rest,
     provenance,
+    trials_per_class,
 )
 from bci_stream.learning.export import export_model
 from bci_stream.learning.learner import Fitted, Job
@@ -106,7 +108,8 @@ def fit_examples(
         refit = recipe.learner.refit and fitted.stopping_epoch != 0
         seen = start_from is not None and _has_seen(start_from, runs)
         method = _method(held_out, fitted.stopping_epoch, refit, seen)
-        score = held_out_score(logits, validation.labels, validation.trials, method)
+        counts = trials_per_class(validation.labels, validation.trials, len(examples.classes))
+        score = held_out_score(balanced_accuracy(logits, validation.labels), counts, method)
         info = info.model_copy(update={"scores": (score,), **_idle_ranges(fitted, temperature, validation)})
         if refit:
             again = replace(job, epochs=fitted.stopping_epoch or job.epochs, on_epoch=lambda epoch: None)

@@ -16,8 +16,8 @@ from bci_stream.decoding.decoder import Decoder
 from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.evaluation.cue_locked import CueLocked
-from bci_stream.evaluation.decoded import DecoderSettings, decode_runs, group_by_person
-from bci_stream.evaluation.scores import score
+from bci_stream.evaluation.decoded import DecoderSettings, decode_runs
+from bci_stream.evaluation.scores import score_people
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.learning.curves import curves_of
 from bci_stream.recordings.runs import Run, Trial
@@ -126,7 +126,7 @@ def _train_and_score(job: Job, runs: dict[str, Run]) -> Result:
         scores = job.entry.cue_locked.score([(model, run) for run in test])
     else:
         decoded = decode_runs(model, test, DecoderSettings(job.hop_s))
-        scores = {person: score(own) for person, own in group_by_person(decoded).items()}
+        scores = score_people(decoded).people
     return Result(
         people={person: Counts(confusion=s.confusion, trials=s.trials) for person, s in scores.items()},
         model_bytes=len(model.content),

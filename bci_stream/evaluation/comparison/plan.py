@@ -7,6 +7,7 @@ from bci_stream.errors import InputError
 from bci_stream.evaluation.comparison.jobs import Entry, Job, Outcome, Part, Result, Training
 from bci_stream.evaluation.comparison.store import Store
 from bci_stream.evaluation.cue_locked import CueLocked
+from bci_stream.evaluation.decoded import DEFAULT_SETTINGS
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.learning.data.splits import Fold, SplitBy, by_person, split_runs
 from bci_stream.recordings.runs import Run
@@ -23,7 +24,7 @@ def plan_jobs(
     other: bool = False,
     vote: bool = False,
     seed: int = 0,
-    hop_s: float = 0.1,
+    hop_s: float = DEFAULT_SETTINGS.hop_s,
 ) -> list[Job]:
     """All entries use the same folds.
 
@@ -48,7 +49,10 @@ def plan_jobs(
     return [
         Job(
             Entry(trainer.recipe, trainer.preprocessing.window_s, training, _scoring(trainer, vote)),
-            *(number, person, trainer, hop_s),
+            number,
+            person,
+            trainer,
+            hop_s,
             train=tuple(map(Part.of, train)),
             test=tuple(map(Part.of, test)),
         )

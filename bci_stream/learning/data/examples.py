@@ -78,7 +78,7 @@ def cut_examples(
                 windows.append(window)
                 times_s.append(number * RUN_SPACING_S + t)
             if with_idle and run.trials and (cut := cutter.cut(t, window, run.cues or run.trials)):
-                nearest = np.argmin([abs(each.onset_s + each.duration_s - t) for each in run.trials])
+                nearest = np.argmin([abs(each.stop_s - t) for each in run.trials])
                 idle.append((*cut, first_trial + nearest, number * RUN_SPACING_S + t))
         first_trial += len(run.trials)
     if not windows:

@@ -15,7 +15,7 @@ from bci_stream.recordings.trials import Trial
 SETTLING_S = 0.4  # after a cue ends, before the person has stopped
 # Between idle windows. Cued rest is scarce in some recordings, while uncued time can go on for hours.
 CUED_SPACING_S, UNCUED_SPACING_S = 0.5, 1.5
-SKIPPED_START_S = 6.0  # the reference is still made of little but the window itself
+SKIPPED_START_S = 6.0  # until then, alignment has seen too little signal for a window to be typical
 
 
 class Idle(NamedTuple):
@@ -45,9 +45,9 @@ class IdleCutter:
         """The idle window that ends at `t` and whether it is uncued, or None if it is not one to keep."""
         self._first_s = t - self._window_s if self._first_s is None else self._first_s
         begun = [cue for cue in cues if cue.onset_s < t]
-        ends_s = [cue.onset_s + cue.duration_s for cue in begun if cue.label != REST]
+        ends_s = [cue.stop_s for cue in begun if cue.label != REST]
         quiet_s = t - max(ends_s, default=-np.inf) - SETTLING_S
-        cued = any(cue.label == REST and t <= cue.onset_s + cue.duration_s for cue in begun)
+        cued = any(cue.label == REST and t <= cue.stop_s for cue in begun)
         since_kept_s = t - self._earlier[-1][0] if self._earlier else np.inf
         too_soon = since_kept_s < (CUED_SPACING_S if cued else UNCUED_SPACING_S) - 1e-6
         if quiet_s < self._window_s or too_soon or t - self._first_s < SKIPPED_START_S:

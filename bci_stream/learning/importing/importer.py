@@ -13,6 +13,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.cost_guard import try_within_limits
 from bci_stream.decoding.info import ModelInfo, Preprocessing
 from bci_stream.decoding.model import Model, make_model
+from bci_stream.devices.profile import CUSTOM_DEVICE
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 from bci_stream.learning.describing import eye_notes
@@ -73,7 +74,7 @@ def _describe(preprocessing: Preprocessing, classes: Sequence[str]) -> ModelInfo
     task = next((task for task in _USUAL_TASKS if set(task_classes(task)) == set(classes)), "-".join(classes))
     return ModelInfo(
         recipe=RECIPE,
-        device="custom",
+        device=CUSTOM_DEVICE,
         task=task,
         classes=task_classes(task),
         preprocessing=preprocessing,

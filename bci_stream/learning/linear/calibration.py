@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.info import Preprocessing, Score
+from bci_stream.decoding.info import Preprocessing
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.errors import InputError
 from bci_stream.learning.chance import chance_range
 from bci_stream.learning.data.examples import Examples, cut_examples, good_windows, new_windower
 from bci_stream.learning.describing import (
     balanced_accuracy,
+    held_out_score,
     limit_notes,
     provenance,
     read_all,
@@ -71,11 +72,9 @@ def calibrate(model: Model, runs: Sequence[Run], memory: Memory | None = None) -
         method += (
             "; the starting model had already learned from these recordings, so both scores are too high"
         )
-    chance = chance_range(counts)
-    score = Score(balanced_accuracy=after, chance_high=chance[1], trials=sum(counts), method=method)
     changes = {
-        "scores": (score,),
-        "notes": limit_notes(settings),  # the others spoke of the population model
+        "scores": (held_out_score(after, counts, method),),
+        "notes": limit_notes(settings),  # the starting model's other notes no longer hold
         "preprocessing": settings.with_stored_rest(_rest_at_end(runs[-1], settings)),
         **provenance(runs, model.info),
     }
@@ -83,7 +82,7 @@ def calibrate(model: Model, runs: Sequence[Run], memory: Memory | None = None) -
     before = before if model.info.has_learned else 1 / len(counts)
     kept = fit.personal_share < SLIGHT_SHARE
     memory = memory.with_rows(_few_of_each_trial(rows))
-    return Calibration(calibrated, before, after, chance, sum(counts), kept, method, memory)
+    return Calibration(calibrated, before, after, chance_range(counts), sum(counts), kept, method, memory)
 
 
 def _few_of_each_trial(rows: Rows) -> Rows:

@@ -9,9 +9,9 @@ import numpy as np
 from bci_stream.arrays import Floats
 from bci_stream.learning.linear.tangent import TangentSpace
 
-POWER_EMPHASIS = 1.5  # of a filter's own power, over its covariance with another
-NEIGHBOURING_BAND = 0.3  # a rhythm seldom keeps to one band
-OLDEST_OF_FOUR_SECONDS = 0.6  # it is mostly from before the cue
+POWER_EMPHASIS = 1.5  # a filter's own power counts this many times its covariance with another
+NEIGHBOURING_BAND = 0.3  # the share mixed in from each adjacent band: a rhythm seldom keeps to one
+OLDEST_OF_FOUR_SECONDS = 0.6  # the weight of a 4 s input's first second, which is mostly before the cue
 
 
 def emphasised(values: Floats, space: TangentSpace) -> Floats:

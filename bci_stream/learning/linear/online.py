@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_stream.decoding.info import LearnedRun, Score
+from bci_stream.decoding.info import LearnedRun
 from bci_stream.decoding.model import Model, make_model
 from bci_stream.decoding.spatial import Mixture
 from bci_stream.errors import InputError
-from bci_stream.learning.chance import chance_range
-from bci_stream.learning.describing import limit_notes, trials_per_class
+from bci_stream.learning.describing import held_out_score, limit_notes, trials_per_class
 from bci_stream.learning.linear.memory import Memory
 from bci_stream.learning.linear.personal import PersonalFit, fit_person
 from bci_stream.learning.linear.rows import UNCUED_IDLE, Rows
@@ -106,12 +105,9 @@ class Learner:
         }
         if (trials := sum(counts)) >= TRIALS_FOR_SCORE:
             method = f"tested on the last {trials} trials, each by a fit that had not seen it"
-            high = chance_range(counts)[1]
-            changes["scores"] = (
-                Score(balanced_accuracy=fit.after, chance_high=high, trials=trials, method=method),
-            )
+            changes["scores"] = (held_out_score(fit.after, counts, method),)
         if trials >= TRIALS_FOR_SCORE or not fit.info.scores:
-            # The other notes spoke of the starting model.
+            # The starting model's other notes no longer hold.
             changes["notes"] = limit_notes(fit.info.preprocessing)
         return make_model(fit.proto, fit.info.model_copy(update=changes), self.model.name)
 

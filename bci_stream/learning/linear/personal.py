@@ -78,10 +78,9 @@ def fit_person(base: Model, space: TangentSpace, rows: Rows, prior: float = POPU
     append_node(append_node(proto, "Add", offset), "Softmax", axis=-1)
 
     idle = softmax(idle_logits + offset)
+    idle_activity = idle_range(_raised(acting.held_out[~cued], idle_rise)) if acting else info.idle_activity
     ranges = {
-        "idle_activity": idle_range(_raised(acting.held_out[~cued], idle_rise))
-        if acting
-        else info.idle_activity,
+        "idle_activity": idle_activity,
         "idle_log_odds": idle_range(log_odds_against_rest(idle, classes)) if REST in classes else None,
     }
     recipe = info.recipe if info.has_learned else "linear"

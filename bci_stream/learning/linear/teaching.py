@@ -36,6 +36,6 @@ class RecordedCues:
         self._end_cues(math.inf)
 
     def _end_cues(self, now_s: float) -> None:
-        while self._waiting and self._waiting[0].onset_s + self._waiting[0].duration_s < now_s:
+        while self._waiting and self._waiting[0].stop_s < now_s:
             if model := self._pupil.cue_ended(self._waiting.popleft()):
                 self._decoder.continues_with(model)

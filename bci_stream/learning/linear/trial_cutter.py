@@ -31,8 +31,8 @@ class Cut(NamedTuple):
 
 class TrialCutter:
     def __init__(self, preprocessing: Preprocessing, hop_s: float) -> None:
-        self._window_s, self._spacing_s = preprocessing.window_s, max(hop_s, SPACING_S)
-        self._hop_s = hop_s
+        self._window_s = preprocessing.window_s
+        self._step_s = max(hop_s, SPACING_S) + hop_s / 2  # the usual time between held windows
         self._idle = IdleCutter(preprocessing)
         self._held: deque[tuple[float, Mixture]] = deque()
         self._idle_cuts: deque[Cut] = deque(maxlen=16)  # since the last trial that taught
@@ -48,11 +48,10 @@ class TrialCutter:
                 self._held.popleft()
 
     def cut(self, cue: Trial, label: int | None) -> list[Cut]:
-        """The trial's windows, after some idle ones from before it. None for a cue that teaches nothing."""
+        """The trial's windows, after some idle ones from before it. Empty for a cue that teaches nothing."""
         self._cues.append(cue)
-        stop_s = cue.onset_s + cue.duration_s
         passed = []
-        while self._held and self._held[0][0] <= stop_s + 1e-6:
+        while self._held and self._held[0][0] <= cue.stop_s + 1e-6:
             passed.append(self._held.popleft())
         self._idle_cuts.extend(
             Cut(t, found[0], UNCUED_IDLE if found[1] else OTHER_IDLE)
@@ -67,13 +66,12 @@ class TrialCutter:
         return [*idle, *(Cut(t, np.asarray(window), label) for t, window in own)]
 
     def _inside(self, cue: Trial, passed: list[tuple[float, Mixture]]) -> list[tuple[float, Mixture]]:
-        """None at all where much of the trial's signal was poor."""
-        step_s = self._spacing_s + self._hop_s / 2
+        """The windows that lie in the trial. Empty where much of its signal was poor."""
         # A short trial gives up some of the reaction time, rather than all its windows.
-        first_s = min(self._window_s + REACTION_S, cue.duration_s - 1.2 * step_s)
+        first_s = min(self._window_s + REACTION_S, cue.duration_s - 1.2 * self._step_s)
         first_s = max(first_s, LEAST_WINDOW_SHARE * self._window_s, cue.duration_s - HELD_S / 2)
         inside = [(t, window) for t, window in passed if t - cue.onset_s > first_s - 1e-6]
-        return inside if len(inside) >= LEAST_GOOD_SHARE * (cue.duration_s - first_s) / step_s else []
+        return inside if len(inside) >= LEAST_GOOD_SHARE * (cue.duration_s - first_s) / self._step_s else []
 
 
 def spread(items: Sequence[Item], count: int) -> list[Item]:
