@@ -12,7 +12,7 @@ from bci_stream.errors import InputError
 from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
 from bci_stream.evaluation.leak import score_random_windows
-from bci_stream.evaluation.offline import OfflineEvaluation, evaluate_offline
+from bci_stream.evaluation.offline import VOTE_NEEDS_CROP, OfflineEvaluation, evaluate_offline
 from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_for_model
 from bci_stream.evaluation.summary import Evaluation, evaluate_plan
 from bci_stream.evaluation.trainer import Trainer
@@ -150,7 +150,7 @@ def _warned(evaluation: Evaluation | OfflineEvaluation, warn: bool) -> Evaluatio
 def _offline_scoring(cue_locked: Pair | None, vote: bool, live_flags: list[str]) -> CueLocked | None:
     if cue_locked is None:
         if vote:
-            raise InputError("--vote is over the copies of one crop a trial. Add --cue-locked START,END.")
+            raise InputError(VOTE_NEEDS_CROP)
         return None
     if live_flags:
         raise InputError(

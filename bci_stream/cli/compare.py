@@ -21,10 +21,7 @@ bci-stream compare people.csv --recipe linear csp-lda eegnet
 
 @with_reading_keywords
 def command(
-    words: Annotated[
-        list[str],
-        Argument(metavar="FILE...", help="Recordings, folders, or a manifest CSV (file, person, label)."),
-    ],
+    words: Annotated[list[str], Argument(metavar="FILE...", help=options.FILES_HELP)],
     reading: "Reading",
     recipes: Annotated[list[str], Option("--recipe", metavar="NAME...", help="See `bci-stream recipes`.")],
     task: options.Task = None,
@@ -86,7 +83,7 @@ def command(
     from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
     from bci_stream.evaluation.comparison.store import Store
     from bci_stream.evaluation.decoded import DecoderSettings
-    from bci_stream.evaluation.offline import OFFLINE_WARNING
+    from bci_stream.evaluation.offline import OFFLINE_WARNING, VOTE_NEEDS_CROP
     from bci_stream.evaluation.plots import png_bytes
     from bci_stream.evaluation.trainer import Trainer
     from bci_stream.learning.data.crops import check_crop_fits
@@ -96,7 +93,7 @@ def command(
     if scheduler and workers:
         raise InputError("--workers counts local processes, and a cluster has its own. Leave one flag out.")
     if vote and not crops:
-        raise InputError("--vote is over the copies of one crop a trial. Add --cue-locked START,END.")
+        raise InputError(VOTE_NEEDS_CROP)
     cue_locked: Sequence[str | None] = crops or [None]
     variants = dict.fromkeys(
         Overrides.from_flags(

@@ -35,7 +35,7 @@ def command(
     decide_after_s: options.DecideAfter = None,
     port: Annotated[
         int, Option("--port", metavar="PORT", min=0, max=65535, help="0 picks a free one.")
-    ] = 8765,
+    ] = options.DEFAULT_PORT,
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
     calibrations: options.Calibrations = options.DEFAULT_CALIBRATIONS,
 ) -> None:

@@ -8,6 +8,7 @@ from typer import Option
 from bci_stream.cli import options
 from bci_stream.errors import InputError
 from bci_stream.files import check_model_path
+from bci_stream.recordings.tasks import DEFAULT_TASK
 
 EXAMPLES = """
 bci-stream derive --channels C3,Cz,C4 --task rest-active --out three.onnx
@@ -23,7 +24,7 @@ def command(
     ] = None,
     task: Annotated[
         str, Option("--task", metavar="TASK", help="left-right, rest-active or rest-left-right.")
-    ] = options.DEFAULT_TASK,
+    ] = DEFAULT_TASK,
 ) -> None:
     """Save a ready-made model for any set of electrodes.
 

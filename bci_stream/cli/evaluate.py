@@ -1,6 +1,5 @@
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -44,9 +43,7 @@ def command(
             help="With --recipe: also show how much a random split of windows inflates the score.",
         ),
     ] = False,
-    report: Annotated[
-        Path | None, Option("--report", metavar="FILE.html", help="Write a self-contained HTML report.")
-    ] = None,
+    report: options.Report = None,
     as_json: options.Json = False,
     hop_s: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bci_stream.cli import options
+from bci_stream.errors import InputError
 from bci_stream.files import check_report_path, printable, printable_lines, write_whole
 
 EXAMPLES = """
@@ -20,15 +21,12 @@ def command(
     name: Annotated[str | None, Argument(help="The person's name.", show_default="list everyone")] = None,
     people: options.People = None,
     as_json: options.Json = False,
-    report: Annotated[
-        Path | None, Option("--report", metavar="FILE.html", help="Write a self-contained HTML report.")
-    ] = None,
+    report: options.Report = None,
     restore: Annotated[
         int | None, Option("--restore", metavar="MODEL", help="Make this earlier model the latest again.")
     ] = None,
 ) -> None:
     """Show a person's sittings, scores and models."""
-    from bci_stream.errors import InputError
     from bci_stream.people.folder import People
     from bci_stream.people.history import history, models_table, read_sittings, rhythms_table, sittings_table
 

@@ -47,9 +47,8 @@ def _dispatch() -> None:
 
     for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
         module = import_module(f"bci_stream.cli.{name}")
-        summary = (module.command.__doc__ or "").partition("\n")[
-            0
-        ]  # given as short_help, it is never cut off
+        # Given as short_help, the first line is never cut off.
+        summary = (module.command.__doc__ or "").partition("\n")[0]
         examples = "\b\nExamples:" + indent(module.EXAMPLES, "  ")  # \b keeps the lines as they are
         app.command(name, short_help=summary, epilog=examples)(module.command)
     app(prog_name="bci-stream")

@@ -5,15 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-DEFAULT_TASK = "left-right"
+# The decoder's defaults, repeated so that --help starts without NumPy.
 DEFAULT_HOP_S = 0.1
 DEFAULT_CAUTION = 0.5
+
+DEFAULT_PORT = 8765
+FILES_HELP = "Recordings, folders, or a manifest CSV (file, person, label)."
 DEVICE_HELP = "A built-in headset, such as balert, emotiv or cyton, or the path of your own profile."
 
-Files = Annotated[
-    list[Path],
-    Argument(metavar="FILE...", help="Recordings, folders, or a manifest CSV (file, person, label)."),
-]
+Files = Annotated[list[Path], Argument(metavar="FILE...", help=FILES_HELP)]
 Device = Annotated[str, Option("--device", metavar="HEADSET", help=DEVICE_HELP)]
 OptionalDevice = Annotated[str | None, Option("--device", metavar="HEADSET", help=DEVICE_HELP)]
 Task = Annotated[
@@ -125,6 +125,9 @@ Units = Annotated[
 Out = Annotated[Path, Option("--out", metavar="FILE.onnx", help="The ONNX file to write.")]
 Seed = Annotated[
     int, Option("--seed", metavar="N", min=0, max=2**31, help="The same seed gives the same result.")
+]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Write a self-contained HTML report.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 

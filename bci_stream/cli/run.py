@@ -76,7 +76,7 @@ def command(
     ] = "127.0.0.1",
     port: Annotated[
         int, Option("--port", metavar="PORT", min=0, max=65535, help="0 takes any free port.")
-    ] = 8765,
+    ] = options.DEFAULT_PORT,
     token: Annotated[
         str | None,
         Option("--token", metavar="TOKEN", envvar="BCI_STREAM_TOKEN", help="Clients must give this."),
