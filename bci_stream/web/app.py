@@ -1,5 +1,6 @@
 """The HTTP routes and the WebSocket."""
 
+import asyncio
 import mimetypes
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.guard import Guard
-from bci_stream.web.line import line_to
+from bci_stream.web.line import QueuedLine
 from bci_stream.web.metrics import Report
 from bci_stream.web.overview import HeadsetSummary, summarise
 
@@ -101,11 +102,12 @@ async def _attend(websocket: WebSocket, service: Service) -> None:
     if sum(len(each.hub.clients) for each in service.headsets) >= MAX_CLIENTS:
         await websocket.close(_TRY_AGAIN_LATER, f"The limit of {MAX_CLIENTS} clients is reached.")
         return
-    with line_to(websocket) as line:
-        client = Client(line)
-        try:
-            headset.hub.join(client)
-            while (event := await websocket.receive())["type"] == "websocket.receive":
-                headset.hear(client, event.get("text") or event.get("bytes") or "")
-        finally:
-            headset.part_with(client)
+    line = QueuedLine(websocket)
+    client, sending = Client(line), asyncio.create_task(line.keep_sending())
+    try:
+        headset.hub.join(client)
+        async for text in line.requests():
+            headset.hear(client, text)
+    finally:
+        headset.part_with(client)
+        sending.cancel()

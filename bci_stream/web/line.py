@@ -2,26 +2,18 @@
 
 import asyncio
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator
+from contextlib import suppress
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from bci_stream.live.hub import Line
 from bci_stream.web.backlog import Backlog
 
-
-@contextmanager
-def line_to(websocket: WebSocket) -> Iterator[Line]:
-    line = _QueuedLine(websocket)
-    sending = asyncio.create_task(line.keep_sending())
-    try:
-        yield line
-    finally:
-        sending.cancel()
+# uvicorn closes a client that misses a ping, but says so only once all that it has queued has been read.
+STUCK_S = 40.0
 
 
-class _QueuedLine:
+class QueuedLine:
     """Any thread may queue a message, and a task on the event loop sends it."""
 
     def __init__(self, websocket: WebSocket) -> None:
@@ -30,6 +22,7 @@ class _QueuedLine:
         self._backlog = Backlog()
         self._lock = threading.Lock()
         self._filled = asyncio.Event()
+        self._is_stuck = False
 
     def send(self, text: bytes, state: str | None = None) -> int:
         with self._lock:
@@ -47,6 +40,22 @@ class _QueuedLine:
                 while (text := self._next()) is not None:
                     await self._websocket.send_text(text.decode())
 
+    async def requests(self) -> AsyncIterator[str | bytes]:
+        """What the client sends, until it leaves, or has let messages wait for `STUCK_S` and taken none."""
+        while True:
+            self._is_stuck = bool(self._backlog)  # until one is taken
+            try:
+                async with asyncio.timeout(STUCK_S):
+                    event = await self._websocket.receive()
+            except TimeoutError:
+                if self._is_stuck:
+                    return
+                continue
+            if event["type"] != "websocket.receive":
+                return
+            yield event.get("text") or event.get("bytes") or ""
+
     def _next(self) -> bytes | None:
+        self._is_stuck = False
         with self._lock:
             return self._backlog.pop() if self._backlog else None

@@ -32,7 +32,10 @@ def listen(host: str, port: int) -> socket.socket:
             f"Cannot listen on '{printable(host)}', port {port}: {getattr(error, 'strerror', error)}. "
             "Give one of this machine's addresses to --host, and a --port from 1024 to 65535."
         ) from error
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)  # each connection inherits it
+    # Each connection inherits these. Without the second, asyncio's own loop, which Windows uses, would hold
+    # a command back until the client had acknowledged the prediction before it: 40 ms or more.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from bci_stream.web import app, backlog
+from bci_stream.web import app, backlog, line
 from bci_stream.web.listener import SEND_BUFFER_BYTES, listen
 from bci_stream.web.serving import MAX_MESSAGE_BYTES
 from tests.live.rig import Rig, until
@@ -59,11 +59,31 @@ def test_a_client_that_vanishes_is_forgotten(rig):
     until(lambda: rig.metric("clients") == 1)
 
 
+@on_both_loops
+def test_a_client_that_never_reads_again_is_forgotten_and_an_idle_one_is_not(rig, monkeypatch):
+    monkeypatch.setattr(line, "STUCK_S", 0.3)
+    idle, stuck = rig.client(), rig.client(max_queue=1)
+    stuck.send({"type": "subscribe", "topics": ["traces"]})
+    until(lambda: rig.served.hub.wanted("traces"))
+    for _ in range(3000):
+        rig.served.hub.publish({"type": "filler", "padding": "x" * 5000}, "traces")
+    until(lambda: rig.metric("clients") == 1)
+    rig.served.mark("still here", 1.0)
+    idle.next("marker", label="still here")
+
+
 def test_the_system_keeps_little_for_a_slow_client():
     with listen("127.0.0.1", 0) as listener, socket.create_connection(listener.getsockname()):
         accepted = listener.accept()[0]
         with accepted:  # Linux reports twice what was set
             assert accepted.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) <= 2 * SEND_BUFFER_BYTES
+
+
+def test_no_message_waits_for_the_one_before_to_be_acknowledged():
+    with listen("127.0.0.1", 0) as listener, socket.create_connection(listener.getsockname()):
+        accepted = listener.accept()[0]
+        with accepted:
+            assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
