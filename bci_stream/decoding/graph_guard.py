@@ -36,6 +36,9 @@ def check_self_contained(content: bytes, name: str) -> Any:
             raise InputError(
                 f"{name} keeps weights in another file, which is never read. Export it as one file."
             )
+        # Protobuf gives bytes in place of text that is not UTF-8.
+        if isinstance(part, onnx.NodeProto) and bytes in map(type, (part.op_type, *part.output)):
+            raise InputError(f"{name} is damaged: the names in its network cannot be read. Copy it again.")
         if isinstance(part, onnx.NodeProto) and part.domain not in STANDARD_DOMAINS:
             raise InputError(
                 f"{name} uses the operator {part.op_type!r} from {part.domain!r}. "

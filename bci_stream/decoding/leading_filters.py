@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bci_stream.arrays import Floats
+from bci_stream.decoding.onnx_messages import onnx_messages
 
 
 def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple[Floats, ...]:
@@ -32,6 +33,8 @@ def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple
             filters[node.output[0]] = np.frombuffer(weights.raw_data, "<f4").reshape(weights.dims)
         else:
             return ()
+    if any(each.name in windows for each in graph.output):
+        return ()
     if not 0 < sum(each.shape[-1] for each in filters.values()) <= channels:
         return ()
 
@@ -40,7 +43,7 @@ def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple
     del graph.value_info[:], graph.input[:]
     for name, each in filters.items():
         tensor = graph.input.add(name=name).type.tensor_type
-        tensor.elem_type = graph.initializer[0].FLOAT
+        tensor.elem_type = onnx_messages().TensorProto.FLOAT
         tensor.shape.dim.add(dim_param="n")
         for size in (bands, samples, each.shape[-1]):
             tensor.shape.dim.add(dim_value=size)

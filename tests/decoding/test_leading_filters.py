@@ -40,8 +40,9 @@ def test_a_decoder_says_what_the_whole_graph_would_through_a_gap_a_dead_electrod
         ("a = MatMul(x, w)\n b = ReduceMean(x)\n y = Add(a, b)", (2, 40, 4)),
         ("y = MatMul(x, w)", (2, 40, 41)),
         ("y = MatMul(w, x)", (2, 40, 8)),
+        ("y = Identity(x)\n a = MatMul(y, w)", (2, 40, 4)),
     ],
-    ids=["another reader", "more sources than channels", "a filter in time"],
+    ids=["another reader", "more sources than channels", "a filter in time", "the windows as an output"],
 )
 def test_other_graphs_are_left_as_they_are(body, filters_shape):
     proto = onnx.parser.parse_model(

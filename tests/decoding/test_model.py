@@ -71,6 +71,14 @@ def test_a_model_cannot_make_us_read_another_file(tmp_path, monkeypatch, in_attr
         load_model("mine.onnx")
 
 
+@pytest.mark.parametrize("word", [b"MatMul", b"linear_0"], ids=["operator", "output"])
+def test_a_name_that_is_not_text_is_refused_as_damage(tmp_path, word):
+    content = load_model("bci2000-left-right-cnn").content
+    (path := tmp_path / "bad.onnx").write_bytes(content.replace(word, word[:-1] + b"\xff"))
+    with pytest.raises(InputError, match="damaged"):
+        load_model(path)
+
+
 def test_a_saved_model_opens_the_same(tmp_path):
     model = load_model(NAME)
     model.save(tmp_path / "é copy.onnx")
