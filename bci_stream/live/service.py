@@ -31,6 +31,7 @@ class Service:
         self._stopping = threading.Event()
         self._searcher = threading.Thread(target=self._keep_searching, name="search", daemon=True)
         self._warned_of: set[str] = set()
+        self._seen_uids: set[str] = set()  # of the streams that the last search found
         try:
             for headset in headsets:
                 self.headsets.append(headset)
@@ -103,6 +104,8 @@ class Service:
                 self._eeg_names[stream.source_id] = stream.name
                 if stream.name != stream.source_id and stream.name in self._eeg_names:
                     self._refuse_named_twice(stream)
+        new = [each for each in streams if each.uid not in self._seen_uids]
+        self._seen_uids = {each.uid for each in streams}
         companions = {name + COMPANION_SUFFIX for name in self._eeg_names.values()}
         for headset, name in zip(self.headsets, wanted, strict=True):
             # Another's marker stream stays theirs even while their EEG is away.
@@ -110,7 +113,7 @@ class Service:
             foreign.discard(headset.settings.markers or "")
             others = self._eeg_names.keys() - {headset.id}
             its_own = [each for each in streams if each.name not in foreign and each.source_id not in others]
-            is_joining = headset.needs_stream and any(name in (each.name, each.source_id) for each in its_own)
+            is_joining = any(name in (each.name, each.source_id) for each in new)
             headset.see(Search(its_own, name))
             if is_joining and headset is not self.headsets[-1]:
                 self._stopping.wait(JOINING_APART_S)

@@ -145,7 +145,7 @@ def group(*names):
     return Service(Headset(Settings(BALERT, model, name, alone=False), lambda _: []) for name in names)
 
 
-def test_headsets_that_are_found_together_are_opened_apart(rig, monkeypatch):
+def test_headsets_that_are_found_together_are_opened_apart_and_only_once(rig, monkeypatch):
     names, pauses_s = [unique() for _ in range(3)], []
     for name in names:
         rig.headset(name=name)
@@ -153,7 +153,8 @@ def test_headsets_that_are_found_together_are_opened_apart(rig, monkeypatch):
     streams = until(lambda: (found := directory.search()) and {*names} <= {s.name for s in found} and found)
     service = group("absent", *names)
     monkeypatch.setattr(service._stopping, "wait", pauses_s.append)
-    service._share_out(streams, ["absent", *names])
+    for _ in range(2):  # none has been started, so each still needs its stream, as a stalled one does
+        service._share_out(streams, ["absent", *names])
     assert pauses_s == [JOINING_APART_S] * 2
 
 
