@@ -38,7 +38,7 @@ class Hits:
 
 
 class Scoreboard(Output):
-    """Starts again with each person, task and model that is chosen."""
+    """Starts again with each person, task and model that is chosen. A trial with no verdict is left out."""
 
     follows = ("trial",)
 
