@@ -4,12 +4,10 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from bci_stream.decoding.decisions import Decider, Decision
+from bci_stream.decoding.decisions import SAME_TIME_S, Decider, Decision
 from bci_stream.decoding.decoder import Prediction
 from bci_stream.decoding.info import ModelInfo
 from bci_stream.errors import InputError
-
-SAME_TIME_S = 1e-6
 
 
 class TimedDecision(NamedTuple):

@@ -10,6 +10,7 @@ from bci_stream.decoding.decoder import Prediction
 from bci_stream.decoding.evidence import IDLE_CLASS, LEAST_PROBABILITY
 from bci_stream.decoding.info import ModelInfo
 
+SAME_TIME_S = 1e-6
 REMEMBERED_S = 130.0  # more than the longest trial
 # A model's `trial` output reads the newest second. These are times since the cue.
 FIRST_SECOND_S = 0.9
@@ -42,7 +43,9 @@ class Decider:
 
     def decide(self, cue_t: float, until_t: float) -> Decision:
         """From the good windows that ended after `cue_t`, up to `until_t`."""
-        since = [(t - cue_t, prediction) for t, prediction in self._heard if cue_t < t <= until_t + 1e-6]
+        since = [
+            (t - cue_t, prediction) for t, prediction in self._heard if cue_t < t <= until_t + SAME_TIME_S
+        ]
         if not since:
             return Decision(None, dict.fromkeys(self._classes, 1 / len(self._classes)))
         windows = [list(each.probabilities.values()) for _, each in _from(self._first_window_s, since)]

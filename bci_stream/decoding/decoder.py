@@ -26,9 +26,7 @@ class Prediction:
     probabilities: dict[str, float]  # from this window alone
     quality: Literal["good", "poor"]
     command: str | None  # the class that fires with this window, if any
-    evidence: Evidence | None = field(
-        default=None, repr=False
-    )  # for our own use; None if the quality is poor
+    evidence: Evidence | None = field(default=None, repr=False)  # not public; None if the quality is poor
 
 
 class Decoder:
@@ -105,7 +103,7 @@ class Decoder:
         if not (alike and old.classes == new.classes):
             return False
         self.model = model
-        self._windower.keep_sources(self.model.leading_filters)
+        self._windower.keep_sources(model.leading_filters)
         self._gate.expect(new.idle_activity, afresh=afresh)
         if new.idle_log_odds != old.idle_log_odds:
             self._rest_level = RestLevel(new, self.hop_s)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import onnxruntime
-from pydantic import ValidationError
 
 from bci_stream.arrays import Floats
 from bci_stream.decoding.cost_guard import is_plainly_cheap, try_within_limits
@@ -56,7 +55,7 @@ class Model:
 
     def classify(self, windows: Floats) -> Floats:
         """(n, bands, samples, channels) -> probabilities, (n, classes)."""
-        return self.probabilities(self._features(windows))
+        return self.read(windows).probabilities
 
     def read(self, windows: Floats) -> Outputs:
         """`classify`, with whatever other outputs the model has."""
@@ -199,7 +198,7 @@ def _read_info(proto: Any, name: str) -> ModelInfo:
         fields = json.loads(metadata[METADATA_KEY])
         newer = fields["format"] > FORMAT
         info = None if newer else ModelInfo.model_validate(fields)
-    except (ValidationError, ValueError, KeyError, TypeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{name} is damaged: its metadata cannot be read. {_REMAKE}") from error
     if info is None:
         raise InputError(

@@ -47,7 +47,7 @@ class Spatial:
         self._plain = RecentChunks(self._shape)
         self.aligner = _new_aligner(preprocessing)
         self._mixing = self._matrices = self._mixing_for(())  # without whitening, and with
-        self._filters: Sequence[Floats] | None = None
+        self._filters: Sequence[Floats] | None = None  # None keeps no sources, as in training
         self._refill: Floats | None = None
         self._usual_power = 1.0
         self._unfitted_s = 0.0
@@ -66,13 +66,14 @@ class Spatial:
             kept.write(new)
 
     def keep_sources(self, filters: Sequence[Floats]) -> None:
-        """From now on, keep the window as it comes out of each (bands, channels, sources), or of none."""
+        """Keep the window through each (bands, channels, sources). With no filters, keep it whole."""
         kept = self._filters
         if kept is None or len(kept) != len(filters) or not all(map(np.array_equal, kept, filters)):
             self._filters = filters
             self._project_again()
 
     def _project_again(self) -> None:
+        """Join the mixing and the filters into one matrix a band, and put the whole window through it."""
         bands, length, channels = self._shape
         matrices = np.broadcast_to(self._matrices, (bands, channels, channels))
         mixings = [matrices] if self._refill is None else [matrices, matrices @ self._refill]

@@ -1,9 +1,8 @@
 """The demo's terminal: what the simulated person imagines, beside what is decoded."""
 
 from collections import deque
-from collections.abc import Mapping
-from typing import Any
 
+from bci_stream.decoding.messages import Message
 from bci_stream.live.outputs.output import Output
 from bci_stream.recordings.simulator import SimulatedPerson
 
@@ -16,11 +15,11 @@ class DemoReport(Output):
 
     def __init__(self, person: SimulatedPerson, title: str) -> None:
         self._person, self._title = person, title
-        self._prediction: Mapping[str, Any] | None = None
+        self._prediction: Message | None = None
         self._commands: deque[str] = deque(maxlen=8)
         self._score = ""
 
-    def message(self, message: Mapping[str, Any]) -> None:
+    def message(self, message: Message) -> None:
         if message["type"] == "prediction":
             self._prediction = message
         elif message["type"] == "command":

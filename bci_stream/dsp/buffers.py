@@ -13,7 +13,7 @@ class RecentChunks:
 
     def __init__(self, shape: tuple[int, int, int]) -> None:
         self.chunks: deque[Floats] = deque([np.zeros(shape, np.float32)])
-        self._spare = 0  # samples held beyond the length
+        self._spare = 0  # how many more samples the chunks hold than are needed
 
     def write(self, samples: Floats) -> None:
         self.chunks.append(samples)
@@ -33,7 +33,7 @@ def newest(chunks: Reversible[Floats], count: int) -> Floats:
 
 
 class SlidingWindow:
-    """Always in one block of memory, as ONNX Runtime needs them.
+    """Keeps the samples in one block of memory, so that ONNX Runtime reads them with no copy.
 
     The block moves along a longer array, so each band's new samples land on the next band's oldest.
     """

@@ -59,7 +59,6 @@ def symmetric_matrices(vectors: Floats) -> Floats:
     size = math.isqrt(2 * vectors.shape[-1])
     rows, columns = np.triu_indices(size)
     matrices = np.zeros((*vectors.shape[:-1], size, size), vectors.dtype)
-    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / np.where(
-        rows == columns, 1, 2**0.5
-    )
+    weights = np.where(rows == columns, 1, np.sqrt(2))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / weights
     return matrices

@@ -22,7 +22,8 @@ class OffsetRemover:
 
     def process(self, samples_uv: Floats) -> tuple[Floats, Bools | None]:
         """(samples, channels) -> the same, and which channels had missing samples, if any."""
-        if self._settled and np.vdot(samples_uv, samples_uv) < LIMIT_UV**2:  # so each is usable
+        # One sum of squares shows that every sample is usable, which is the usual case.
+        if self._settled and np.vdot(samples_uv, samples_uv) < LIMIT_UV**2:
             centred: Floats = samples_uv - self._offset
             self._last = centred[-1]
             return centred, None

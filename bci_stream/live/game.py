@@ -4,7 +4,7 @@ from math import ceil
 
 from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
-from bci_stream.live.guided_cues import CueSequence
+from bci_stream.live.guided_cues import SETTLE_S, CueSequence
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import SITTING, Client
 from bci_stream.live.outputs.output import Output
@@ -74,7 +74,7 @@ class TargetGame(Output):
             raise InputError("The game needs a live signal. Start the headset's stream first.")
         if not info.has_learned:
             raise InputError("There is no model to play with yet. Calibrate first.")
-        cue_s = max(self._headset.settings.trial_s or USUAL_TRIAL_S, info.preprocessing.window_s + 1)
+        cue_s = max(self._headset.settings.trial_s or USUAL_TRIAL_S, info.preprocessing.window_s + SETTLE_S)
         self._cues = CueSequence(info.classes, ceil(targets / len(info.classes)), cue_s)
         self._player, self._hits, self._unjudged = client, Hits(info.classes), None
         self.state = Game(targets=len(self._cues.labels))

@@ -8,7 +8,7 @@ from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
-from bci_stream.live.guided_cues import CueSequence
+from bci_stream.live.guided_cues import SETTLE_S, CueSequence
 from bci_stream.live.guided_fit import Fit, Start
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
@@ -22,7 +22,6 @@ from bci_stream.recordings.cues import END
 
 FEWEST_TRIALS_PER_CLASS = 5
 IDLE_S = 20.0  # before the first cue, so that calibration learns what this person's idle time is like
-SETTLE_S = 1.0  # a cue outlasts the window by at least this, or no window would lie wholly inside it
 
 
 @dataclass

@@ -4,6 +4,7 @@ import random
 from collections.abc import Sequence
 
 LEAD_IN_S = 3.0
+SETTLE_S = 1.0  # a cue outlasts the window by at least this, or no window would lie wholly inside it
 PAUSE_S = (1.5, 2.5)  # varied, so that the person cannot get ready ahead of the cue
 
 

@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are noticed
 LOOKING = "Looking for the headset's LSL stream."
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
-_TURNS = Turns()  # one for the process, as Python's lock is
+_TURNS = Turns()  # shared by every headset in the process, as the GIL is
 
 
 class Headset:

@@ -11,7 +11,8 @@ from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 
 SITTING = "sitting"  # cues, scores and settings, which only a page has use for
-TOPICS = ("traces", SITTING)  # sent only to clients that subscribe
+TRACES = "traces"
+TOPICS = (TRACES, SITTING)  # sent only to clients that subscribe
 
 
 class Line(Protocol):

@@ -15,7 +15,7 @@ from bci_stream.live.trials import Trials
 from bci_stream.lsl.timeline import Piece
 from bci_stream.recordings.cues import END, SAME_MOMENT_S, Cue
 
-# The system often wakes a local client on our own core, where it would wait behind the rest of our work.
+# A pause after sending. The HTTP thread and a local client would otherwise wait behind the rest of the hop.
 HAND_OVER_S = 0.0003
 _TOPIC_OF = {"cue": SITTING, "trial": SITTING}
 
@@ -29,7 +29,7 @@ class Results:
         self._published: list[Message] = []  # and not yet given to the outputs
         self._baseline_left_s = 0
         self._own_cue_s = -inf
-        self._is_alone = settings.alone  # or else other headsets may be waiting for their turn
+        self._may_pause = settings.alone  # in a group, the pause would hold up the next headset's turn
 
     def announce(self, message: Message, topic: str | None = None) -> None:
         self.hub.announce(message, topic)
@@ -37,9 +37,8 @@ class Results:
 
     def mark(self, label: str, time_s: float, source: str | None) -> None:
         """With no source, it is a cue of our own."""
-        if (
-            source is None and label == END
-        ):  # one at the very moment of a cue would be taken for that of the last
+        if source is None and label == END:
+            # An `end` at the very moment of a cue would be taken as the end of the cue before it.
             time_s = max(time_s, self._own_cue_s + 1.01 * SAME_MOMENT_S)
         elif source is None:
             self._own_cue_s = time_s
@@ -70,7 +69,7 @@ class Results:
                 if prediction.command is not None:
                     self._publish(command_message(prediction.command, time_s))
             self.trials.hear(time_s, prediction)
-        if self._is_alone and self._published and self.hub.clients:
+        if self._may_pause and self._published and self.hub.clients:
             sleep(HAND_OVER_S)
         self.metrics.count(len(piece.samples), predictions, self._published)
         self.outputs.samples(piece.samples, piece.times_s)

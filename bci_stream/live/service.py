@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 
 SEARCH_PAUSE_S = 1.0  # while samples flow, searches are only for new marker streams
 _PAUSE_STEPS = 4
-JOINING_APART_S = 0.1  # headsets that began together would always refit their alignment at the same moment
+# Between opening two streams. Opened together, they would always refit their alignment at the same moment.
+JOINING_APART_S = 0.1
 STOP_WITHIN_S = 0.7
 CLOSE_WITHIN_S = 1.2
 

@@ -24,4 +24,6 @@ class Settings:
     decide_after_s: float | None = None  # None decides a cue when it ends
     labels: dict[str, str] = field(default_factory=dict, hash=False)  # marker code -> class
     trial_s: float | None = None  # how long a cue lasts, unless the next or an `end` comes first
-    alone: bool = True  # False where the service has other headsets, which this one must never stop
+    # False where the service has other headsets. This one then takes turns with them to decode, names
+    # itself in the terminal, and waits where a stream that does not fit would have ended the service.
+    alone: bool = True

@@ -1,6 +1,6 @@
 """Headsets take turns to decode.
 
-NumPy gives up Python's lock in nearly every call. Threads that decode side by side then swap a hundred
+NumPy releases the GIL in nearly every call. Threads that decode side by side then swap a hundred
 times a hop, which takes several times as long as the decoding itself.
 """
 
@@ -15,7 +15,7 @@ LONGEST_TURN_S = 0.01  # then the next one starts beside it, so that a flood or 
 class Turns:
     def __init__(self) -> None:
         self._ended = threading.Condition(threading.Lock())
-        self._ends_s = 0.0  # of the latest turn, at the latest
+        self._ends_s = 0.0  # when the present turn runs out
 
     @contextmanager
     def take(self) -> Iterator[None]:

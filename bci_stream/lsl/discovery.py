@@ -7,11 +7,11 @@ from typing import Any
 
 from bci_stream.files import printable
 from bci_stream.lsl.library import lsl, peer_delay_s, read_text, reads_int64
+from bci_stream.recordings.marker_rows import RESULT_TYPES
 
 SEARCH_S = 0.55  # the time that an outlet has to answer a search, from when it is asked
 ANSWER_S = 1.0  # the time that it has to give its description, or to open
 OUR_SOURCE_PREFIX = "bci-stream:"
-RESULT_TYPES = ("Predictions", "Commands", "Decisions")
 _CHANNEL_KEYS = ("label", "name", "unit")
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 
@@ -36,7 +36,7 @@ class StreamDescription:
     @property
     def is_result(self) -> bool:
         """Whether it is one of the streams that a service's `--lsl-out` sends."""
-        return self.source_id.startswith(OUR_SOURCE_PREFIX) and self.type in RESULT_TYPES
+        return self.source_id.startswith(OUR_SOURCE_PREFIX) and self.type.casefold() in RESULT_TYPES
 
     @property
     def title(self) -> str:

@@ -82,7 +82,7 @@ def recognise(stream: StreamDescription) -> Profile | None:
     fitting = [
         profile
         for profile in builtin_profiles()
-        if _has_vendors_name(stream, profile) and misfit(stream, profile) is None
+        if _is_sent_by(stream, profile)
         # Pins beyond a cap's own may belong to a larger cap, which puts every pin somewhere else.
         if not pins or profile.name == f"biosemi{pins}"
     ]
@@ -93,10 +93,14 @@ def _known_as(stream: StreamDescription, wanted: Wanted) -> Profile | None:
     if names_electrodes(stream.labels):
         return recognise(stream)
     for profile in wanted.placed:
-        if _has_vendors_name(stream, profile) and misfit(stream, profile) is None:
+        if _is_sent_by(stream, profile):
             return profile
     likely = wanted.likely if wanted.likely and misfit(stream, wanted.likely) is None else None
     return recognise(stream) or likely
+
+
+def _is_sent_by(stream: StreamDescription, profile: Profile) -> bool:
+    return _has_vendors_name(stream, profile) and misfit(stream, profile) is None
 
 
 def _is_eeg(stream: StreamDescription) -> bool:

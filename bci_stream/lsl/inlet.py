@@ -39,7 +39,7 @@ class EegInlet:
         except RuntimeError as error:
             raise StreamLostError from error
 
-    def pull(self, needed: int, timeout_s: float, after_stall: bool = False) -> tuple[Floats, Floats]:
+    def pull(self, needed: int, timeout_s: float, expects_burst: bool = False) -> tuple[Floats, Floats]:
         """Sleep in liblsl until `needed` samples are in, then take all that are.
 
         Gives samples (n, columns) and the sender's timestamps (n,); fewer, or none, after the timeout.
@@ -53,7 +53,7 @@ class EegInlet:
             except RuntimeError as error:
                 raise StreamLostError from error
             waiting = self._inlet.samples_available()
-            if waiting > self._rate_hz or (after_stall and len(stamps)):
+            if waiting > self._rate_hz or (expects_burst and len(stamps)):
                 waiting = self._wait_out_burst(waiting)
             if waiting and self._take_waiting():
                 more, more_stamps = self._taken.popleft()

@@ -93,15 +93,14 @@ class Tally:
     def totals(self) -> dict[str, Any]:
         """Fields of a `SittingRecord`."""
         recalls = [self._right[name] / count for name, count in self._trials.items()]
+        counts = [self._trials[name] for name in self._classes]
         cued = bool(recalls) or self._cue is not None
         rated = cued and self._idle_s >= LEAST_IDLE_S
         return {
             "seconds": self._seconds,
             "trials": self._trials.total(),
             "accuracy": round(sum(recalls) / len(recalls), 4) if recalls else None,
-            "chance": rounded(chance_range([self._trials[name] for name in self._classes]))
-            if recalls
-            else None,
+            "chance": rounded(chance_range(counts)) if recalls else None,
             "commands": self._commands,
             "idle_s": round(self._idle_s, 1),
             "false_commands": self._false_commands if cued else None,

@@ -106,17 +106,11 @@ def serving(service: Service, listener: socket.socket, access: Access | None = N
             thread.join(0.5)
 
 
-def serve(
-    service: Service,
-    listener: socket.socket,
-    access: Access | None = None,
-    on_ready: Callable[[], object] | None = None,
-) -> None:
+def serve(service: Service, listener: socket.socket, access: Access, on_ready: Callable[[], object]) -> None:
     """Serve until Ctrl-C."""
     with suppress(KeyboardInterrupt), serving(service, listener, access) as running:
         gc.freeze()  # or a full collection would walk every imported module in the middle of a window
         sys.setswitchinterval(SWITCH_INTERVAL_S)
-        if on_ready is not None:
-            on_ready()
+        on_ready()
         while True:
             running.check(0.5)

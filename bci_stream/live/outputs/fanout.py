@@ -63,14 +63,11 @@ class Fanout:
 
     def window(self, time_s: float, values: Mixture) -> None:
         for worker in self._workers:
-            if (
-                worker.output.wants_windows()
-                and abs(time_s - worker.window_s) >= worker.output.window_every_s
-            ):
+            output = worker.output
+            if output.wants_windows() and abs(time_s - worker.window_s) >= output.window_every_s:
                 worker.window_s = time_s
-                worker.put(
-                    partial(worker.output.window, time_s, values), 4 * prod(values.shape), can_wait=True
-                )
+                size = 4 * prod(values.shape)  # float32
+                worker.put(partial(output.window, time_s, values), size, can_wait=True)
 
     def cue_ended(self, cue: Cue) -> None:
         for worker in self._workers:

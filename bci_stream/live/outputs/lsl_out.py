@@ -34,7 +34,7 @@ class LslOut(Output):
                 f"{self._prefix}-Probabilities", "Predictions", [*self._classes, "good"]
             )
         elif message["type"] == "prediction" and self._probabilities is not None:
-            values = [message["probabilities"][name] for name in self._classes]
+            values = message["probabilities"].values()  # in the order of the classes
             self._probabilities.push_sample([*values, float(message["quality"] == "good")], message["t"])
         elif message["type"] == "command":
             self._commands.push_sample([message["label"]], message["t"])

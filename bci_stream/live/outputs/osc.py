@@ -36,25 +36,22 @@ def find_receiver(text: str) -> Receiver:
 
 
 class OscOut(Output):
-    follows = ("hello", "status", "prediction", "command", "decision")
+    follows = ("status", "prediction", "command", "decision")
 
     def __init__(self, receiver: Receiver, headset_id: str) -> None:
         self._address, self._id = receiver.address, headset_id
         self._socket = socket.socket(receiver.family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        self._classes: list[str] = []
         self._states: dict[str, str] = {}
         self._warned = False
 
     def message(self, message: Message) -> None:
         match message["type"]:
-            case "hello":
-                self._classes = message["classes"]
             case "status":
                 self._send_if_changed("status", message["state"])
             case "prediction":
                 self._send_if_changed("quality", message["quality"])
-                probabilities = (float(message["probabilities"][name]) for name in self._classes)
+                probabilities = map(float, message["probabilities"].values())  # in the order of the classes
                 self._send("prediction", message["label"] or "", *probabilities)
             case kind:
                 self._send(kind, message["label"] or "")

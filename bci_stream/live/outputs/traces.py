@@ -8,13 +8,12 @@ import numpy as np
 from bci_stream.arrays import Floats
 from bci_stream.decoding.messages import Message
 from bci_stream.devices.positions import flat_position
-from bci_stream.live.hub import Hub
+from bci_stream.live.hub import TRACES, Hub
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.page_schemas import Electrodes
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
 
-TOPIC = "traces"
 MOST_RATE_HZ = 256
 LONGEST_S = 2.0  # of a backlog, only the newest part is worth drawing
 
@@ -27,16 +26,16 @@ class TraceFeed(Output):
         self._left_over: Floats = np.empty((0, 0))
 
     def wants_samples(self) -> bool:
-        return self._hub.wanted(TOPIC)
+        return self._hub.wanted(TRACES)
 
     def began(self, setup: Setup) -> None:
         if not self._columns:
-            self._hub.announce(_electrodes(() if setup.is_provisional else setup.profile.channels), TOPIC)
+            self._hub.announce(_electrodes(() if setup.is_provisional else setup.profile.channels), TRACES)
 
     def connected(self, connection: Connection) -> None:
         self._columns, self._rate_hz = dict(connection.eeg), connection.stream.rate_hz
         self._left_over = np.empty((0, len(self._columns)))
-        self._hub.announce(_electrodes(self._columns), TOPIC)
+        self._hub.announce(_electrodes(self._columns), TRACES)
 
     def samples(self, samples: Floats, times_s: Floats) -> None:
         newest = samples[-round(LONGEST_S * self._rate_hz) :, list(self._columns.values())]
@@ -57,7 +56,7 @@ class TraceFeed(Output):
             "channels": list(self._columns),
             "samples_uv": rows.tolist(),
         }
-        self._hub.publish(message, topic=TOPIC)
+        self._hub.publish(message, topic=TRACES)
 
 
 def _electrodes(channels: Iterable[str]) -> Message:

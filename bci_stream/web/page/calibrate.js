@@ -2,7 +2,7 @@
 
 import { classes } from "./classes.js";
 import { condition } from "./condition.js";
-import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
+import { $, all, capitalised, element, isShown, percent, setText } from "./dom.js";
 import { ask, latest, on } from "./link.js";
 
 const CROSS = "M-16 0H16M0 -16V16";
@@ -35,7 +35,7 @@ $("plan").onsubmit = (event) => {
     name: fields.person.value,
   });
 };
-for (const button of document.querySelectorAll("[data-action]")) button.onclick = () => act(button.dataset.action);
+for (const button of all("[data-action]")) button.onclick = () => act(button.dataset.action);
 
 const isRunning = () => latest.get("calibration")?.state === "running";
 addEventListener("keydown", ({ key }) => key === "Escape" && isRunning() && isShown("calibrate") && act("pause"));

@@ -1,6 +1,6 @@
 // A small chart with one column a sitting.
 
-import { element, svgElement } from "./dom.js";
+import { element, legendKey, painted, svgElement } from "./dom.js";
 
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [320, 160, 40, 8, 140];
 const MOST_NUMBERS = 10;
@@ -32,13 +32,7 @@ export function chart({ title, note, numbers, ticks, format, lines, ranges = [] 
         ...points.map(([cx, cy, value]) => svgElement("circle", { cx, cy, r: 3.2 }, svgElement("title", {}, format(value))))), colour);
     }));
 
-  const legend = lines.filter(({ name }) => name).map(({ name, colour, dashes = [] }) => painted(element("span", "",
-    svgElement("svg", { viewBox: "0 0 26 10" }, svgElement("path", { d: "M0 5H26", "stroke-dasharray": dashes.join(" ") })), name), colour));
+  const legend = lines.filter(({ name }) => name).map(({ name, colour, dashes = [] }) => legendKey(name, colour, dashes));
   return element("div", "card", element("div", "heading", element("h3", "", title), element("span", "legend", ...legend)),
     picture, element("p", "quiet", note));
-}
-
-function painted(node, colour) {
-  node.style.setProperty("--colour", colour);
-  return node;
 }

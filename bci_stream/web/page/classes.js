@@ -1,5 +1,6 @@
 // How the model's classes are shown.
 
+import { painted } from "./dom.js";
 import { latest } from "./link.js";
 
 const DASHES = [[], [7, 4], [2, 4], [10, 4, 2, 4]];
@@ -19,7 +20,4 @@ export function colourOf(name, among = classes()) {
 
 export const dashesOf = (name, among = classes()) => DASHES[among.indexOf(name) % DASHES.length] ?? [];
 
-export function paint(node, name) {
-  node.style.setProperty("--colour", colourOf(name));
-  return node;
-}
+export const paint = (node, name, among = classes()) => painted(node, colourOf(name, among));

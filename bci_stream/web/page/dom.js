@@ -16,6 +16,17 @@ export function svgElement(tag, attributes, ...children) {
   return made;
 }
 
+export function painted(node, colour) {
+  node.style.setProperty("--colour", colour);
+  return node;
+}
+
+/** One entry of a legend: a sample of the line, and its name. */
+export function legendKey(name, colour, dashes) {
+  const stroke = svgElement("path", { d: "M0 5H26", "stroke-dasharray": dashes.join(" ") || "none" });
+  return painted(element("span", "", svgElement("svg", { viewBox: "0 0 26 10" }, stroke), name), colour);
+}
+
 /** Leaves unchanged text alone, so that screen readers do not repeat it. */
 export function setText(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;

@@ -1,6 +1,6 @@
 // With several headsets: an overview of all, and the choice of whose the other views are.
 
-import { colourOf } from "./classes.js";
+import { paint } from "./classes.js";
 import { wordsFor } from "./condition.js";
 import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
 import { chosenId, emit, on } from "./link.js";
@@ -60,8 +60,7 @@ function newCard({ id, classes }) {
   for (const link of card.querySelectorAll("a")) link.href = addressOf(id, link.dataset.view);
   card.querySelector(".shares").append(...classes.map((name) => {
     const row = element("div", "", element("b", "", capitalised(name)), element("i"), element("span"));
-    row.style.setProperty("--colour", colourOf(name, classes));
-    return row;
+    return paint(row, name, classes);
   }));
   return card;
 }

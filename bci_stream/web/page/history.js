@@ -2,7 +2,7 @@
 
 import { chart } from "./chart.js";
 import { colourOf, dashesOf } from "./classes.js";
-import { $, capitalised, element, isShown, percent, setOptions, setText } from "./dom.js";
+import { $, all, capitalised, element, isShown, percent, setOptions, setText } from "./dom.js";
 import { latest, on, send } from "./link.js";
 
 const MOST_CHARTED = 40;
@@ -47,7 +47,7 @@ function row({ sitting, started, kind, learning, task, trials, accuracy, chance,
     chance ? `${Math.round(100 * chance[0])}–${percent(chance[1])}` : "–",
     falseRate?.toFixed(1) ?? "–",
   ];
-  const headers = document.querySelectorAll("#sittings-card th");
+  const headers = all("#sittings-card th");
   return element("tr", "", ...cells.map((text, index) => {
     const cell = element("td", "", String(text));
     cell.dataset.name = headers[index].textContent;

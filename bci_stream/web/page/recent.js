@@ -2,7 +2,7 @@
 
 import { classes, colourOf, dashesOf, paint } from "./classes.js";
 import { cues } from "./cues.js";
-import { $, capitalised, element, percent, svgElement } from "./dom.js";
+import { $, capitalised, element, legendKey, percent } from "./dom.js";
 import { latest, on } from "./link.js";
 import { line, redrawer, startPlot } from "./plot.js";
 
@@ -14,10 +14,8 @@ const redraw = redrawer($("recent"), draw);
 
 on("hello", () => {
   past = [];
-  $("legend").replaceChildren(...classes().map((name) => {
-    const stroke = svgElement("path", { d: "M0 5H26", "stroke-dasharray": dashesOf(name).join(" ") || "none" });
-    return paint(element("span", "", svgElement("svg", { viewBox: "0 0 26 10" }, stroke), capitalised(name)), name);
-  }), element("span", "quiet", "▼ Command"));
+  const keys = classes().map((name) => legendKey(capitalised(name), colourOf(name), dashesOf(name)));
+  $("legend").replaceChildren(...keys, element("span", "quiet", "▼ Command"));
   redraw();
 });
 

@@ -1,6 +1,6 @@
 // In the demo, the arrow keys tell the simulated person what to imagine.
 
-import { $, isShown, isTyping, setText } from "./dom.js";
+import { $, all, isShown, isTyping, setText } from "./dom.js";
 import { runningGame } from "./game.js";
 import { ask, latest, on, send } from "./link.js";
 
@@ -34,7 +34,7 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("keyup", ({ key }) => release(key));
 addEventListener("blur", () => press(null));
-for (const button of document.querySelectorAll("[data-key]")) {
+for (const button of all("[data-key]")) {
   button.onpointerdown = () => press(button.dataset.key);
   button.onpointerup = button.onpointerleave = button.onkeyup = () => release(button.dataset.key);
   button.onkeydown = ({ key }) => {
