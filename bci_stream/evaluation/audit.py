@@ -70,12 +70,12 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
             return Verdict("fail", finding, f"Do not report this score as brain activity. {remedy}")
         return Verdict("caution", finding, f"The score stands, but glances will disturb live use. {remedy}")
 
-    finding = f"{recordings}. Glances leave {labels_unchanged:.0%} of this model's labels unchanged."
+    finding = f"Glances leave {labels_unchanged:.0%} of this model's labels unchanged. {recordings}."
     if sees_slow_waves and (eyes is None or moved_with_cue):
         # Only sideways glances were tried. Blinks and vertical gaze have other scalp fields.
         return Verdict(
             "caution",
-            f"{finding} But it sees down to {lowest_hz:g} Hz, where blinks are strong.",
+            f"{finding} But the model sees down to {lowest_hz:g} Hz, where blinks are strong.",
             _RAISE_BAND,
         )
     if moved_with_cue:

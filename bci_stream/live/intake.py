@@ -7,7 +7,7 @@ from bci_stream.live.rhythm import Rhythm
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet
 from bci_stream.lsl.timeline import CAUGHT_UP_S, Piece, Timeline
-from bci_stream.lsl.units import Scaler
+from bci_stream.lsl.units import TOO_LARGE, Scaler
 
 QUIET_S = 0.4  # with samples this overdue, a replacement for the stream is looked for
 STALL_S = 1.25  # with samples this overdue, the stream has stalled
@@ -42,6 +42,8 @@ class Intake:
     def warnings(self) -> list[str]:
         """What had to be assumed about the stream, and what its sender should change."""
         warnings = [*self.connection.notes, *filter(None, [self._scaler.note])]
+        if self._scaler.is_too_large:
+            warnings.append(TOO_LARGE)
         if self._true_rate_hz is not None:
             warnings.append(
                 f"The stream declares {self._rate_hz:g} Hz but sends {self._true_rate_hz:.0f} Hz, so the "

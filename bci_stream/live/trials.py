@@ -13,7 +13,7 @@ from bci_stream.decoding.messages import Message, decision_message
 from bci_stream.files import listing, printable
 from bci_stream.live.settings import Settings
 from bci_stream.recordings.cues import END, GO, LONGEST_OPEN_TRIAL_S, Cue, CueTracker
-from bci_stream.recordings.tasks import class_in_task
+from bci_stream.recordings.tasks import REST, class_in_task
 from bci_stream.recordings.trials import Account
 
 log = logging.getLogger(__name__)
@@ -21,6 +21,10 @@ log = logging.getLogger(__name__)
 MAX_WAITING_MARKERS = 100_000
 MOST_NAMED_MARKERS = 50
 MARKERS_BEFORE_ADVICE = 10
+OVERLAP = (
+    "The page and the stream's markers are giving cues at the same time, and both are scored and learned "
+    "from. Stop one of them."
+)
 
 
 class Trials:
@@ -37,6 +41,7 @@ class Trials:
         self._verdicts: dict[float, str | None] = {}  # by onset
         self._now_s = -inf
         self._account = Account()
+        self._warned_of_overlap = False
 
     def mark(self, label: str, time_s: float, source: str | None) -> None:
         """With no source, it is a cue of our own."""
@@ -97,8 +102,16 @@ class Trials:
             self._end(tracker, tracker.push(time_s, label))
             if (cue := tracker.open) and cue != before:
                 self._begin(cue)
+                self._warn_of_overlap()
         self._now_s = max(self._now_s, now_s)
         self._end_cues_by(self._now_s)
+
+    def _warn_of_overlap(self) -> None:
+        cues = [cue for cue in (self._own.open, self._heard.open) if cue and cue.label != REST]
+        if len(cues) == 2 and max(cue.onset_s for cue in cues) < min(cue.stop_s for cue in cues):
+            if not self._warned_of_overlap:
+                log.warning(OVERLAP)
+            self._warned_of_overlap = True
 
     def _begin(self, cue: Cue) -> None:
         asked = class_in_task(cue.label, self._classes) or (GO if cue.label == GO else None)

@@ -4,7 +4,12 @@ import numpy as np
 
 from bci_stream.arrays import Floats
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.units import stream_microvolts_per
+from bci_stream.recordings.units import LARGEST_IN_MICROVOLTS, stream_microvolts_per, usual_spread
+
+TOO_LARGE = (
+    "As read, the signal varies by thousands of microvolts, where EEG varies by tens. "
+    "If the headset is on, its unit is wrong: give --units, such as --units mV."
+)
 
 
 class Scaler:
@@ -13,6 +18,9 @@ class Scaler:
     def __init__(self, connection: Connection, unit_uv: float | None = None) -> None:
         stream = connection.stream
         self.note: str | None = None
+        self.is_too_large = False
+        self._eeg, self._second = list(connection.eeg.values()), round(stream.rate_hz)
+        self._unjudged: list[Floats] | None = []  # None once a second of signal has had the size of EEG
         self._factors = np.ones(stream.channel_count)
         self._unstated: list[int] = []
         for column in connection.eeg.values():
@@ -30,10 +38,20 @@ class Scaler:
         """(samples, columns), with the columns that are not EEG left as they are."""
         if self._unstated:
             self._infer(samples[:, self._unstated])
-        if not self._scales:
-            return samples
-        with np.errstate(over="ignore", invalid="ignore"):
-            return samples * self._factors
+        if self._scales:
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = samples * self._factors
+        if self._unjudged is not None:
+            self._judge_size(self._unjudged, samples)
+        return samples
+
+    def _judge_size(self, waiting: list[Floats], samples: Floats) -> None:
+        waiting.append(samples)
+        if sum(map(len, waiting)) >= self._second:
+            with np.errstate(over="ignore", invalid="ignore"):
+                spread_uv = usual_spread(np.concatenate(waiting)[:, self._eeg])
+            self.is_too_large = spread_uv is not None and spread_uv > LARGEST_IN_MICROVOLTS
+            self._unjudged = [] if self.is_too_large or spread_uv is None else None
 
     def _infer(self, eeg: Floats) -> None:
         sizes = np.abs(eeg[np.isfinite(eeg) & (eeg != 0)])

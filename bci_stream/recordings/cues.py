@@ -97,7 +97,7 @@ class CueTracker:
             self.dropped[_REPEATED] += 1
             return []
         if label == GO and self._is_within_trial(onset_s):  # "left", and then "go" to start moving
-            self.dropped["a go within another cue"] += 1
+            self.dropped["go within another cue"] += 1
             return []
         if not (label == END and self._recent and self._recent[-1][1] == END):
             self._recent.append((onset_s, label))
@@ -132,7 +132,7 @@ class CueTracker:
         if label == cue.label:
             self.dropped[_REPEATED] += 1
         elif label in (REST, GO) or cue.label in (REST, GO):
-            self.dropped["a rest or go at the moment of another cue"] += 1
+            self.dropped["rest or go at the moment of another cue"] += 1
             if label == GO or (label == REST and cue.label != GO):
                 return
             cue = self._begin(cue.onset_s, label, stated_s)

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _MICROVOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
 # EEG varies by tens of microvolts. These bound that variation, as it looks when read in the wrong unit.
-_LARGEST_IN_VOLTS, _LARGEST_IN_MILLIVOLTS, _LARGEST_IN_MICROVOLTS = 2e-3, 0.3, 5000
+_LARGEST_IN_VOLTS, _LARGEST_IN_MILLIVOLTS, LARGEST_IN_MICROVOLTS = 2e-3, 0.3, 5000
 _STRETCH_SAMPLES = 512
 
 
@@ -54,8 +54,8 @@ def scale_to_microvolts(
     if (factors != 1).any():
         with np.errstate(over="ignore", invalid="ignore"):
             samples *= factors
-    spread_uv = _usual_spread(samples)
-    if spread_uv is None or _LARGEST_IN_MILLIVOLTS <= spread_uv <= _LARGEST_IN_MICROVOLTS:
+    spread_uv = usual_spread(samples)
+    if spread_uv is None or _LARGEST_IN_MILLIVOLTS <= spread_uv <= LARGEST_IN_MICROVOLTS:
         return
     if spread_uv < _LARGEST_IN_VOLTS and not given_uv and (factors == 1).all():
         log.warning(
@@ -70,7 +70,7 @@ def scale_to_microvolts(
         )
 
 
-def _usual_spread(samples: Floats) -> float | None:
+def usual_spread(samples: Floats) -> float | None:
     """Over short stretches, since a DC amplifier drifts by millivolts in the course of a recording."""
     spreads = []
     for start in range(0, len(samples), max(_STRETCH_SAMPLES, len(samples) // 10)):

@@ -12,6 +12,7 @@ class HeadsetSummary(BaseModel):
     id: str = Field(description="What `--stream` was given, or `default`. Pass it as `?headset=`.")
     state: State
     detail: str
+    person: str | None
     device: str
     model: str
     task: str
@@ -32,6 +33,7 @@ def summarise(headset: Headset) -> dict[str, object]:
         "id": headset.id,
         "state": state,
         "detail": status["detail"] if state == status["state"] else hangs,
+        "person": latest.get("sitting", {}).get("person"),
         **{field: latest["hello"][field] for field in ("device", "model", "task", "classes")},
         "channels": status["channels"],
         "clients": len(headset.hub.clients),

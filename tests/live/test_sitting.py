@@ -14,6 +14,7 @@ from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.wiring import Wiring
 from bci_stream.people.folder import People
 from bci_stream.recordings.trials import find_cues
+from bci_stream.web.overview import summarise
 from tests.live.bench import STEP_S, Bench, Listener
 from tests.live.rig import BALERT, until
 
@@ -263,3 +264,10 @@ def test_no_game_is_played_into_the_recording_of_a_paused_calibration(tmp_path):
         seat.client.ask("calibrate", action="cancel")
         seat.client.ask("play", on=True)
         assert seat.last("game")["state"] == "running"
+
+
+def test_the_overview_says_who_wears_the_headset(tmp_path):
+    with Seat(tmp_path) as seat:
+        assert summarise(seat.headset)["person"] is None
+        seat.choose(person="Cy")
+        assert summarise(seat.headset)["person"] == "Cy"

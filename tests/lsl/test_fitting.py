@@ -5,10 +5,11 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.live.intake import Intake
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import NoStreamError, Wanted, choose, recognise
 from bci_stream.lsl.markers import marker_streams
-from bci_stream.lsl.units import Scaler
+from bci_stream.lsl.units import TOO_LARGE, Scaler
 from bci_stream.recordings.units import parse_units
 
 BALERT, EMOTIV, CAP = map(load_profile, ["balert", "emotiv", "bci2000"])
@@ -103,6 +104,15 @@ def test_eeg_columns_are_brought_to_microvolts_and_the_rest_left_alone(unit, fla
     microvolts = np.random.default_rng(0).normal(4200, 20, (16, 10))
     assert not scaler.to_microvolts(np.zeros((4, 10))).any()
     np.testing.assert_allclose(scaler.to_microvolts(microvolts * ([1] + [per_microvolt] * 9)), microvolts)
+
+
+def test_millivolts_taken_for_volts_are_warned_of_until_the_signal_has_the_size_of_eeg():
+    intake = Intake(pick([stream(labels=BALERT.channels, unit="")]), None, 0.0)
+    millivolts = np.random.default_rng(0).normal(0, 0.02, (256, 9))
+    for second, (samples, warned) in enumerate([(millivolts, True), (millivolts / 1000, False)], 1):
+        for chunk in np.split(np.arange(256), 8):
+            intake.add(samples[chunk], second + chunk / 256, second + chunk[-1] / 256)
+        assert (TOO_LARGE in intake.warnings) == warned
 
 
 @pytest.mark.parametrize("text", ["amps", "0", "-1", "nan", ""])

@@ -142,7 +142,7 @@ def _standardised(weights: Floats, space: TangentSpace, settings: Preprocessing,
 
 
 def _electrodes_note(channels: Sequence[str], sites: dict[str, str]) -> str:
-    uses = f"This ready-made model uses {len(sites)} electrode{'s' * (len(sites) > 1)}: {listing(sites, 64)}."
+    uses = f"This model uses {len(sites)} electrode{'s' * (len(sites) > 1)}: {listing(sites, 64)}."
     if moved := [f"{name} as {site}" for name, site in sites.items() if name != site]:
         uses += f" It reads {listing(moved)}."
     if left_out := [name for name in channels if canonical(name) not in sites]:

@@ -106,6 +106,11 @@ class Learner:
         if (trials := sum(counts)) >= TRIALS_FOR_SCORE:
             method = f"tested on the last {trials} trials, each by a fit that had not seen it"
             changes["scores"] = (held_out_score(fit.after, counts, method),)
+        else:
+            lead = "too few trials to test it yet, so the score is the starting model's"
+            changes["scores"] = tuple(
+                each.model_copy(update={"method": f"{lead}: {each.method}"}) for each in fit.info.scores
+            )
         if trials >= TRIALS_FOR_SCORE or not fit.info.scores:
             # The starting model's other notes no longer hold.
             changes["notes"] = limit_notes(fit.info.preprocessing)

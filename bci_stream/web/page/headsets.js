@@ -87,10 +87,11 @@ function fill(card, headset) {
   });
 }
 
-function notesOn({ channels, calibration, recording, simulated }) {
+function notesOn({ person, channels, calibration, recording, simulated }) {
   const qualities = Object.values(channels);
   const good = qualities.filter((quality) => quality === "good").length;
   return [
+    person && `Worn by ${person}`,
     simulated && "Simulated",
     qualities.length && `${good} of ${qualities.length} electrodes good`,
     CALIBRATION[calibration?.state],

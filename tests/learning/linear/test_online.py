@@ -120,3 +120,10 @@ def test_old_trials_fade_and_nothing_grows_over_5000_trials():
     assert sizes[0][0] <= memory.MOST_ROWS
     weights = learner.memory.rows.weights
     assert weights[0] < 0.5 < weights[-1] == 1
+
+
+def test_a_score_that_is_still_the_starting_models_says_so():
+    (score,) = sit(cued(8))[0].model.info.scores[:1]
+    (start,) = population().info.scores[:1]
+    assert score.balanced_accuracy == start.balanced_accuracy
+    assert score.method.endswith(f"the starting model's: {start.method}")
