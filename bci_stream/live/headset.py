@@ -9,8 +9,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import closing, nullcontext
-from math import inf
+from contextlib import closing
+from math import ceil, inf
 from time import monotonic, perf_counter
 from typing import Any
 
@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are noticed
 LOOKING = "Looking for the headset's LSL stream."
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
+SIGNAL_PER_TURN_S = 0.5  # a backlog is decoded in parts, between the turns of other headsets
 _TURNS = Turns()  # shared by every headset in the process, as the GIL is
 
 
@@ -249,9 +250,8 @@ class Headset:
         samples, stamps = inlet.pull(needed, PULL_TIMEOUT_S, intake.expects_burst)
         arrival_s = local_clock()
         intake.note_pull(arrival_s - asked_s)
-        with nullcontext() if self.settings.alone else _TURNS.take():
-            self.feed(samples, stamps, arrival_s)
-            self._markers.clock_offset_s = intake.synchronise(inlet, arrival_s)
+        self.feed(samples, stamps, arrival_s)
+        self._markers.clock_offset_s = intake.synchronise(inlet, arrival_s)
 
     # From samples to messages. Nothing here touches LSL, so tests can call it with a clock of their own.
 
@@ -274,10 +274,14 @@ class Headset:
         received_s = perf_counter()
         pieces, fresh_from_s = self._intake.add(samples, stamps, arrival_s)
         for piece in pieces:
-            self._decode(piece, fresh_from_s, received_s)
+            if self.settings.alone:
+                self._decode(piece, fresh_from_s, received_s)
+                continue
+            for part in piece.split(ceil(SIGNAL_PER_TURN_S * self._engine.decoder.rate_hz)):
+                with _TURNS.take():
+                    self._decode(part, fresh_from_s, received_s)
         if self._intake.stalled:  # a trial that ends in the silence still gets its decision
             self._results.pass_time(arrival_s)
-        self._engine.decoder.settle()
         self._report()
 
     def disconnect(self) -> None:
@@ -302,6 +306,7 @@ class Headset:
         if predictions and not (was_warm and self.status["state"] == "live"):
             self._report()  # clients hear `live` before the prediction that makes it so
         self._results.send(piece, predictions, decoder, fresh_from_s, received_s)
+        decoder.settle()
 
     # Changes that were asked for, and telling of them.
 

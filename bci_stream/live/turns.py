@@ -14,12 +14,13 @@ LONGEST_TURN_S = 0.01  # then the next one starts beside it, so that a flood or 
 
 class Turns:
     def __init__(self) -> None:
+        self._next_in_line = threading.Lock()  # so that one whose turn has just ended cannot push in again
         self._ended = threading.Condition(threading.Lock())
         self._ends_s = 0.0  # when the present turn runs out
 
     @contextmanager
     def take(self) -> Iterator[None]:
-        with self._ended:
+        with self._next_in_line, self._ended:
             while (left_s := self._ends_s - monotonic()) > 0:
                 self._ended.wait(left_s)
             self._ends_s = ends_s = monotonic() + LONGEST_TURN_S

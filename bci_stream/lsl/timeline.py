@@ -7,6 +7,7 @@ as the window has to refill anyway.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,6 +27,11 @@ class Piece(NamedTuple):
     samples: Floats  # (n, columns), unbroken
     times_s: Floats  # (n,), on this machine's clock
     after_gap: bool
+
+    def split(self, most_samples: int) -> Iterator["Piece"]:
+        for start in range(0, len(self.samples), most_samples):
+            part = slice(start, start + most_samples)
+            yield Piece(self.samples[part], self.times_s[part], self.after_gap and not start)
 
 
 class _Mark(NamedTuple):

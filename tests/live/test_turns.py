@@ -3,7 +3,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from bci_stream.live import turns
-from tests.live.rig import PATIENCE_S
+from tests.live.rig import PATIENCE_S, until
 
 
 def test_only_one_is_at_work_at_a_time(monkeypatch):
@@ -37,3 +37,18 @@ def test_others_go_on_in_turn_beside_one_that_hangs(monkeypatch):
         hanging.__exit__(None, None, None)  # its end is not the end of this turn
         assert not third_began.wait(0.1)
     assert third_began.wait(PATIENCE_S / 2)
+
+
+def test_one_whose_turn_has_ended_goes_behind_one_that_waits(monkeypatch):
+    monkeypatch.setattr(turns, "LONGEST_TURN_S", PATIENCE_S)
+    shared, order = turns.Turns(), []
+
+    def other():
+        with shared.take():
+            order.append("other")
+
+    with shared.take():
+        threading.Thread(target=other, daemon=True).start()
+        until(shared._next_in_line.locked)
+    with shared.take():
+        assert order == ["other"]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_stream.lsl.timeline import Timeline
+from bci_stream.lsl.timeline import Piece, Timeline
 
 RATE = 160
 START = 5000.0
@@ -120,3 +120,11 @@ def test_rare_gaps_never_lower_the_measured_rate():
 def test_a_stream_so_slow_that_each_chunk_looks_late_still_has_its_rate_measured():
     times = steady(60, rate=40)
     assert play(times, times, chunk=40)[2].meter.rate_hz == pytest.approx(40, rel=0.05)
+
+
+def test_only_the_first_part_of_a_piece_follows_its_gap():
+    samples, times_s = np.arange(14.0).reshape(7, 2), np.arange(7.0)
+    parts = list(Piece(samples, times_s, True).split(3))
+    assert [(len(part.samples), part.after_gap) for part in parts] == [(3, True), (3, False), (1, False)]
+    np.testing.assert_array_equal(np.concatenate([part.samples for part in parts]), samples)
+    np.testing.assert_array_equal(np.concatenate([part.times_s for part in parts]), times_s)
