@@ -53,7 +53,7 @@ def command(
         from bci_stream.decoding.commands import false_rate
         from bci_stream.demo.group import simulated_group
         from bci_stream.devices.profile import load_profile
-        from bci_stream.live.allocator import return_freed_memory_promptly
+        from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.settings import Settings
         from bci_stream.live.terminal import stderr_that_never_blocks
         from bci_stream.live.wiring import Wiring
@@ -62,7 +62,7 @@ def command(
         from bci_stream.web.serving import serving
 
         keep_on_this_machine()
-        return_freed_memory_promptly()
+        limit_heaps()
         settings = Settings(
             load_profile(device),
             task=task,

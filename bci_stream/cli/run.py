@@ -130,7 +130,7 @@ def command(
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.commands import false_rate
         from bci_stream.decoding.shipped import load_model
-        from bci_stream.live.allocator import return_freed_memory_promptly
+        from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.headset import Headset
         from bci_stream.live.offers import saved_placements
         from bci_stream.live.outputs.keys import parse_keys
@@ -144,7 +144,7 @@ def command(
         from bci_stream.recordings.options import ReadOptions
         from bci_stream.web.serving import serve
 
-        return_freed_memory_promptly()
+        limit_heaps()
         load_shared = cache(load_model)  # headsets that use the same model share one ONNX session
         everyone = People(people)
 

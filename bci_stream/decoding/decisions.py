@@ -21,6 +21,11 @@ FULL_EVIDENCE_S = 3.0  # a longer trial makes the verdict no surer
 FIRST_WINDOW, FIRST_WINDOW_WITH_REST = 0.6, 1.25
 
 
+# A time, the probabilities, and the `trial` output if there is one. These are plain tuples of numbers, which
+# the garbage collector leaves alone: walking minutes of many headsets' predictions would pause them all.
+_Heard = tuple[float, tuple[float, ...], tuple[float, ...]]
+
+
 class Decision(NamedTuple):
     label: str | None  # None where the trial had no good signal
     probabilities: dict[str, float]
@@ -33,22 +38,23 @@ class Decider:
         self._classes = info.classes
         first = FIRST_WINDOW_WITH_REST if IDLE_CLASS in info.classes else FIRST_WINDOW
         self._first_window_s = first * info.preprocessing.window_s
-        self._heard: deque[tuple[float, Prediction]] = deque()
+        self._heard: deque[_Heard] = deque()
 
     def hear(self, t: float, prediction: Prediction) -> None:
         if prediction.evidence is not None:
-            self._heard.append((t, prediction))
+            trial = tuple(prediction.evidence.trial or ())
+            self._heard.append((t, tuple(prediction.probabilities.values()), trial))
             while self._heard[0][0] < t - REMEMBERED_S:
                 self._heard.popleft()
 
     def decide(self, cue_t: float, until_t: float) -> Decision:
         """From the good windows that ended after `cue_t`, up to `until_t`."""
         since = [
-            (t - cue_t, prediction) for t, prediction in self._heard if cue_t < t <= until_t + SAME_TIME_S
+            (t - cue_t, said, trial) for t, said, trial in self._heard if cue_t < t <= until_t + SAME_TIME_S
         ]
         if not since:
             return Decision(None, dict.fromkeys(self._classes, 1 / len(self._classes)))
-        windows = [list(each.probabilities.values()) for _, each in _from(self._first_window_s, since)]
+        windows = [said for _, said, _ in _from(self._first_window_s, since)]
         probabilities = _softmax(np.log(np.maximum(windows, LEAST_PROBABILITY)).mean(axis=0))
         if (logits := self._trial_logits(since)) is not None:
             actions = np.array(self._classes) != IDLE_CLASS
@@ -56,19 +62,19 @@ class Decider:
         label = self._classes[probabilities.argmax()]
         return Decision(label, dict(zip(self._classes, probabilities.tolist(), strict=True)))
 
-    def _trial_logits(self, since: list[tuple[float, Prediction]]) -> Floats | None:
+    def _trial_logits(self, since: list[_Heard]) -> Floats | None:
         """The onset has its own weights: left and right differ most, and in another way, just then."""
         counted, count = _from(FIRST_SECOND_S, since), len(self._classes)
         rows = [
-            each.evidence.trial[:count] if delay_s <= ONSET_ENDS_S else each.evidence.trial[count:]
-            for delay_s, each in counted
-            if each.evidence and each.evidence.trial
+            trial[:count] if delay_s <= ONSET_ENDS_S else trial[count:]
+            for delay_s, _, trial in counted
+            if trial
         ]
         seconds = min(1 + counted[-1][0] - counted[0][0], FULL_EVIDENCE_S)
         return np.mean(rows, axis=0) * seconds if rows else None
 
 
-def _from(delay_s: float, since: list[tuple[float, Prediction]]) -> list[tuple[float, Prediction]]:
+def _from(delay_s: float, since: list[_Heard]) -> list[_Heard]:
     """Those that ended at least this long after the cue, or else the last."""
     return [each for each in since if each[0] >= delay_s] or since[-1:]
 

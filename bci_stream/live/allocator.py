@@ -1,15 +1,19 @@
-"""Makes glibc hand freed memory back to the system. Other C libraries need no telling."""
+"""Keeps glibc from holding on to freed memory. Other C libraries need no telling."""
 
 import ctypes
 import platform
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # see mallopt(3)
+_IS_GLIBC = platform.libc_ver()[0] == "glibc"
+_M_ARENA_MAX = -8  # see mallopt(3)
 
 
-def return_freed_memory_promptly() -> None:
-    """A fit borrows tens of megabytes. Left alone, glibc keeps them in pieces, in a heap for each thread."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 1_000_000)  # a hop's own arrays are smaller, and so are reused
-        mallopt(_M_TRIM_THRESHOLD, 4_000_000)
-        mallopt(_M_ARENA_MAX, 2)
+def limit_heaps() -> None:
+    """Call before starting threads. Left alone, each of many gets a heap with spare memory of its own."""
+    if _IS_GLIBC:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
+
+
+def return_freed_memory() -> None:
+    """A fit borrows tens of megabytes, which would stay with the process in pieces."""
+    if _IS_GLIBC:
+        ctypes.CDLL(None).malloc_trim(0)

@@ -8,6 +8,7 @@ from bci_stream.decoding.messages import Message
 from bci_stream.decoding.model import Model
 from bci_stream.decoding.spatial import Mixture
 from bci_stream.errors import InputError
+from bci_stream.live.allocator import return_freed_memory
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import SITTING
 from bci_stream.live.outputs.output import Output
@@ -134,6 +135,8 @@ class SittingKeeper(Output):
                 self._headset.continue_with(model, self._model)  # before saving, as a disk may be slow
                 self._model = model
             self._save(self._sitting)
+        if model:
+            return_freed_memory()
 
     def close(self) -> None:
         with self._lock:
