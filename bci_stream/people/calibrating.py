@@ -1,17 +1,28 @@
 """A calibration as a sitting: what `calibrate` does with `--person`."""
 
+import logging
 from collections.abc import Sequence
 
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
+from bci_stream.errors import InputError
 from bci_stream.files import listing
 from bci_stream.learning.linear.calibration import Calibration, calibrate
 from bci_stream.people.documents import write_document
 from bci_stream.people.folder import Person
 from bci_stream.people.recorded import RecordedSignal
-from bci_stream.people.sitting import SEEN_BEFORE, has_seen, new_record, next_sitting_path
+from bci_stream.people.sitting import (
+    SEEN_BEFORE,
+    has_seen,
+    is_remembered,
+    new_record,
+    next_sitting_path,
+    remembered_note,
+)
 from bci_stream.people.tally import Tally, rounded
 from bci_stream.recordings.runs import Run
+
+log = logging.getLogger(__name__)
 
 
 def calibrate_person(
@@ -19,7 +30,12 @@ def calibrate_person(
 ) -> Calibration:
     """Adds to the person's latest model, and keeps the result as their newest."""
     start = person.models.starting_model(profile, chosen, given=given)
-    result = calibrate(start, runs, person.models.memory_of(profile, start))
+    memory = person.models.memory_of(profile, start)
+    if known := [run.name for run in runs if is_remembered(start, memory, run.fingerprint)]:
+        if not (runs := [run for run in runs if run.name not in known]):
+            raise InputError(remembered_note(known))
+        log.warning(remembered_note(known))
+    result = calibrate(start, runs, memory)
     version = person.models.save(profile, result.model, result.memory)
     measured = _measure(runs, start.info.classes).totals()
     fields = {

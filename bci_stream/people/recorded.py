@@ -12,7 +12,7 @@ from bci_stream.decoding.info import LearnedRun
 from bci_stream.decoding.messages import Message
 from bci_stream.learning.linear.online import FEWEST_TRIALS
 from bci_stream.learning.linear.teaching import RecordedCues
-from bci_stream.people.sitting import Sitting
+from bci_stream.people.sitting import Sitting, is_remembered, remembered_note
 from bci_stream.people.tally import Tally
 from bci_stream.recordings.cues import Cue
 from bci_stream.recordings.recording import Recording
@@ -30,6 +30,9 @@ def follow_recording(
     name = recording.path.name if recording.path else ""
     # A model may be passed on, so it does not carry the person's name.
     learned = LearnedRun(name=name, person=UNNAMED_PERSON, fingerprint=fingerprint(recording))
+    if sitting.learning and is_remembered(sitting.model, sitting.memory(), learned.fingerprint):
+        log.warning(remembered_note([name or "this recording"]))
+        sitting.set_learning(False)
     sitting.connected(name, recording.channels, recording.rate_hz, learned)
     teacher = RecordedCues(decoder, sitting, [Trial(cue.onset_s, cue.duration_s, cue.label) for cue in cues])
     signal, start = RecordedSignal(sitting.tally, recording), sitting.model

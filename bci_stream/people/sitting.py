@@ -4,7 +4,7 @@ It has no thread and no clock of the signal's, so the service and `predict` driv
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path, PurePath
 
@@ -14,6 +14,7 @@ from bci_stream.decoding.model import Model
 from bci_stream.decoding.spatial import Mixture
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
+from bci_stream.files import listing
 from bci_stream.learning.linear.memory import Memory
 from bci_stream.learning.linear.online import Learner
 from bci_stream.people.documents import write_document
@@ -31,6 +32,18 @@ SEEN_BEFORE = "The model had already learned from this recording, so the score i
 
 def has_seen(model: Model, fingerprint: str) -> bool:
     return any(run.fingerprint == fingerprint for run in model.info.learned_from)
+
+
+def is_remembered(model: Model, memory: Memory | None, fingerprint: str) -> bool:
+    """Whether `memory` took this recording's trials. Taken twice, they would be both learned and tested."""
+    return memory is not None and has_seen(model, fingerprint) and not has_seen(memory.base, fingerprint)
+
+
+def remembered_note(names: Iterable[str]) -> str:
+    return (
+        f"This person's model has already learned from {listing(names)}, and no recording is learned twice. "
+        "To undo what it learned, go back to an earlier model with `bci-stream history NAME --restore`."
+    )
 
 
 def new_record(kind: Kind, profile: Profile, model: Model) -> SittingRecord:

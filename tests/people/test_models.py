@@ -163,3 +163,19 @@ def test_calibrations_and_learning_share_their_trials_and_stack_no_graphs(ada):
 
     learned = sit(cued(2, 4, mirrored=True), ada)[0].model
     assert learned.info.preprocessing == last.model.info.preprocessing != population().info.preprocessing
+
+
+def test_a_recording_is_learned_from_only_once(ada, caplog):
+    paths = [save_edf(cued(10, seed), ada.folder / f"day{seed}.edf") for seed in range(2)]
+    first, second = load_runs(paths, "left-right")
+    calibrate_person(ada, CAP, population(), [first], given=False)
+    with pytest.raises(InputError, match="already learned from day0,"):
+        calibrate_person(ada, CAP, population(), [first], given=False)
+
+    both = calibrate_person(ada, CAP, population(), [first, second], given=False)
+    assert (both.trials, remembered(ada)) == (10, 20)
+    assert "already learned from day0," in caplog.text and "too high" not in both.method
+
+    sit(second.recording, ada)
+    assert remembered(ada) == 20
+    assert history(ada)[-1]["kept_model"] is None and "too high" in history(ada)[-1]["notes"][0]
