@@ -172,6 +172,15 @@ def test_faults_and_a_lost_stream_hold_the_feedback_and_say_why(tabs, tmp_path):
         page.close()
 
 
+def test_a_signal_in_the_wrong_unit_is_not_called_good(tabs, tmp_path):
+    with Headset() as headset, headset.service(tmp_path, "--units", "mV") as service:
+        page = tabs(service.url)
+        headset.speed = 8  # through the baseline
+        expect(page.locator("#advice-detail")).to_contain_text("thousands of microvolts")
+        expect(page.locator("#advice-title")).to_contain_text("a note about the stream")
+        page.close()
+
+
 def test_the_page_comes_back_after_a_restart_of_a_service_with_a_token(tabs, console_errors, tmp_path):
     with Headset() as headset, headset.service(tmp_path, "--token", "a-long-enough-token") as service:
         page = tabs(service.url + "?token=a-long-enough-token#feedback")

@@ -27,6 +27,7 @@ const WORDS = {
     "These first seconds are taken as this person's rest. Imagine nothing yet."],
   faulty: ["good", "Live", "Decoding, but check the electrodes",
     "Fix the marked electrodes before you calibrate."],
+  warned: ["good", "Live", "Decoding, with a note about the stream", "Read it before you calibrate."],
   live: ["good", "Live", "The signal is good", "Calibrate for this person, or go straight to Feedback."],
 };
 
@@ -44,7 +45,9 @@ function describe() {
     const faulty = Object.values(status.channels ?? {}).some((quality) => quality !== "good");
     const unmodelled = latest.get("sitting")?.has_model === false;
     const baseline = latest.get("baseline")?.left_s > 0;
-    name = Object.entries({ silent, poor, unmodelled, baseline, faulty }).find(([, holds]) => holds)?.[0] ?? "live";
+    const warned = status.warnings?.length > 0;
+    const causes = Object.entries({ silent, poor, unmodelled, baseline, faulty, warned });
+    name = causes.find(([, holds]) => holds)?.[0] ?? "live";
   }
   const words = wordsFor(name);
   return { name, ...words, detail: capitalised(status?.detail ?? ""), usable: words.tone === "good" };
