@@ -53,6 +53,7 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
             fits.append(fit(stream, wanted))
         except InputError as error:
             reasons.append(f"{stream.summary} does not fit. {error}")
+    reasons = list(dict.fromkeys(reasons))  # headsets of one make fail alike
     if wanted.profile is not None:
         fits = [each for each in fits if _has_vendors_name(each.stream, wanted.profile)] or fits
     fits = [each for each in fits if not wanted.may_lack(wanted.channels, each.columns)] or fits
@@ -173,7 +174,10 @@ def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ..
             f"biosemi128, or name its {stream.channel_count} columns in order with --channel-names."
         )
     found = f"Its labels name no electrodes: {listing(labels)}." if labels else "It has no channel labels."
-    raise InputError(f"{found} Name its {stream.channel_count} columns in order with --channel-names.")
+    raise InputError(
+        f"{found} Name its {stream.channel_count} columns in order with --channel-names, "
+        "or in a profile whose [[layouts]] table has labelled = false."
+    )
 
 
 def _several(fits: Sequence[Connection]) -> str:

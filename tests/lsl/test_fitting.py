@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,6 +54,23 @@ def test_a_count_of_columns_alone_is_not_trusted():
     with pytest.raises(NoStreamError, match="--channel-names"):
         pick([stream(labels=(), count=64, rate=160)], CAP)
     assert pick([stream(labels=(), count=64)], CAP, channel_names=CAP.channels[::-1]).eeg["FC5"] == 63
+
+
+def test_the_guides_profile_fits_an_unlabelled_stream_and_the_error_names_its_last_line(tmp_path):
+    guide = (Path(__file__).parents[2] / "docs/guides/another-headset.md").read_text(encoding="utf-8")
+    text = guide.partition("```toml")[2].partition("```")[0]
+    unlabelled, path = [stream(labels=(), count=8, rate=250)], tmp_path / "cap.toml"
+    path.write_text(text)
+    assert pick(unlabelled, load_profile(str(path))).eeg["C4"] == 4
+    path.write_text(text.partition("[[layouts]]")[0])
+    with pytest.raises(NoStreamError, match="labelled = false"):
+        pick(unlabelled, load_profile(str(path)))
+
+
+def test_streams_that_fail_alike_are_explained_once():
+    with pytest.raises(InputError) as refusal:
+        pick([stream(labels=(), count=8)] * 2, name="amp")
+    assert str(refusal.value).count("does not fit") == 1
 
 
 def test_electrode_labels_are_never_overruled_by_a_layout():
