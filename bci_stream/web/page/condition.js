@@ -27,7 +27,8 @@ const WORDS = {
     "These first seconds are taken as this person's rest. Imagine nothing yet."],
   faulty: ["good", "Live", "Decoding, but check the electrodes",
     "Fix the marked electrodes before you calibrate."],
-  warned: ["good", "Live", "Decoding, with a note about the stream", "Read it before you calibrate."],
+  warned: ["good", "Live", "Decoding, with a note about the stream",
+    "No electrode is marked as faulty. Read the note before you calibrate."],
   live: ["good", "Live", "The signal is good", "Calibrate for this person, or go straight to Feedback."],
 };
 
