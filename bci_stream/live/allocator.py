@@ -14,6 +14,6 @@ def limit_heaps() -> None:
 
 
 def return_freed_memory() -> None:
-    """A fit borrows tens of megabytes, which would stay with the process in pieces."""
+    """Loading or fitting a model borrows many megabytes, which would stay with the process in pieces."""
     if _IS_GLIBC:
         ctypes.CDLL(None).malloc_trim(0)

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 import uvicorn
 
 from bci_stream.errors import InputError
+from bci_stream.live.allocator import return_freed_memory
 from bci_stream.live.service import Service
 from bci_stream.web.access import Access
 from bci_stream.web.app import build_app
@@ -110,6 +111,7 @@ def serve(service: Service, listener: socket.socket, access: Access, on_ready: C
     """Serve until Ctrl-C."""
     with suppress(KeyboardInterrupt), serving(service, listener, access) as running:
         gc.freeze()  # or a full collection would walk every imported module in the middle of a window
+        return_freed_memory()
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         on_ready()
         while True:
