@@ -108,6 +108,17 @@ def _whole_rows(results: Results) -> dict[Data, list[Row]]:
     return {data: own for data in DATA if (own := [row for row in whole if row.as_paper.data is data])}
 
 
+def _style(row: Row) -> dict[str, object]:
+    """A recipe looks the same in every panel. There are more recipes than colours, so markers differ too."""
+    number = list(dict.fromkeys(map(_legend_name, ROWS))).index(_legend_name(row))
+    return {"color": colormaps["tab10"](number % 10), "marker": "os^"[number // 10]}
+
+
+def _legend_name(row: Row) -> str:
+    cell = row.as_paper
+    return cell.recipe + (f", by {cell.split.by}" if cell.data.honest.by == "person" else "")
+
+
 def draw_fall(rows: dict[Data, list[Row]], results: Results) -> Figure:
     """A panel for each data set. The paper's figure is joined by dots, as it comes from other data."""
     columns = min(3, len(rows))
@@ -115,18 +126,14 @@ def draw_fall(rows: dict[Data, list[Row]], results: Results) -> Figure:
     figure = Figure(figsize=(4.2 * columns, 4.8 * lines), layout="constrained")
     for place, (data, own) in enumerate(rows.items(), 1):
         axes = figure.add_subplot(lines, columns, place)
-        axes.set_prop_cycle(color=[*colormaps["tab10"](range(10)), *colormaps["Set2"](range(8))])
         for row in own:
             measured = [each for each in map(results.get, row.cells) if each]
             ours = [100 * each.balanced_accuracy for each in measured]
-            label = row.as_paper.recipe + (
-                f", by {row.as_paper.split.by}" if data.honest.by == "person" else ""
-            )
-            (line,) = axes.plot([1, 2, 3], ours, "o-", label=label)
+            axes.plot([1, 2, 3], ours, label=_legend_name(row), **_style(row))
             if row.reported != "-":
                 figures = [float(part) for part in row.reported.split("/")]
                 paper = sum(figures) / len(figures)
-                axes.plot([0, 1], [paper, ours[0]], "o:", color=line.get_color(), mfc="white", zorder=1)
+                axes.plot([0, 1], [paper, ours[0]], ":", **_style(row), mfc="white", zorder=1)
         if chance := measured[-1].chance:
             axes.axhspan(100 * chance[0], 100 * chance[1], color=CHANCE, zorder=0, label="chance, live")
         axes.axhline(100 / len(task_classes(data.task)), color=FAINT, linewidth=0.8, zorder=0)

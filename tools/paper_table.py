@@ -13,7 +13,8 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
@@ -117,17 +118,22 @@ def _random_windows(cell: Cell, trainer: Trainer, runs: list[Run]) -> Score:
     return fmean(leak.balanced_accuracy for leak in leaks), None, max(epochs)
 
 
-def _measure_alone(folder: Path, cell: Cell) -> tuple[Cell, Measured | InputError]:
+def _measure_apart(cell: Cell, folder: Path) -> Measured:
     """In a process of its own, since TensorFlow reads its settings only once."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+        try:
+            return worker.submit(_measure_on_one_core, cell, folder).result()
+        except BrokenProcessPool as error:
+            raise InputError("Its process died, perhaps for lack of memory. Try fewer --jobs.") from error
+
+
+def _measure_on_one_core(cell: Cell, folder: Path) -> Measured:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
     logging.getLogger("bci_stream.recordings.runs").setLevel(logging.ERROR)
     threadpool_limits(1)
     onednn = str(int(cell.recipe not in SLOWER_WITH_ONEDNN))
     os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1", TF_ENABLE_ONEDNN_OPTS=onednn)
-    try:
-        return cell, measure(cell, folder)
-    except InputError as error:
-        return cell, error
+    return measure(cell, folder)
 
 
 def measure_missing(cells: Sequence[Cell], folder: Path, results: Results, jobs: int = 1) -> int:
@@ -139,17 +145,23 @@ def measure_missing(cells: Sequence[Cell], folder: Path, results: Results, jobs:
     for data in (data for data in absent if data in wanted):
         tell(f"Skipping {data.name}: {folder} lacks some of {data.files[0]} to {data.files[-1]}.")
     pending = [cell for cell in cells if cell.data not in absent and not results.get(cell)]
-    failed = 0
-    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=1) as pool:
-        outcomes = pool.imap_unordered(partial(_measure_alone, folder), pending)
-        for number, (cell, outcome) in enumerate(outcomes, 1):
-            if isinstance(outcome, InputError):
+    failed, pool, others = 0, ThreadPoolExecutor(jobs), set(multiprocessing.active_children())
+    try:
+        futures = {pool.submit(_measure_apart, cell, folder): cell for cell in pending}
+        for number, future in enumerate(as_completed(futures), 1):
+            try:
+                measured = future.result()
+            except InputError as error:
                 failed += 1
-                told = f"FAILED. {outcome}"
+                told = f"FAILED. {error}"
             else:
-                results.save(cell, outcome)
-                told = f"{outcome.balanced_accuracy:.1%}, in {outcome.cpu_s / 60:.1f} CPU min"
-            tell(f"[{number}/{len(pending)}] {cell}: {told}")
+                results.save(futures[future], measured)
+                told = f"{measured.balanced_accuracy:.1%}, in {measured.cpu_s / 60:.1f} CPU min"
+            tell(f"[{number}/{len(pending)}] {futures[future]}: {told}")
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
     return failed
 
 

@@ -1,4 +1,7 @@
+import multiprocessing
 import shutil
+import threading
+import time
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -42,6 +45,23 @@ def test_only_the_results_are_rewritten(paper):
     assert paper.page.with_results(page, "new") == page.replace("old", "new")
     with pytest.raises(InputError, match="where the results go"):
         paper.page.with_results("no marks", "new")
+
+
+def test_a_cell_whose_process_is_killed_fails_and_does_not_hang(paper, real_file, tmp_path, capsys):
+    files = tuple(f"physionet/S001R{run}.edf" for run in ("04", "08"))
+    (folder,) = {real_file(name).parents[1] for name in files}
+    studies = paper.studies
+    cell = studies.Cell("features-knn", replace(studies.HANDS, files=files), studies.RANDOM_WINDOWS)
+    others = set(multiprocessing.active_children())
+
+    def kill_the_worker():
+        while not (workers := set(multiprocessing.active_children()) - others):
+            time.sleep(0.01)
+        workers.pop().kill()
+
+    threading.Thread(target=kill_the_worker, daemon=True).start()
+    assert paper.table.measure_missing([cell], folder, paper.results.Results(tmp_path / "r.json")) == 1
+    assert "Its process died" in capsys.readouterr().err
 
 
 def test_cells_are_measured_once_and_again_when_their_code_changes(paper, real_file, tmp_path, monkeypatch):
