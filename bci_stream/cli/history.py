@@ -23,7 +23,8 @@ def command(
     as_json: options.Json = False,
     report: options.Report = None,
     restore: Annotated[
-        int | None, Option("--restore", metavar="MODEL", help="Make this earlier model the latest again.")
+        int | None,
+        Option("--restore", metavar="MODEL", help="Go back to this earlier model, or with 0 to the start."),
     ] = None,
 ) -> None:
     """Show a person's sittings, scores and models."""

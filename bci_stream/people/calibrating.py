@@ -2,25 +2,26 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing
 from bci_stream.learning.linear.calibration import Calibration, calibrate
+from bci_stream.learning.linear.memory import Memory, trial_key
 from bci_stream.people.documents import write_document
 from bci_stream.people.folder import Person
 from bci_stream.people.recorded import RecordedSignal
 from bci_stream.people.sitting import (
     SEEN_BEFORE,
     has_seen,
-    is_remembered,
     new_record,
     next_sitting_path,
-    remembered_note,
+    repeats_note,
 )
 from bci_stream.people.tally import Tally, rounded
-from bci_stream.recordings.runs import Run
+from bci_stream.recordings.runs import Run, signature
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +32,7 @@ def calibrate_person(
     """Adds to the person's latest model, and keeps the result as their newest."""
     start = person.models.starting_model(profile, chosen, given=given)
     memory = person.models.memory_of(profile, start)
-    if known := [run.name for run in runs if is_remembered(start, memory, run.fingerprint)]:
-        if not (runs := [run for run in runs if run.name not in known]):
-            raise InputError(remembered_note(known))
-        log.warning(remembered_note(known))
+    runs = _without_taken(runs, memory) if memory else runs
     result = calibrate(start, runs, memory)
     version = person.models.save(profile, result.model, result.memory)
     measured = _measure(runs, start.info.classes).totals()
@@ -52,6 +50,23 @@ def calibrate_person(
         next_sitting_path(person), new_record("calibrate", profile, start).model_copy(update=fields)
     )
     return result
+
+
+def _without_taken(runs: Sequence[Run], memory: Memory) -> list[Run]:
+    left, repeats = [], {}
+    for run in runs:
+        own = signature(run.recording)
+        trials = tuple(trial for trial in run.trials if trial_key(own, trial) not in memory.taken)
+        if trials:
+            left.append(replace(run, trials=trials))
+        if count := len(run.trials) - len(trials):
+            repeats[run.name] = count
+    if repeats:
+        note = repeats_note(sum(repeats.values()), repeats)
+        if not left:
+            raise InputError(note)
+        log.warning(note)
+    return left
 
 
 def _measure(runs: Sequence[Run], classes: tuple[str, ...]) -> Tally:

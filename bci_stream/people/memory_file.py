@@ -20,8 +20,8 @@ def write_memory(path: Path, memory: Memory) -> None:
     rows = {field.name: getattr(memory.rows, field.name) for field in fields(Rows)}
     content = io.BytesIO()
     base = np.frombuffer(memory.base.content, np.uint8)
-    space = memory.space
-    np.savez(content, format=FORMAT, base=base, filters=space.filters, segments=space.segments, **rows)
+    space = {"filters": memory.space.filters, "segments": memory.space.segments}
+    np.savez(content, format=FORMAT, base=base, taken=np.array(sorted(memory.taken), str), **space, **rows)
     write_whole(path, content.getvalue())
 
 
@@ -32,7 +32,8 @@ def read_memory(path: Path) -> Memory:
                 raise NewerFormatError(path, stored["format"])
             rows = {field.name: stored[field.name] for field in fields(Rows)}
             base = Model(stored["base"].tobytes(), "the starting model")
-            return Memory(base, TangentSpace(stored["filters"], int(stored["segments"])), Rows(**rows))
+            space = TangentSpace(stored["filters"], int(stored["segments"]))
+            return Memory(base, space, Rows(**rows), frozenset(map(str, stored.get("taken", ()))))
     except NewerFormatError:
         raise
     except Exception as error:  # the errors of zipfile and numpy share no base class

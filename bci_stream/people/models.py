@@ -96,8 +96,13 @@ class ModelStore:
         return self._write(replacing or self._next(_use(profile, model.info.task)), model, memory)
 
     def restore(self, number: int) -> Model:
-        """Make a copy of an earlier model, with the trials that it remembered, the newest."""
+        """Make a copy of an earlier model, with the trials that it remembered, the newest.
+
+        Number 0 is the model that the newest one grew out of, with no trials.
+        """
         versions = {each.number: each for each in self.all_versions()}
+        if number == 0 and versions and (memory := self._memory(newest := versions[max(versions)])):
+            return read_checked_model(self._write(self._next(newest.use), memory.base, None).path)
         if number not in versions:
             raise InputError(
                 f"{self._person} has no model {number}. Choose from: {listing(map(str, versions))}."

@@ -8,16 +8,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.info import LearnedRun
 from bci_stream.decoding.messages import Message
 from bci_stream.learning.linear.online import FEWEST_TRIALS
 from bci_stream.learning.linear.teaching import RecordedCues
-from bci_stream.people.sitting import Sitting, is_remembered, remembered_note
+from bci_stream.people.sitting import Sitting
 from bci_stream.people.tally import Tally
 from bci_stream.recordings.cues import Cue
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.runs import fingerprint
-from bci_stream.recordings.sources import UNNAMED_PERSON
 from bci_stream.recordings.trials import Trial
 
 log = logging.getLogger(__name__)
@@ -27,14 +24,9 @@ def follow_recording(
     sitting: Sitting, decoder: Decoder, recording: Recording, cues: Iterable[Cue], messages: Iterable[Message]
 ) -> Iterator[Message]:
     """Passes on `messages`, which must come from `decoder` as they are asked for, and learns in between."""
-    name = recording.path.name if recording.path else ""
-    # A model may be passed on, so it does not carry the person's name.
-    learned = LearnedRun(name=name, person=UNNAMED_PERSON, fingerprint=fingerprint(recording))
-    if sitting.learning and is_remembered(sitting.model, sitting.memory(), learned.fingerprint):
-        log.warning(remembered_note([name or "this recording"]))
-        sitting.set_learning(False)
-    sitting.connected(name, recording.channels, recording.rate_hz, learned)
-    teacher = RecordedCues(decoder, sitting, [Trial(cue.onset_s, cue.duration_s, cue.label) for cue in cues])
+    trials = [Trial(cue.onset_s, cue.duration_s, cue.label) for cue in cues]
+    repeats = sitting.opened(recording, trials)
+    teacher = RecordedCues(decoder, sitting, trials)
     signal, start = RecordedSignal(sitting.tally, recording), sitting.model
     for message in messages:
         yield message
@@ -46,7 +38,7 @@ def follow_recording(
     teacher.finish()
     sitting.finish()
     sitting.refuse_unsaved()
-    if sitting.learning and sitting.model is start:
+    if sitting.learning and sitting.model is start and not repeats:
         log.warning(
             f"The model did not change. Learning needs {FEWEST_TRIALS} cued trials of each class, with good "
             "signal. If the file has them, name its markers with --labels."

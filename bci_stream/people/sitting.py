@@ -23,6 +23,9 @@ from bci_stream.people.history import sitting_paths
 from bci_stream.people.models import Version
 from bci_stream.people.record import Kind, SittingRecord
 from bci_stream.people.tally import Tally
+from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.runs import fingerprint, signature
+from bci_stream.recordings.sources import UNNAMED_PERSON
 from bci_stream.recordings.trials import Trial
 
 log = logging.getLogger(__name__)
@@ -34,15 +37,11 @@ def has_seen(model: Model, fingerprint: str) -> bool:
     return any(run.fingerprint == fingerprint for run in model.info.learned_from)
 
 
-def is_remembered(model: Model, memory: Memory | None, fingerprint: str) -> bool:
-    """Whether `memory` took this recording's trials. Taken twice, they would be both learned and tested."""
-    return memory is not None and has_seen(model, fingerprint) and not has_seen(memory.base, fingerprint)
-
-
-def remembered_note(names: Iterable[str]) -> str:
+def repeats_note(count: int, names: Iterable[str]) -> str:
     return (
-        f"This person's model has already learned from {listing(names)}, and no recording is learned twice. "
-        "To undo what it learned, go back to an earlier model with `bci-stream history NAME --restore`."
+        f"This person's model has already learned from {count} trials of {listing(names)}, and no trial is "
+        "learned twice. To unlearn them, `bci-stream history NAME --restore MODEL` goes back to an earlier "
+        "model, or with 0 to the start."
     )
 
 
@@ -102,16 +101,26 @@ class Sitting:
         self._model_unsaved = model.info.calibrated and not stored
         self.set_learning(learning)
 
-    def connected(
-        self, source: str, columns: Sequence[str], rate_hz: float, recording: LearnedRun | None = None
-    ) -> None:
+    def connected(self, source: str, columns: Sequence[str], rate_hz: float) -> None:
         self._note(source=source)
-        if recording and has_seen(self.model, recording.fingerprint):
-            log.warning(SEEN_BEFORE)
-            self._note(notes=(SEEN_BEFORE,))
         self.tally.connected(columns, rate_hz)
         if self.learner:
-            self.learner.restart(recording)
+            self.learner.restart()
+
+    def opened(self, recording: Recording, cues: Sequence[Trial]) -> int:
+        """In place of `connected`. Returns how many of the cues learning will pass over, as already taken."""
+        name, repeats = recording.path.name if recording.path else "", 0
+        self.connected(name, recording.channels, recording.rate_hz)
+        # A model may be passed on, so it does not carry the person's name.
+        learned = LearnedRun(name=name, person=UNNAMED_PERSON, fingerprint=fingerprint(recording))
+        if self.learner and self.learning:
+            self.learner.restart(learned, signature(recording))
+            if repeats := sum(map(self.learner.has_taken, cues)):
+                log.warning(repeats_note(repeats, [name or "this recording"]))
+        if repeats or has_seen(self.model, learned.fingerprint):
+            log.warning(SEEN_BEFORE)
+            self._note(notes=(SEEN_BEFORE,))
+        return repeats
 
     def message(self, message: Message) -> None:
         self.tally.message(message)

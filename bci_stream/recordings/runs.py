@@ -23,7 +23,7 @@ from bci_stream.recordings.sources import Source
 from bci_stream.recordings.tasks import REST, class_in_task, task_classes
 from bci_stream.recordings.trials import Account, Trial, find_cues
 
-__all__ = ["Run", "Trial", "fingerprint", "load_runs"]
+__all__ = ["Run", "Trial", "fingerprint", "load_runs", "signature"]
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,12 @@ class Run:
 def fingerprint(recording: Recording) -> str:
     """The same for the same samples, whatever the file is called."""
     return hashlib.sha256(np.ascontiguousarray(recording.samples_uv, "<f4").data).hexdigest()[:16]
+
+
+def signature(recording: Recording) -> str:
+    """Made of where the samples rise. Unlike a fingerprint, it survives MNE's rounding and another unit."""
+    samples_uv = recording.samples_uv
+    return hashlib.sha256(np.packbits(samples_uv[1:] > samples_uv[:-1]).data).hexdigest()[:16]
 
 
 def load_runs(
@@ -158,7 +164,8 @@ def _labels_error(problem: str, found: Counter[str], classes: tuple[str, ...]) -
         )
     counts = listing((f"{printable(label, 90)} ({n})" for label, n in sorted(found.items())), 20, width=100)
     in_text = all(any(name in label.casefold() for label in found) for name in classes)
-    example = ",".join(f"*{name}*={name}" if in_text else f"CODE={name}" for name in classes)
+    unnamed = [name for name in classes if name not in found] or classes
+    example = ",".join(f"*{name}*={name}" if in_text else f"CODE={name}" for name in unnamed)
     return InputError(
         f"{problem}. Labels found: {counts}. Needed: {', '.join(classes)}. Map codes to classes with "
         f'--labels "{example}", choose another --task, or give whole files a label in a manifest.'

@@ -1,12 +1,15 @@
 import errno
 import os
 import shutil
+from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 
 from bci_stream.decoding.model import read_model
 from bci_stream.errors import InputError
+from bci_stream.learning.linear.calibration import calibrate
 from bci_stream.people.calibrating import calibrate_person
 from bci_stream.people.history import history
 from bci_stream.recordings.runs import load_runs
@@ -169,13 +172,41 @@ def test_a_recording_is_learned_from_only_once(ada, caplog):
     paths = [save_edf(cued(10, seed), ada.folder / f"day{seed}.edf") for seed in range(2)]
     first, second = load_runs(paths, "left-right")
     calibrate_person(ada, CAP, population(), [first], given=False)
-    with pytest.raises(InputError, match="already learned from day0,"):
+    with pytest.raises(InputError, match="already learned from 10 trials of day0,"):
         calibrate_person(ada, CAP, population(), [first], given=False)
 
     both = calibrate_person(ada, CAP, population(), [first, second], given=False)
     assert (both.trials, remembered(ada)) == (10, 20)
-    assert "already learned from day0," in caplog.text and "too high" not in both.method
+    assert "already learned from 10 trials of day0," in caplog.text and "too high" not in both.method
 
     sit(second.recording, ada)
     assert remembered(ada) == 20
     assert history(ada)[-1]["kept_model"] is None and "too high" in history(ada)[-1]["notes"][0]
+
+
+def test_a_recording_that_was_partly_learned_gives_only_its_other_trials(ada):
+    whole = cued(16, 0)
+    sit(replace(whole, events=whole.events[:7], markers={}), ada)  # too few for a fit
+    assert remembered(ada) == 2
+    sit(replace(whole, events=whole.events[:15], markers={}), ada)
+    assert remembered(ada) == 6
+    result = calibrate_person(ada, CAP, population(), load_runs([whole], "left-right"), given=False)
+    assert (result.trials, remembered(ada)) == (10, 16)
+
+
+def test_a_recording_is_known_through_mne_and_when_the_starting_model_has_seen_it(ada):
+    path = save_edf(cued(10, 0), ada.folder / "day.edf")
+    (run,), (raw,) = (load_runs([each], "left-right") for each in (path, mne.io.read_raw_edf(path)))
+    assert run.fingerprint != raw.fingerprint
+    mine = calibrate(population(), [run]).model
+    calibrate_person(ada, CAP, mine, [run], given=True)
+    with pytest.raises(InputError, match="already learned"):
+        calibrate_person(ada, CAP, mine, [raw], given=True)
+
+
+def test_a_wrong_first_sitting_can_be_undone(ada):
+    runs = load_runs([cued(10, 0)], "left-right")
+    calibrate_person(ada, CAP, population(), runs, given=False)
+    assert ada.models.restore(0).info == population().info
+    calibrate_person(ada, CAP, population(), runs, given=False)
+    assert remembered(ada) == 10

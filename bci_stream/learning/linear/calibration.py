@@ -19,11 +19,11 @@ from bci_stream.learning.describing import (
     read_all,
     trials_per_class,
 )
-from bci_stream.learning.linear.memory import Memory
+from bci_stream.learning.linear.memory import Memory, trial_key
 from bci_stream.learning.linear.personal import fit_person
 from bci_stream.learning.linear.rows import Rows
 from bci_stream.learning.linear.trial_cutter import IDLE_WINDOWS, TRIAL_WINDOWS, spread
-from bci_stream.recordings.runs import Run
+from bci_stream.recordings.runs import Run, signature
 
 FEWEST_TRIALS = 5  # of each class
 HOP_S = 0.5
@@ -81,7 +81,9 @@ def calibrate(model: Model, runs: Sequence[Run], memory: Memory | None = None) -
     calibrated = make_model(fit.proto, fit.info.model_copy(update=changes))
     before = before if model.info.has_learned else 1 / len(counts)
     kept = fit.personal_share < SLIGHT_SHARE
-    memory = memory.with_rows(_few_of_each_trial(rows))
+    signed = ((signature(run.recording), run.trials) for run in runs)
+    keys = (trial_key(own, trial) for own, trials in signed for trial in trials)
+    memory = memory.with_rows(_few_of_each_trial(rows), keys)
     return Calibration(calibrated, before, after, chance_range(counts), sum(counts), kept, method, memory)
 
 

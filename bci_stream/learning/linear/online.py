@@ -9,7 +9,7 @@ from bci_stream.decoding.model import Model, make_model
 from bci_stream.decoding.spatial import Mixture
 from bci_stream.errors import InputError
 from bci_stream.learning.describing import held_out_score, limit_notes, trials_per_class
-from bci_stream.learning.linear.memory import Memory
+from bci_stream.learning.linear.memory import Memory, trial_key
 from bci_stream.learning.linear.personal import PersonalFit, fit_person
 from bci_stream.learning.linear.rows import UNCUED_IDLE, Rows
 from bci_stream.learning.linear.trial_cutter import Cut, TrialCutter
@@ -42,10 +42,11 @@ class Learner:
         self._learned_from = model.info.learned_from
         self.restart()
 
-    def restart(self, recording: LearnedRun | None = None) -> None:
+    def restart(self, recording: LearnedRun | None = None, signature: str = "") -> None:
         """Call before another stream or recording, whose times bear no relation to those so far."""
         self._cutter = TrialCutter(self.model.info.preprocessing, self._hop_s)
         self._shift_s: float | None = None
+        self._signature = signature
         if recording and recording not in self._learned_from:
             self._learned_from += (recording,)
 
@@ -58,18 +59,21 @@ class Learner:
         return self.refit() if self.remember(cue) else None
 
     def remember(self, cue: Trial) -> bool:
-        """Whether the cue was a trial of the task, with good signal."""
+        """Whether the cue was a new trial of the task, with good signal."""
         classes = self.model.info.classes
-        name = class_in_task(cue.label, classes)
+        name = None if self.has_taken(cue) else class_in_task(cue.label, classes)
         cuts = self._cutter.cut(cue, None if name is None else classes.index(name))
         if cuts:
-            self._add(cuts)
+            self._add(cuts, [trial_key(self._signature, cue)] if self._signature else [])
         return bool(cuts)
+
+    def has_taken(self, cue: Trial) -> bool:
+        return self.memory is not None and trial_key(self._signature, cue) in self.memory.taken
 
     def refit(self) -> Model | None:
         """None while a class has too few trials."""
         assert self.memory is not None
-        base, space, rows = self.memory
+        base, space, rows, _ = self.memory
         rows = _with_rest_trials(rows, base.info.classes)
         counts = trials_per_class(rows.labels, rows.trials, len(base.info.classes))
         if min(counts) < FEWEST_TRIALS:
@@ -78,7 +82,7 @@ class Learner:
         self.model, self.personal_share = self._described(fit, counts), fit.personal_share
         return self.model
 
-    def _add(self, cuts: list[Cut]) -> None:
+    def _add(self, cuts: list[Cut], keys: list[str]) -> None:
         times_s, windows, labels = map(np.array, zip(*cuts, strict=True))
         memory = self.memory or Memory.empty(self.model, windows)
         if self._shift_s is None:
@@ -94,7 +98,7 @@ class Learner:
             classes=len(self.model.info.classes),
             base=memory.base,
         )
-        self.memory = memory.with_rows(rows)
+        self.memory = memory.with_rows(rows, keys)
 
     def _described(self, fit: PersonalFit, counts: list[int]) -> Model:
         changes: dict[str, object] = {
