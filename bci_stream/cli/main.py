@@ -27,6 +27,8 @@ class _NoteFormatter(logging.Formatter):
 def _dispatch() -> None:
     import typer  # here, so that Ctrl-C during the import is a clean stop too
 
+    from bci_stream.cli.help_layout import PlainCommand
+
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
@@ -50,7 +52,7 @@ def _dispatch() -> None:
         # Given as short_help, the first line is never cut off.
         summary = (module.command.__doc__ or "").partition("\n")[0]
         examples = "\b\nExamples:" + indent(module.EXAMPLES, "  ")  # \b keeps the lines as they are
-        app.command(name, short_help=summary, epilog=examples)(module.command)
+        app.command(name, cls=PlainCommand, short_help=summary, epilog=examples)(module.command)
     app(prog_name="bci-stream")
 
 

@@ -40,7 +40,7 @@ Caution = Annotated[
     Option(
         "--caution",
         metavar="0..1",
-        help="Another way to set the false commands: 0 is 5 a minute, and 1 is 0.2.",
+        help="How seldom commands fire at rest: 0 aims at 5 a minute, and 1 at 0.2.",
     ),
 ]
 FalsePerMinute = Annotated[

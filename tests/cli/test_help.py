@@ -19,4 +19,4 @@ def test_help_lists_every_command_with_its_whole_description(cli, columns):
 def test_a_commands_help_has_an_example_and_no_python_types(cli, name):
     shown = cli(name, "--help").stdout
     assert f"\n    bci-stream {name}" in shown.partition("Examples:")[2]
-    assert "list[" not in shown.partition("Options:")[2]
+    assert not any(mark in shown for mark in ("list[", "<str>", "<path>", "{"))
