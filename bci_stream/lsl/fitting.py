@@ -174,10 +174,11 @@ def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ..
             f"biosemi128, or name its {stream.channel_count} columns in order with --channel-names."
         )
     found = f"Its labels name no electrodes: {listing(labels)}." if labels else "It has no channel labels."
-    raise InputError(
-        f"{found} Name its {stream.channel_count} columns in order with --channel-names, "
-        "or in a profile whose [[layouts]] table has labelled = false."
-    )
+    advice = f"{found} Name its {stream.channel_count} columns in order with --channel-names"
+    if counts := [str(len(layout.columns)) for layout in profile.layouts if not layout.labelled]:
+        rates = " or ".join(f"{rate_hz:g}" for rate_hz in profile.rates_hz)
+        raise InputError(f"{advice}. The profile's order is for {' or '.join(counts)} columns at {rates} Hz.")
+    raise InputError(f"{advice}, or in a profile whose [[layouts]] table has labelled = false.")
 
 
 def _several(fits: Sequence[Connection]) -> str:

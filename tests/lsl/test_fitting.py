@@ -62,6 +62,8 @@ def test_the_guides_profile_fits_an_unlabelled_stream_and_the_error_names_its_la
     unlabelled, path = [stream(labels=(), count=8, rate=250)], tmp_path / "cap.toml"
     path.write_text(text)
     assert pick(unlabelled, load_profile(str(path))).eeg["C4"] == 4
+    with pytest.raises(NoStreamError, match="is for 8 columns at 250 Hz"):
+        pick([stream(labels=(), count=8, rate=500)], load_profile(str(path)))
     path.write_text(text.partition("[[layouts]]")[0])
     with pytest.raises(NoStreamError, match="labelled = false"):
         pick(unlabelled, load_profile(str(path)))
