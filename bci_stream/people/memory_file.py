@@ -20,8 +20,10 @@ def write_memory(path: Path, memory: Memory) -> None:
     rows = {field.name: getattr(memory.rows, field.name) for field in fields(Rows)}
     content = io.BytesIO()
     base = np.frombuffer(memory.base.content, np.uint8)
-    space = {"filters": memory.space.filters, "segments": memory.space.segments}
-    np.savez(content, format=FORMAT, base=base, taken=np.array(sorted(memory.taken), str), **space, **rows)
+    space, taken = memory.space, np.array(sorted(memory.taken), str)
+    np.savez(
+        content, format=FORMAT, base=base, filters=space.filters, segments=space.segments, taken=taken, **rows
+    )
     write_whole(path, content.getvalue())
 
 
