@@ -29,6 +29,7 @@ from benchmark_parts.harness import (
     signal_uv,
     unique_name,
 )
+from benchmark_parts.wearers import CUE_EVERY_S
 
 TITLES = {
     "relay": "Bare relay (the floor)",
@@ -36,7 +37,6 @@ TITLES = {
     "script": "Script, our model",
     "mne-lsl": "MNE-LSL, our model",
     OURS: OURS,
-    UPDATING: UPDATING,
 }
 NUMERICAL = {"numpy", "scipy", "onnxruntime", "sklearn", "mne", "tensorflow", "matplotlib"}
 
@@ -89,9 +89,18 @@ def latency(quick: bool) -> Iterator[Row]:
 
 def updating(quick: bool) -> Iterator[Row]:
     """Apart from the others, since a fit takes a whole core for a moment."""
-    print_results(results := in_rounds(["relay", UPDATING], *((1, 20) if quick else (2, 50))))
-    floor, ours = results.values()
-    yield ratio_row("99th percentile, with updates", ours.ms(99), floor.ms(99), 1.25, "the floor's")
+    floor, ours = in_rounds(["relay", UPDATING], *((1, 20) if quick else (2, 50))).values()
+    row = ratio_row(
+        f"99th percentile, learning from a trial every {CUE_EVERY_S:g} s",
+        ours.ms(99),
+        floor.ms(99),
+        1.25,
+        "the floor's",
+    )
+    yield row._replace(
+        measured=f"{row.measured}; {len(ours.latencies_ms)} of {ours.expected}; "
+        f"{ours.cpu_percent:.1f}% of a core; {ours.memory_mb:.0f} MB"
+    )
 
 
 def idle(quick: bool) -> Iterator[Row]:

@@ -38,7 +38,7 @@ os.environ["LSLAPICFG"] = str(HERE.parents[1] / "tests" / "lsl_api.cfg")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 OURS = "bci-stream"  # with --learn and --person, for a wearer who gets no cues
-UPDATING = "bci-stream, learning from a trial every 4 s"
+UPDATING = "bci-stream, cued"  # the same, and each cue is learned from
 CLI = (sys.executable, "-m", "bci_stream")
 PROFILE = load_profile("bci2000")
 RATE_HZ, CHUNK, HOP_S = 160, 16, 0.1
