@@ -98,7 +98,7 @@ def test_poor_signal_teaches_nothing(spoil):
 
 def test_it_learns_from_the_windows_that_the_decoder_gave_its_model():
     recording = cued(4)
-    _, space, rows = sit(recording)[0].learner.memory
+    _, space, rows, _ = sit(recording)[0].learner.memory
     decoder = Decoder(population(), rate_hz=RATE_HZ, hop_s=HOP_S)
     decoder.keeps_windows = True
     given = np.array([decoder.windows[-1].values for _ in decode_pieces(decoder, recording.pieces())])
