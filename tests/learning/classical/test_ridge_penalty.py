@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
 from bci_stream.learning.classical.ridge_penalty import PENALTIES, held_out_errors
-from bci_stream.learning.recipe import get_recipe
+from bci_stream.learning.data.examples import cut_examples
+from bci_stream.learning.learner import Job
+from bci_stream.learning.recipe import Overrides, get_recipe
 from bci_stream.learning.temperature import class_weights
+from tests.learning.planted import PROFILE, TASK, planted_run
 
 TRIALS = np.arange(24).repeat(5)
 LABELS = np.array([0, 0, 1, 2])[TRIALS % 4]
@@ -28,8 +33,13 @@ def test_the_errors_are_those_of_fitting_again_without_each_trial(features):
 
 
 def test_rocket_is_not_led_to_the_least_penalty_by_overlapping_windows():
-    learner = get_recipe("rocket").learner
-    by_trial, by_window = learner.build(3, 0), learner.build(3, 0)
-    learner.tune(by_trial, overlapping(300), LABELS, TRIALS)
-    learner.tune(by_window, overlapping(300), LABELS, np.arange(len(TRIALS)))
-    assert by_window[-1].alpha < 10 < 300 < by_trial[-1].alpha
+    recipe = get_recipe("rocket")
+    preprocessing = recipe.preprocessing(PROFILE.channels, Overrides(window_s=1.5))
+    noise = cut_examples([planted_run(0, strength_uv=0)], preprocessing, tuple(TASK.split("-")), 0.1)
+
+    def penalty(examples):
+        pipeline = recipe.learner.build(3, 0)
+        replace(recipe.learner, build=lambda *_: pipeline).fit(Job(examples, augment=recipe.augment))
+        return pipeline[-1].alpha
+
+    assert penalty(replace(noise, trials=np.arange(len(noise)))) < 100 and penalty(noise) > 10_000

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 from bci_stream.decoding.info import Preprocessing
-from bci_stream.learning.data.examples import Examples
+from bci_stream.learning.data.examples import Examples, cut_examples
 from bci_stream.learning.data.mirroring import Mirror
+from bci_stream.learning.learner import Job
+from bci_stream.learning.networks import beside_linear
+from bci_stream.learning.recipe import Overrides, get_recipe
+from tests.learning.planted import PROFILE, SITES, TASK, planted_run
 
 LOUD_AT = {"rest": "Cz", "left": "C4", "right": "C3"}
 
@@ -42,3 +46,29 @@ def test_a_mirrored_window_is_a_true_example_of_its_new_label():
 )
 def test_nothing_is_mirrored_without_an_opposite_or_for_few_people(change):
     assert Mirror.of(examples(**change)) is None
+
+
+@pytest.mark.parametrize("name", ["linear", "cnn"])
+def test_what_the_right_hand_teaches_holds_for_the_left(name, monkeypatch):
+    """Its left trials show on the midline, so only mirrored right trials can teach it that C4 means left."""
+    monkeypatch.setattr(beside_linear, "NETWORK_WEIGHT", 1)  # or the linear model would cover for the network
+    recipe = get_recipe(name)
+    preprocessing = recipe.preprocessing(PROFILE.channels, Overrides(window_s=1))
+
+    def cut(runs):
+        return cut_examples(runs, preprocessing, tuple(TASK.split("-")), 0.1)
+
+    test = cut([planted_run(9)])
+    monkeypatch.setitem(SITES, "left", "POz")
+    train = cut([planted_run(seed, person=f"P{seed}") for seed in range(3)])
+    labels = recipe.learner.fit(Job(train, epochs=60)).scores(test.windows).argmax(axis=1)
+    assert np.mean(labels == test.labels) > 0.9
+
+
+def test_a_linear_model_of_several_people_answers_a_mirrored_window_with_the_other_hand():
+    recipe, classes = get_recipe("linear"), tuple(TASK.split("-"))
+    runs = [planted_run(seed, person=f"P{seed}", strength_uv=1) for seed in range(3)]
+    train = cut_examples(runs, recipe.preprocessing(PROFILE.channels, Overrides(window_s=1)), classes, 0.5)
+    mirror, scores = Mirror.of(train), recipe.learner.fit(Job(train)).scores
+    mirrored = scores(train.windows[..., mirror.channels])[:, mirror.classes]
+    np.testing.assert_allclose(mirrored, scores(train.windows), atol=1e-3)
