@@ -3,23 +3,20 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from matplotlib import colormaps
-from matplotlib.figure import Figure
+from paper_figure import draw_fall
 from paper_results import Results
 from paper_studies import BCI_IV_2A, DATA, PEOPLE_STUDY, ROWS, TRIM_STUDY, Cell, Data, Row, cells_in_order
 
 from bci_stream.errors import InputError
-from bci_stream.evaluation.plots import CHANCE, FAINT, png_bytes
+from bci_stream.evaluation.plots import png_bytes
 from bci_stream.evaluation.text_table import percent
 from bci_stream.files import write_whole
 from bci_stream.learning.networks.keras_learner import KerasLearner
 from bci_stream.learning.recipe import get_recipe
-from bci_stream.recordings.tasks import task_classes
 
 START, END = "<!-- results: written by tools/paper_table.py -->", "<!-- end of results -->"
 FIGURE = "images/papers.png"
 NOT_MEASURED = "not yet"
-_SPLITS = {"window": "random windows (leak)", "run": "new recordings", "person": "new people"}
 _TRAININGS = {"pooled": "everyone", "alone": "the same person", "other": "one other person"}
 
 
@@ -44,11 +41,11 @@ def results_text(results: Results) -> str:
     measured = {cell for cell in cells_in_order() if results.get(cell)}
     shown = [data for data in DATA if data is not BCI_IV_2A or any(cell.data is data for cell in measured)]
     total = sum(cell.data in shown for cell in cells_in_order())
-    parts = [f"**{len(measured)} of {total} cells are measured** with the present code."]
+    parts = []
     if len(measured) < total:
-        parts[0] += f' The others say "{NOT_MEASURED}".'
+        parts.append(f'**{len(measured)} of {total} cells are measured.** The others say "{NOT_MEASURED}".')
     if _whole_rows(results):
-        parts.append(f"![Each fully measured recipe's score, from its paper to live use]({FIGURE})")
+        parts.append(f"![Each recipe's score, from its paper to live use]({FIGURE})")
     for data in shown:
         header = [
             "Recipe",
@@ -79,7 +76,7 @@ def results_text(results: Results) -> str:
 
 def _main_line(row: Row, results: Results) -> list[str]:
     own = row.as_paper
-    method = [f"cue-locked {own.crop}" if own.crop else _SPLITS[own.split.by]]
+    method = [f"cue-locked {own.crop}" if own.crop else str(own.split)]
     method += ["vote"] * own.vote + ["a model each"] * (own.training == "alone")
     scores = [_score(cell, results) for cell in row.cells]
     return [f"`{own.recipe}`", ", ".join(method), row.reported, *scores, _epochs(row, results)]
@@ -106,41 +103,3 @@ def _table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
 def _whole_rows(results: Results) -> dict[Data, list[Row]]:
     whole = [row for row in ROWS if all(map(results.get, row.cells))]
     return {data: own for data in DATA if (own := [row for row in whole if row.as_paper.data is data])}
-
-
-def _style(row: Row) -> dict[str, object]:
-    """A recipe looks the same in every panel. There are more recipes than colours, so markers differ too."""
-    number = list(dict.fromkeys(map(_legend_name, ROWS))).index(_legend_name(row))
-    return {"color": colormaps["tab10"](number % 10), "marker": "os^"[number // 10]}
-
-
-def _legend_name(row: Row) -> str:
-    cell = row.as_paper
-    return cell.recipe + (f", by {cell.split.by}" if cell.data.honest.by == "person" else "")
-
-
-def draw_fall(rows: dict[Data, list[Row]], results: Results) -> Figure:
-    """A panel for each data set. The paper's figure is joined by dots, as it comes from other data."""
-    columns = min(3, len(rows))
-    lines = -(-len(rows) // columns)
-    figure = Figure(figsize=(4.2 * columns, 4.8 * lines), layout="constrained")
-    for place, (data, own) in enumerate(rows.items(), 1):
-        axes = figure.add_subplot(lines, columns, place)
-        for row in own:
-            measured = [each for each in map(results.get, row.cells) if each]
-            ours = [100 * each.balanced_accuracy for each in measured]
-            axes.plot([1, 2, 3], ours, label=_legend_name(row), **_style(row))
-            if row.reported != "-":
-                figures = [float(part) for part in row.reported.split("/")]
-                paper = sum(figures) / len(figures)
-                axes.plot([0, 1], [paper, ours[0]], ":", **_style(row), mfc="white", zorder=1)
-        if chance := measured[-1].chance:
-            axes.axhspan(100 * chance[0], 100 * chance[1], color=CHANCE, zorder=0, label="chance, live")
-        axes.axhline(100 / len(task_classes(data.task)), color=FAINT, linewidth=0.8, zorder=0)
-        axes.set_xticks(
-            range(4), ["Paper, on\nits own data", "Ours, its\nmethod", "The same,\n8-30 Hz", "Live"]
-        )
-        axes.set(title=data.title, ylabel="Accuracy, %", ylim=(0, 100), xlim=(-0.3, 3.3))
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False, fontsize="small", ncols=2)
-    return figure

@@ -15,6 +15,10 @@ class Split(NamedTuple):
     folds: int
     scored: tuple[int, ...]  # the folds that are trained and scored, from 1
 
+    def __str__(self) -> str:
+        names = {"window": "random windows (leak)", "run": "new recordings", "person": "new people"}
+        return names.get(self.by, f"by {self.by}")
+
 
 @dataclass(frozen=True)
 class Data:

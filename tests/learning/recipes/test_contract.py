@@ -152,6 +152,11 @@ def test_schedules_are_the_papers(names, stated):
         assert {setting: getattr(get_recipe(name).learner, setting) for setting in stated} == stated
 
 
+@pytest.mark.parametrize("name", ["cnn-lstm", "cnn-gru"])
+def test_a_slow_starter_outlasts_the_flat_start_of_its_loss(name):
+    assert get_recipe(name).learner.patience > 87  # cnn-gru's, on 18 people's left/right at 8-30 Hz
+
+
 def test_short_window_cnn_sees_slow_drift_as_its_paper_does():
     run = planted_run(1, strength_uv=0)
     drift_uv = np.linspace(0, 100, len(run.recording.samples_uv), dtype=np.float32)[:, None]
