@@ -20,6 +20,7 @@ from bci_stream.files import check_report_path, printable, write_whole
 from bci_stream.learning.data.crops import check_crop_fits
 from bci_stream.learning.data.splits import SplitBy
 from bci_stream.learning.overrides import Overrides, Pair, parse_crop
+from bci_stream.learning.recipe import get_recipe
 
 log = logging.getLogger(__name__)
 
@@ -110,6 +111,7 @@ def evaluate(
         runs, profile, task = load_labelled(recordings, task, None, reading)
         trainer = Trainer(recipe, profile, task, overrides, seed)
         settings.check(trainer.preprocessing)
+        get_recipe(recipe).note_unused(overrides)
         if offline:
             check_crop_fits(offline.crop, runs)
         if calibrate and trainer.preprocessing.feature:

@@ -88,7 +88,7 @@ def command(
     from bci_stream.evaluation.trainer import Trainer
     from bci_stream.learning.data.crops import check_crop_fits
     from bci_stream.learning.data.splits import strictest_split
-    from bci_stream.learning.recipe import Overrides, all_recipes
+    from bci_stream.learning.recipe import Overrides, all_recipes, get_recipe
 
     if scheduler and workers:
         raise InputError("--workers counts local processes, and a cluster has its own. Leave one flag out.")
@@ -118,6 +118,8 @@ def command(
         DecoderSettings(hop_s).check(trainer.preprocessing)
         if trainer.overrides.crop:
             check_crop_fits(trainer.overrides.crop, runs)
+    for name in recipes:
+        get_recipe(name).note_unused(trainers[0].overrides)
     pooled, alone = training in ("pooled", "both", "all"), training in ("alone", "both", "all")
     other = training in ("other", "all")
     split = split or strictest_split(runs, within_people=alone or other)
@@ -148,11 +150,13 @@ def command(
         raise
 
     ranked = standings.rank(outcomes)
-    method = f"{max(job.fold for job in jobs)} folds by {split}, "
+    changes = " or ".join(dict.fromkeys(trainer.changes for trainer in trainers))
+    method = f"With {changes}. " if changes else ""
+    method += f"{max(job.fold for job in jobs)} folds by {split}, "
     method += f"cue-locked{', with a vote' * vote}. {OFFLINE_WARNING}" if crops else "decoded as in live use."
     print(standings.standings_table(ranked, method), standings.people_table(ranked), sep="\n\n")
     write_whole(csv, standings.results_csv(outcomes).encode())
-    write_whole(plot, png_bytes(standings.draw_standings(ranked)))
+    write_whole(plot, png_bytes(standings.draw_standings(ranked, changes)))
     show_progress(f"Wrote {csv} and {plot}")
     if failed := sum(standing.failed for standing in ranked):
         show_progress(

@@ -76,9 +76,8 @@ def cross_validate(
             "The model learned from the recording that it is scored on, though from other trials. "
             "Another sitting usually scores lower."
         )
-    return ScoringPlan(
-        tested, f"The recipe {trainer.recipe}, in {len(pairs)} folds by {by}.", tuple(warnings)
-    )
+    recipe = f"{trainer.recipe} ({trainer.changes})" if trainer.changes else trainer.recipe
+    return ScoringPlan(tested, f"The recipe {recipe}, in {len(pairs)} folds by {by}.", tuple(warnings))
 
 
 def overlap_warnings(model: Model, runs: Sequence[Run]) -> list[str]:

@@ -29,6 +29,27 @@ class Trainer:
     def preprocessing(self) -> Preprocessing:
         return get_recipe(self.recipe).preprocessing(self.profile.channels, self.overrides)
 
+    @property
+    def _holds_out(self) -> bool:
+        """A cue-locked score has no use for a temperature, and the papers pool every person."""
+        return self.validate and not self.overrides.crop
+
+    @property
+    def changes(self) -> str:
+        """How it differs from the recipe as written, but for the window: "band 8-30 Hz; dropout 0.3"."""
+        given = self.overrides
+        values = {
+            "band": given.band_hz and "{:g}-{:g} Hz".format(*self.preprocessing.bands_hz[0]),
+            "channels": given.channels and ", ".join(self.preprocessing.channels),
+            "training hop": given.hop_s and f"{given.hop_s:g} s",
+            "augment": None if given.augment is None else ", ".join(given.augment) or "none",
+            "epochs": given.epochs,
+            "learning rate": given.tuning.learning_rate,
+            "dropout": given.tuning.dropout,
+            "batch size": given.tuning.batch_size,
+        }
+        return "; ".join(f"{name} {value}" for name, value in values.items() if value is not None)
+
     def cut(self, runs: Sequence[Run]) -> Examples:
         if crop := self.overrides.crop:
             return cut_crops(runs, self.preprocessing, task_classes(self.task), crop)
@@ -36,7 +57,7 @@ class Trainer:
         return cut_examples(runs, self.preprocessing, task_classes(self.task), hop_s)
 
     def train(self, runs: Sequence[Run]) -> Model:
-        return self._fit(self.cut(runs), runs, self.validate)
+        return self._fit(self.cut(runs), runs, self._holds_out)
 
     def fit_windows(self, examples: Examples) -> Model:
         """Trains on every window given, with no validation runs, as the leakage demonstration needs."""
@@ -57,5 +78,5 @@ class Trainer:
             "overrides": asdict(self.overrides) | {"window_s": preprocessing.window_s},
             "task": self.task,
             "seed": self.seed,
-            "validate": self.validate,
+            "validate": self._holds_out,
         }

@@ -1,5 +1,6 @@
 """What a recipe declares, and where recipes are found."""
 
+import logging
 import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,9 +15,12 @@ from bci_stream.devices.channels import match_channels
 from bci_stream.errors import InputError
 from bci_stream.learning import recipes
 from bci_stream.learning.learner import Learner
+from bci_stream.learning.networks.settings import NetworkSettings
 from bci_stream.learning.overrides import NO_OVERRIDES, Overrides
 
 __all__ = ["NO_OVERRIDES", "Overrides", "Paper", "Recipe", "all_recipes", "get_recipe"]
+
+log = logging.getLogger(__name__)
 
 
 class Paper(NamedTuple):
@@ -51,6 +55,15 @@ class Recipe:
         if overrides.crop:
             return self._with_window(own, overrides.crop.length_s, "--cue-locked")
         return own if overrides.window_s is None else self._with_window(own, overrides.window_s, "--window")
+
+    def note_unused(self, overrides: Overrides) -> None:
+        """Logs the flags that were given, but change nothing in this recipe."""
+        if self.pools_pairs and "max-pool" in (overrides.augment or ()):
+            log.warning(f"{self.name} max-pools every window itself, so --augment max-pool changes nothing.")
+        for_networks = {"epochs": overrides.epochs, **overrides.tuning._asdict()}
+        flags = [f"--{name.replace('_', '-')}" for name, value in for_networks.items() if value is not None]
+        if flags and not isinstance(self.learner, NetworkSettings):
+            log.warning(f"{self.name} is not a network, so it ignores {', '.join(flags)}.")
 
     def _with_band(self, own: Preprocessing, low_hz: float, high_hz: float) -> Preprocessing:
         top_hz = USABLE_SHARE * own.rate_hz

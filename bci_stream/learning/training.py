@@ -1,6 +1,5 @@
 """From labelled runs to a model file's content."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -32,8 +31,6 @@ from bci_stream.learning.temperature import Temperature, fit_temperature, softma
 from bci_stream.recordings.runs import Run
 from bci_stream.recordings.tasks import REST, task_classes
 
-log = logging.getLogger(__name__)
-
 PROBES = 64
 NOTHING_HELD_OUT = (
     "There were too few trials to keep any for a test, so the model may be surer than it should be."
@@ -56,6 +53,7 @@ def train_model(
         preprocessing = _inherited_preprocessing(start_from, recipe, profile, task, overrides)
     else:
         preprocessing = recipe.preprocessing(profile.channels, overrides)
+    recipe.note_unused(overrides)
     examples = cut_examples(runs, preprocessing, task_classes(task), overrides.hop_s or recipe.hop_s)
     return fit_examples(
         examples,
@@ -89,8 +87,6 @@ def fit_examples(
     """
     _check_classes(examples)
     augment = recipe.augment if overrides.augment is None else overrides.augment
-    if recipe.pools_pairs and "max-pool" in augment:
-        log.warning(f"{recipe.name} max-pools every window itself, so --augment max-pool changes nothing.")
     curves: list[Epoch] = []
     job = Job(
         examples, None, overrides.epochs, augment, seed, start_from, progress, overrides.tuning, curves.append

@@ -12,6 +12,7 @@ from bci_stream.evaluation.comparison.jobs import attempt
 from bci_stream.evaluation.comparison.plan import plan_jobs
 from bci_stream.evaluation.comparison.standings import rank, results_csv, standings_table
 from bci_stream.evaluation.cue_locked import CueLocked, majority
+from bci_stream.learning.classical.scikit_learner import ScikitLearner
 from bci_stream.learning.data.crops import Crop
 from bci_stream.learning.recipe import Overrides
 from tests.evaluation.cases import PROFILE, TRAINER, noise_run, with_samples, write_manifest
@@ -46,6 +47,7 @@ def test_a_slow_response_to_the_cue_is_found_only_at_the_cue_and_in_the_slow_ban
     )
     found = json.loads(done.stdout)
     assert found["balanced_accuracy"] > 0.9 and found["trials"] == 64
+    assert "csp-lda (band 0.5-8 Hz)" in found["method"]
     assert found["offline"] and "OFFLINE" in found["method"] and "is offline" in done.stderr
     for crop, band in (((0, 0.6), (12, 30)), ((2, 2.6), (0.5, 8))):
         missed = bci_stream.evaluate(manifest, recipe="csp-lda", cue_locked=crop, band=band)
@@ -98,4 +100,15 @@ def test_compare_tells_crops_apart_labels_them_offline_and_swaps_people(runs):
     assert str(at_cue.entry) == "csp-lda 0 to 0.6 s offline other"
     assert later.score.balanced_accuracy < 0.7 < at_cue.score.balanced_accuracy
     assert "OFFLINE" in str(standings_table([at_cue], ""))
-    assert {row["scoring"] for row in csv.DictReader(io.StringIO(results_csv(outcomes)))} == {"offline"}
+    rows = csv.DictReader(io.StringIO(results_csv(outcomes)))
+    assert {(row["scoring"], row["changes"]) for row in rows} == {("offline", "band 0.5-8 Hz")}
+
+
+def test_cue_locked_training_holds_no_one_out(monkeypatch):
+    people, fit = [], ScikitLearner.fit
+    monkeypatch.setattr(
+        ScikitLearner, "fit", lambda self, job: people.append(len(set(job.train.people))) or fit(self, job)
+    )
+    three = [evoked_run(seed, person) for seed, person in enumerate(["ann", "bob", "cy"])]
+    replace(TRAINER, recipe="csp-lda", overrides=Overrides(crop=Crop(0, 1))).train(three)
+    assert people == [3]

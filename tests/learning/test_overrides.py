@@ -39,6 +39,24 @@ def test_bad_settings_are_explained(flags, message):
         settings("eegnet", **flags)
 
 
+@pytest.mark.parametrize(
+    ("recipe", "flags", "notes"),
+    [
+        (
+            "csp-lda",
+            {"dropout": 0, "epochs": 3},
+            ["csp-lda is not a network, so it ignores --epochs, --dropout."],
+        ),
+        ("deep-cnn", {"augment": "max-pool"}, ["--augment max-pool changes nothing."]),
+        ("cnn", {"augment": "max-pool", "batch_size": 8}, []),
+        ("csp-lda", {"band": "8,30"}, []),
+    ],
+)
+def test_a_flag_that_changes_nothing_gets_a_note(recipe, flags, notes, caplog):
+    get_recipe(recipe).note_unused(Overrides.from_flags(**flags))
+    assert all(note in logged for note, logged in zip(notes, caplog.messages, strict=True))
+
+
 def test_a_digest_follows_code_but_not_prose(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median
+from textwrap import wrap
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ from bci_stream.evaluation.text_table import Table, number, percent, percent_ran
 _CSV_COLUMNS = (
     "recipe", "window_s", "training", "person", "fold", "trials", "balanced_accuracy", "chance_low",
     "chance_high", "kappa", "model_bytes", "window_ms", "error", "scoring", "crop_start_s", "crop_end_s",
+    "changes",
 )  # fmt: skip
 
 
@@ -97,19 +99,20 @@ def results_csv(outcomes: Mapping[Job, Outcome]) -> str:
     writer.writerow(_CSV_COLUMNS)
     for job, outcome in outcomes.items():
         entry = [job.entry.recipe, job.entry.window_s, job.entry.training]
-        scoring: list[object] = ["live", "", ""]
+        method: list[object] = ["live", "", ""]
         if locked := job.entry.cue_locked:
-            scoring = ["offline, vote" if locked.vote else "offline", *locked.crop]
+            method = ["offline, vote" if locked.vote else "offline", *locked.crop]
+        method.append(job.trainer.changes)
         if isinstance(outcome, Failure):
             reason = _as_text(outcome.reason)
-            writer.writerow([*entry, _as_text(job.person or ""), job.fold, *[""] * 7, reason, *scoring])
+            writer.writerow([*entry, _as_text(job.person or ""), job.fold, *[""] * 7, reason, *method])
             continue
         for person, counts in outcome.people.items():
             s = _pool([counts])
             figures = [s.balanced_accuracy, *s.chance, s.kappa, outcome.model_bytes, outcome.window_ms]
             rounded = [None if figure is None else round(figure, 4) for figure in figures]
             trials = sum(s.trials.values())
-            writer.writerow([*entry, _as_text(person), job.fold, trials, *rounded, "", *scoring])
+            writer.writerow([*entry, _as_text(person), job.fold, trials, *rounded, "", *method])
     return text.getvalue()
 
 
@@ -119,7 +122,7 @@ def _as_text(cell: str) -> str:
     return f"'{cell}" if risky else cell
 
 
-def draw_standings(standings: list[Standing]) -> Figure:
+def draw_standings(standings: list[Standing], changes: str) -> Figure:
     figure, axes = plain_figure(8, 1.4 + 0.4 * len(standings))
     for row, s in enumerate(standings):
         if s.score is None:
@@ -137,5 +140,6 @@ def draw_standings(standings: list[Standing]) -> Figure:
     axes.set_yticks(
         range(len(standings)), [f"{s.entry}{' (failed jobs)' * bool(s.failed)}" for s in standings]
     )
-    axes.set(xlabel="Balanced accuracy, %", xlim=(-1, 101), ylim=(len(standings) - 0.5, -0.5))
+    axes.set(xlim=(-1, 101), ylim=(len(standings) - 0.5, -0.5))
+    axes.set_xlabel("\n".join(["Balanced accuracy, %", *wrap(changes)]), parse_math=False)
     return figure

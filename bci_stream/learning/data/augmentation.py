@@ -43,7 +43,7 @@ def subsample(windows: Floats, rng: Generator) -> Floats:
 
 
 def voting_copies(window: Floats, rng: Generator) -> Floats:
-    """The SkipNet paper's four copies of one window: max-pooled, averaged, its even and its odd samples."""
+    """Four copies of one window to vote on: max-pooled, averaged, its even and its odd samples."""
     one = window[None]
     halves = [_held(add_noise(half, rng), one) for half in _pairs(one)]
     return np.concatenate([max_pool(one, rng), average(one, rng), *halves])
