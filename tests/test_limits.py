@@ -10,9 +10,8 @@ import pytest
 from onnx import TensorProto, helper, numpy_helper
 
 from bci_stream import InputError
-from bci_stream.decoding.cost_guard import is_plainly_cheap
-from bci_stream.decoding.model import METADATA_KEY
-from bci_stream.decoding.shipped import load_model
+from bci_stream.model.cost_guard import is_plainly_cheap
+from bci_stream.model.model import METADATA_KEY, load_model
 from tests.recordings.made_files import noise, write_edf
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps and measures a process as Linux does")

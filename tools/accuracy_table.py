@@ -15,17 +15,16 @@ import numpy as np
 from build_models import DEVICES, as_balert, fold_path, parts_of
 from sittings import IMAGINED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
 
-from bci_stream.decoding.model import Model
-from bci_stream.evaluation.commands import score_commands
+from bci_stream.adaptation.calibration import calibrate
+from bci_stream.adaptation.derived import derive_model
+from bci_stream.adaptation.population import load_population
+from bci_stream.evaluation.audits.saccades import audit_glances
+from bci_stream.evaluation.commands import command_curve, score_commands
 from bci_stream.evaluation.curves import reliability
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run
-from bci_stream.evaluation.glances import audit_glances
 from bci_stream.evaluation.scores import score_decisions, score_people
-from bci_stream.evaluation.tradeoff import command_curve
-from bci_stream.learning.linear.calibration import calibrate
-from bci_stream.learning.linear.derived import derive_model
-from bci_stream.learning.linear.population import load_population
-from bci_stream.recordings.runs import Run
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run
 
 DEFAULT, SPARSE = DecoderSettings(), DecoderSettings(hop_s=0.25)  # accuracy is read only every 0.25 s
 GRAZ_PEOPLE = range(1, 6)

@@ -15,22 +15,21 @@ from build_population import CAPS, METHOD, TASKS, cap_profile, fold_file, parse_
 import numpy as np
 from sittings import FOLDS, IMAGINED, MOVED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
 
-from bci_stream.decoding.info import IdleRange, Score
-from bci_stream.decoding.model import Model, make_model
-from bci_stream.decoding.shipped import FOLDER
+from bci_stream.adaptation.derived import REST_MARGIN, derive_linear
+from bci_stream.adaptation.describing import idle_range
+from bci_stream.adaptation.examples import cut_examples, good_windows, new_windower
+from bci_stream.adaptation.graph import append_node
+from bci_stream.adaptation.linear_model import anchored_bands
+from bci_stream.adaptation.population import FILE, load_population
 from bci_stream.devices.profile import Profile, load_profile
 from bci_stream.evaluation.decoded import DecoderSettings, decode_run
 from bci_stream.evaluation.scores import score_people
-from bci_stream.learning.data.examples import cut_examples, good_windows, new_windower
-from bci_stream.learning.describing import idle_range
-from bci_stream.learning.export import append_node
-from bci_stream.learning.learner import Job
-from bci_stream.learning.linear.derived import REST_MARGIN, derive_linear
-from bci_stream.learning.linear.population import FILE, load_population
-from bci_stream.learning.linear.tangent import anchored_bands
-from bci_stream.learning.recipe import get_recipe
-from bci_stream.recordings.runs import Run
-from bci_stream.recordings.tasks import REST, task_classes
+from bci_stream.model.info import IdleRange, Score
+from bci_stream.model.model import FOLDER, Model, make_model
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.recordings.events.labels import REST, task_classes
+from bci_stream.training.learner import Job
+from bci_stream.training.recipe import get_recipe
 
 DEVICES = ("bci2000", "balert", "emotiv")
 SHIPPED = [f"{device}-{task}-cnn" for device in DEVICES for task in TASKS] + ["balert-left-right-bilstm"]

@@ -29,25 +29,24 @@ from sittings import (
     for_task,
 )
 
-from bci_stream.decoding.evidence import RestLevel
-from bci_stream.decoding.info import Score
-from bci_stream.decoding.stages import Stages
+from bci_stream.adaptation.derived import derive_linear, known_sites, noise_scores
+from bci_stream.adaptation.describing import idle_range, provenance
+from bci_stream.adaptation.examples import IdleCutter, good_windows, new_windower
+from bci_stream.adaptation.linear_model import TangentSpace, anchored_bands, tangent_space
+from bci_stream.adaptation.population import FILE, HEADS, Description, MeasuredCap, Population, Source
+from bci_stream.adaptation.ridge import fit_ridge, penalty_unit
+from bci_stream.adaptation.temperature import softmax
+from bci_stream.decoding.commands import RestLevel
+from bci_stream.decoding.windows import Stages
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.positions import mirror
 from bci_stream.devices.profile import Profile, load_profile
 from bci_stream.dsp.covariance import covariances
-from bci_stream.evaluation.idle import is_idle
-from bci_stream.learning.chance import chance_range
-from bci_stream.learning.data.examples import good_windows, new_windower
-from bci_stream.learning.data.idle import IdleCutter
-from bci_stream.learning.describing import idle_range, provenance
-from bci_stream.learning.linear.derived import derive_linear, known_sites, noise_scores
-from bci_stream.learning.linear.population import FILE, HEADS, Description, MeasuredCap, Population, Source
-from bci_stream.learning.linear.ridge import fit_ridge, penalty_unit
-from bci_stream.learning.linear.tangent import TangentSpace, anchored_bands, tangent_space
-from bci_stream.learning.temperature import softmax
-from bci_stream.recordings.runs import Run
-from bci_stream.recordings.tasks import REST, task_classes
+from bci_stream.evaluation.commands import is_idle
+from bci_stream.model.info import Score
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.recordings.events.labels import REST, task_classes
+from bci_stream.trials.metrics import chance_range
 
 TASKS = ("left-right", "rest-active", "rest-left-right")
 HOP_S = 0.5

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from paper_results import Results
 from paper_studies import Data, Row
 
-from bci_stream.evaluation.plots import ACCENT, CHANCE, FAINT
-from bci_stream.recordings.tasks import task_classes
+from bci_stream.evaluation.reports.page import ACCENT, CHANCE, FAINT
+from bci_stream.recordings.events.labels import task_classes
 
 OFFLINE = "#c2571a"
 

@@ -8,11 +8,11 @@ from paper_results import Results
 from paper_studies import BCI_IV_2A, DATA, PEOPLE_STUDY, ROWS, TRIM_STUDY, Cell, Data, Row, cells_in_order
 
 from bci_stream.errors import InputError
-from bci_stream.evaluation.plots import png_bytes
-from bci_stream.evaluation.text_table import percent
+from bci_stream.evaluation.reports.page import png_bytes
+from bci_stream.evaluation.reports.text_table import percent
 from bci_stream.files import write_whole
-from bci_stream.learning.networks.keras_learner import KerasLearner
-from bci_stream.learning.recipe import get_recipe
+from bci_stream.training.networks.keras_learner import KerasLearner
+from bci_stream.training.recipe import get_recipe
 
 START, END = "<!-- results: written by tools/paper_table.py -->", "<!-- end of results -->"
 FIGURE = "images/papers.png"

@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 from bci_stream.errors import InputError
 from bci_stream.files import write_whole
-from bci_stream.learning.code_digest import code_digest, recipe_modules
-from bci_stream.learning.networks.keras_learner import KerasLearner
-from bci_stream.learning.recipe import get_recipe
+from bci_stream.training.code_digest import code_digest, recipe_modules
+from bci_stream.training.networks.keras_learner import KerasLearner
+from bci_stream.training.recipe import get_recipe
 
 # Raise this when a change outside the modules below, such as to the filters or the live score, moves results.
 METHOD = 1
@@ -58,11 +58,11 @@ def key_of(cell: Cell) -> str:
     """Changes with the cell's data and settings, its recipe, and the code that cuts, fits and scores it."""
     recipe, data = get_recipe(cell.recipe), cell.data
     learning = (*(_NETWORK if isinstance(recipe.learner, KerasLearner) else _CLASSICAL), "data.augmentation")
-    modules = [*recipe_modules(cell.recipe), *(f"bci_stream.learning.{name}" for name in learning)]
+    modules = [*recipe_modules(cell.recipe), *(f"bci_stream.training.{name}" for name in learning)]
     if feature := recipe.preprocessing(("C3", "C4")).feature:
         modules.append(f"bci_stream.dsp.features.{feature.name.replace('-', '_')}")
     if cell.crop:
-        modules += ["bci_stream.learning.data.crops", "bci_stream.evaluation.cue_locked"]
+        modules += ["bci_stream.training.data.crops", "bci_stream.evaluation.cue_locked"]
     if cell.split.by == "window":
         modules.append("bci_stream.evaluation.leak")
     settings = [str(cell), cell.split, cell.vote, data.files, data.device, data.task, data.longest_window_s]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from bci_stream.evaluation.comparison.jobs import Training
-from bci_stream.learning.data.crops import Crop
-from bci_stream.learning.data.splits import SplitBy
+from bci_stream.training.data.crops import Crop
+from bci_stream.training.data.splits import SplitBy
 
 WITHOUT_SLOW_HZ = (8.0, 30.0)
 

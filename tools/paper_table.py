@@ -24,20 +24,20 @@ from paper_results import Measured, Results, key_of
 from paper_studies import DATA, FAMILIAR, FAMILIAR_CHANNELS, FAMILIAR_CLASSES, Cell, Data, cells_in_order
 from threadpoolctl import threadpool_limits
 
+from bci_stream.adaptation.examples import Examples
 from bci_stream.api.inputs import Labelled, Reading, load_labelled
-from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.evaluation.comparison.jobs import Failure, Job, Result, attempt
 from bci_stream.evaluation.comparison.plan import plan_jobs
 from bci_stream.evaluation.comparison.standings import rank
 from bci_stream.evaluation.leak import score_random_windows
 from bci_stream.evaluation.trainer import Trainer
-from bci_stream.learning.curves import curves_of
-from bci_stream.learning.data.examples import Examples
-from bci_stream.learning.data.splits import by_person
-from bci_stream.learning.recipe import Overrides, get_recipe
-from bci_stream.recordings.manifests import person_in_name
-from bci_stream.recordings.runs import Run
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.manifests import person_in_name
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.training.curves import curves_of
+from bci_stream.training.data.splits import by_person
+from bci_stream.training.recipe import Overrides, get_recipe
 
 DOCS = Path(__file__).parents[1] / "docs"
 HOP_S = 0.5  # between predictions: the longest that no reading finds stale
@@ -129,7 +129,7 @@ def _measure_apart(cell: Cell, folder: Path) -> Measured:
 
 def _measure_on_one_core(cell: Cell, folder: Path) -> Measured:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
-    logging.getLogger("bci_stream.recordings.runs").setLevel(logging.ERROR)
+    logging.getLogger("bci_stream.recordings.datasets.runs").setLevel(logging.ERROR)
     threadpool_limits(1)
     onednn = str(int(cell.recipe not in SLOWER_WITH_ONEDNN))
     os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1", TF_ENABLE_ONEDNN_OPTS=onednn)

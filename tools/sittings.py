@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_stream.recordings.datasets.runs import Run, Trial, load_runs
+from bci_stream.recordings.events.labels import REST, class_in_task, task_classes
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.runs import Run, Trial, load_runs
-from bci_stream.recordings.tasks import REST, class_in_task, task_classes
 
 FOLDS = 6
 PHYSIONET_PEOPLE, PETERSON_PEOPLE = range(1, 19), range(2, 8)

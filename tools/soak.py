@@ -31,8 +31,8 @@ from benchmark_parts.harness import (
 from benchmark_parts.wearers import CUE_EVERY_S, CUES, add_practised_people, learning_flags
 from websockets.sync.client import ClientConnection, connect
 
+from bci_stream.adaptation.feature_set import MOST_ROWS
 from bci_stream.arrays import Floats
-from bci_stream.learning.linear.memory import MOST_ROWS
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
 from bci_stream.people.folder import People

@@ -12,14 +12,14 @@ import time
 
 import numpy as np
 
+from bci_stream.adaptation.examples import cut_examples
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.classical.scikit_learner import ScikitLearner
-from bci_stream.learning.data.examples import cut_examples
-from bci_stream.learning.recipe import Overrides, Recipe, all_recipes, get_recipe
-from bci_stream.learning.training import fit_examples
-from bci_stream.recordings.runs import Run, Trial
+from bci_stream.recordings.datasets.runs import Run, Trial
 from bci_stream.recordings.simulator import simulate_recording
+from bci_stream.training.classical.scikit_learner import ScikitLearner
+from bci_stream.training.recipe import Overrides, Recipe, all_recipes, get_recipe
+from bci_stream.training.training import fit_examples
 
 HOP_S = 0.1
 PROFILE = load_profile("bci2000")

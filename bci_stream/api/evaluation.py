@@ -17,10 +17,10 @@ from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_fo
 from bci_stream.evaluation.summary import Evaluation, evaluate_plan
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import check_report_path, printable, write_whole
-from bci_stream.learning.data.crops import check_crop_fits
-from bci_stream.learning.data.splits import SplitBy
-from bci_stream.learning.overrides import Overrides, Pair, parse_crop
-from bci_stream.learning.recipe import get_recipe
+from bci_stream.training.data.crops import check_crop_fits
+from bci_stream.training.data.splits import SplitBy
+from bci_stream.training.overrides import Overrides, Pair, parse_crop
+from bci_stream.training.recipe import get_recipe
 
 log = logging.getLogger(__name__)
 
@@ -181,7 +181,7 @@ def _check_method(
 
 
 def _write_report(path: Path, evaluation: Evaluation, plan: ScoringPlan) -> None:
-    from bci_stream.evaluation.head_maps import map_head  # here, as matplotlib is slow to import
-    from bci_stream.evaluation.report import render_report
+    from bci_stream.evaluation.reports.head_maps import map_head  # here, as matplotlib is slow to import
+    from bci_stream.evaluation.reports.report import render_report
 
     write_whole(path, render_report(evaluation, map_head(plan.tested)).encode())

@@ -5,18 +5,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypedDict
 
-from bci_stream.decoding.model import Model
-from bci_stream.decoding.shipped import load_model
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, builtin_profiles
 from bci_stream.errors import InputError
 from bci_stream.files import listing
-from bci_stream.learning.choice import choose_model
+from bci_stream.model.model import Model, load_model
+from bci_stream.recordings.datasets.runs import Run, load_runs
+from bci_stream.recordings.events.labels import DEFAULT_TASK
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.reader import Readable, read
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.runs import Run, load_runs
-from bci_stream.recordings.tasks import DEFAULT_TASK
 
 Recordings: TypeAlias = Readable | Iterable[Readable]
 ModelSource: TypeAlias = str | Path | Model  # a file, a shipped model's name, or a model in memory

@@ -84,11 +84,11 @@ def command(
     from bci_stream.evaluation.comparison.store import Store
     from bci_stream.evaluation.decoded import DecoderSettings
     from bci_stream.evaluation.offline import OFFLINE_WARNING, VOTE_NEEDS_CROP
-    from bci_stream.evaluation.plots import png_bytes
+    from bci_stream.evaluation.reports.page import png_bytes
     from bci_stream.evaluation.trainer import Trainer
-    from bci_stream.learning.data.crops import check_crop_fits
-    from bci_stream.learning.data.splits import strictest_split
-    from bci_stream.learning.recipe import Overrides, all_recipes, get_recipe
+    from bci_stream.training.data.crops import check_crop_fits
+    from bci_stream.training.data.splits import strictest_split
+    from bci_stream.training.recipe import Overrides, all_recipes, get_recipe
 
     if scheduler and workers:
         raise InputError("--workers counts local processes, and a cluster has its own. Leave one flag out.")

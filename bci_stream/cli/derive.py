@@ -8,7 +8,7 @@ from typer import Option
 from bci_stream.cli import options
 from bci_stream.errors import InputError
 from bci_stream.files import check_model_path
-from bci_stream.recordings.tasks import DEFAULT_TASK
+from bci_stream.recordings.events.labels import DEFAULT_TASK
 
 EXAMPLES = """
 bci-stream derive --channels C3,Cz,C4 --task rest-active --out three.onnx
@@ -30,9 +30,9 @@ def command(
 
     It is derived from what other people's recordings taught, so it needs none of yours.
     """
+    from bci_stream.adaptation.derived import derive_model
     from bci_stream.devices.channels import split_names
     from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, load_profile
-    from bci_stream.learning.linear.derived import derive_model
 
     check_model_path(out)
     if device is not None and channels is None:

@@ -70,7 +70,7 @@ def command(
     """
     from bci_stream import evaluate
     from bci_stream.evaluation.offline import OfflineEvaluation
-    from bci_stream.evaluation.tables import evaluation_tables, headline
+    from bci_stream.evaluation.reports.tables import evaluation_tables, headline
 
     evaluation = evaluate(
         files,

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
-from bci_stream.recordings import physionet
+from bci_stream.recordings.datasets import physionet
 
 EXAMPLES = """
 bci-stream fetch physionet --subjects 20 --runs 4,8,12 --out data
@@ -38,7 +38,7 @@ def command(
     from rich.console import Console
     from rich.progress import Progress
 
-    from bci_stream.recordings.download import fetch_checksums, fetch_file
+    from bci_stream.recordings.datasets.download import fetch_checksums, fetch_file
 
     if dataset.casefold() != "physionet":
         raise InputError(f"There is no dataset '{printable(dataset)}'. Use: bci-stream fetch physionet.")

@@ -62,8 +62,8 @@ def command(
 
     The network is an ONNX file. Causal filters and resampling are put in front of it.
     """
-    from bci_stream.learning.importing.flags import parse_classes, parse_preprocessing
-    from bci_stream.learning.importing.importer import import_network
+    from bci_stream.training.importing.flags import parse_classes, parse_preprocessing
+    from bci_stream.training.importing.importer import import_network
 
     check_model_path(out)
     if out.exists() and network.exists() and out.samefile(network):

@@ -68,8 +68,8 @@ def _fitting_devices(channels: list[str], profile: "Profile | None", of_model: b
 
 
 def _describe_recording(file: Path, reading: "ReadOptions") -> dict[str, Any]:
+    from bci_stream.recordings.datasets.runs import fingerprint
     from bci_stream.recordings.reader import read
-    from bci_stream.recordings.runs import fingerprint
     from bci_stream.recordings.summary import summarise, summarise_cues
 
     recording = read(file, reading)
@@ -82,7 +82,7 @@ def _describe_recording(file: Path, reading: "ReadOptions") -> dict[str, Any]:
 
 
 def _describe_manifest(file: Path) -> dict[str, Any] | None:
-    from bci_stream.recordings.manifests import read_manifest
+    from bci_stream.recordings.datasets.manifests import read_manifest
 
     if (sources := read_manifest(file)) is None:
         return None
@@ -91,7 +91,7 @@ def _describe_manifest(file: Path) -> dict[str, Any] | None:
 
 
 def _describe_model(file: Path, profile: "Profile | None") -> dict[str, Any]:
-    from bci_stream.decoding.shipped import load_model
+    from bci_stream.model.model import load_model
 
     model = load_model(file)
     return {

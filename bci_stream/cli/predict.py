@@ -40,11 +40,11 @@ def command(
 
     The lines are the messages that `run` would send.
     """
+    from bci_stream.adaptation.choice import choose_model
     from bci_stream.api.inputs import read_with_model
     from bci_stream.decoding.decoder import Decoder
-    from bci_stream.learning.choice import choose_model
     from bci_stream.live.playback import recording_messages
-    from bci_stream.recordings.trials import find_cues
+    from bci_stream.recordings.events.trials import find_cues
 
     personal = learn or person is not None
     recording, read_options, profile, chosen = read_with_model(file, task, model, reading, or_blank=personal)

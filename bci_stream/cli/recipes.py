@@ -12,7 +12,7 @@ def command(as_json: Json = False) -> None:
 
     `train`, `evaluate` and `compare` take these names as recipes.
     """
-    from bci_stream.learning.recipe import all_recipes
+    from bci_stream.training.recipe import all_recipes
 
     recipes = all_recipes()
     if not as_json:

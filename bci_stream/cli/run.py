@@ -122,14 +122,13 @@ def command(
     --person, --record, --lsl-name, --osc and --keys once for all, or once for each in the order of --stream,
     with - for the default.
     """
-    from bci_stream.cli.lineup import Lineup
+    from bci_stream.cli.per_stream import PerStreamArguments
     from bci_stream.web.access import Access
     from bci_stream.web.listener import listen, url_of
 
-    access, lineup = Access(host, token, tuple(allow_origin or ())), Lineup(stream)
+    access, lineup = Access(host, token, tuple(allow_origin or ())), PerStreamArguments(stream)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.commands import false_rate
-        from bci_stream.decoding.shipped import load_model
         from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.headset import Headset
         from bci_stream.live.offers import saved_placements
@@ -140,6 +139,7 @@ def command(
         from bci_stream.live.terminal import stderr_that_never_blocks
         from bci_stream.live.wiring import Wiring
         from bci_stream.lsl.library import lsl
+        from bci_stream.model.model import load_model
         from bci_stream.people.folder import People
         from bci_stream.recordings.options import ReadOptions
         from bci_stream.web.serving import serve

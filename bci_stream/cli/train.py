@@ -11,7 +11,7 @@ from bci_stream.files import check_model_path, write_whole
 
 if TYPE_CHECKING:
     from bci_stream.api.inputs import Reading
-    from bci_stream.decoding.model import Model
+    from bci_stream.model.model import Model
 
 EXAMPLES = """
 bci-stream train day1.edf day2.edf --recipe linear --out mine.onnx
@@ -81,9 +81,9 @@ def command(
 
 def _show_curves(model: "Model", out: Path) -> None:
     """Prints a network's curves, and saves them beside the model."""
-    from bci_stream.evaluation.plots import png_bytes
-    from bci_stream.evaluation.training_curves import curves_csv, curves_table, draw_curves
-    from bci_stream.learning.curves import curves_of
+    from bci_stream.evaluation.reports.page import png_bytes
+    from bci_stream.evaluation.reports.training_curves import curves_csv, curves_table, draw_curves
+    from bci_stream.training.curves import curves_of
 
     if not (epochs := curves_of(model)):
         return

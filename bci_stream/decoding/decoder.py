@@ -8,14 +8,12 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from bci_stream.decoding.commands import CommandGate, false_rate
-from bci_stream.decoding.evidence import Evidence, RestLevel, evidence_of
-from bci_stream.decoding.model import Model
-from bci_stream.decoding.shipped import load_model
+from bci_stream.decoding.commands import CommandGate, Evidence, RestLevel, evidence_of, false_rate
 from bci_stream.decoding.windows import Window, Windower
 from bci_stream.devices.channels import split_names
 from bci_stream.devices.profile import builtin_profiles
 from bci_stream.errors import InputError
+from bci_stream.model.model import Model, load_model
 
 
 @dataclass(frozen=True, slots=True)

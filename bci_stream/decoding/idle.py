@@ -6,7 +6,7 @@ from functools import partial
 from statistics import fmean, median, quantiles
 from typing import NamedTuple
 
-from bci_stream.decoding.info import IdleRange
+from bci_stream.model.info import IdleRange
 
 STRETCH_S = 8.0  # short enough to fit between trials
 REMEMBERED_STRETCHES = 120

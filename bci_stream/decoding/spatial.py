@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.info import Preprocessing
 from bci_stream.devices.positions import nearness_to_hands, position
-from bci_stream.dsp.alignment import Aligner
+from bci_stream.dsp.alignment import Aligner, RestAligner
 from bci_stream.dsp.buffers import RecentChunks, SlidingWindow, newest
-from bci_stream.dsp.rest_anchor import RestAligner
+from bci_stream.model.info import Preprocessing
 
 NEIGHBOURS = 4
 SETTLED_S = 20.0  # until then the whitening is refitted after every block
@@ -22,7 +21,7 @@ ARTEFACT_POWER = 10.0  # signal this much stronger or weaker than usual is poor
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Mixture:
+class LazyWindow:
     """A window that is mixed only when `np.asarray` asks for it. Until then it takes no memory of its own."""
 
     shape: tuple[int, int, int]  # (bands, samples, channels), with any history first
@@ -91,7 +90,7 @@ class Spatial:
         mixed = projected[..., : self._shape[2]]
         return np.vecdot(mixed, mixed)[..., None], [projected[..., each] for each in self._source_columns]
 
-    def window(self, sound_history: int) -> tuple[Mixture, list[Floats], float]:
+    def window(self, sound_history: int) -> tuple[LazyWindow, list[Floats], float]:
         """The newest window, its sources, and its power against the usual.
 
         Only `sound_history` samples from before the window can be trusted. The rest of the history is made
@@ -102,7 +101,7 @@ class Spatial:
         sound = min(self._length + sound_history, self._shape[1])
         if sound > self._length and self._power(slice(-sound, -self._length)) > ARTEFACT_POWER:
             sound = self._length
-        mixture = Mixture(self._shape, tuple(self._plain.chunks), sound, self._matrices, self._refill)
+        mixture = LazyWindow(self._shape, tuple(self._plain.chunks), sound, self._matrices, self._refill)
         sources = [_reflected(each.values[:, -sound:], self._shape[1]) for each in self._sources]
         if self._refill is not None:  # the second half are those of the refill
             half = len(sources) // 2

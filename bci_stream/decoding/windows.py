@@ -1,19 +1,109 @@
-"""The one causal path from raw samples to windows, for training, evaluation and live use alike."""
+"""The one causal path from raw samples to windows, for training, evaluation and live use alike.
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+Feeds a recording through the live path.
+
+The causal stages that treat each channel alone: offset removal, filters, resampling and smoothing.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bci_stream.arrays import Floats
+from bci_stream.arrays import Bools, Floats
 from bci_stream.decoding.electrodes import Electrodes, bridgeable_absences
-from bci_stream.decoding.info import Preprocessing
-from bci_stream.decoding.spatial import ARTEFACT_POWER, Mixture, Spatial
-from bci_stream.decoding.stages import Stages
+from bci_stream.decoding.spatial import ARTEFACT_POWER, LazyWindow, Spatial
 from bci_stream.devices.channels import match_channels
 from bci_stream.dsp.alignment import Aligner
+from bci_stream.dsp.filters import FilterBank, OffsetRemover, Resampler, Smoother, band_pass, notch
 from bci_stream.errors import InputError
+from bci_stream.model.info import Preprocessing
+
+USABLE_SHARE = 0.45  # of a rate: the highest frequency that it carries well
+ESSENTIAL_HZ = 40.0  # a band may be cut short above this, to suit a slow headset
+MAX_RATE_HZ = 50_000.0
+
+
+class Stages:
+    def __init__(self, preprocessing: Preprocessing, source_hz: float) -> None:
+        _check_rate(preprocessing, source_hz)
+        bands, channels = len(preprocessing.bands_hz), len(preprocessing.channels)
+        # Ending every band below this also keeps resampling from aliasing.
+        top_hz = USABLE_SHARE * min(source_hz, preprocessing.rate_hz)
+        notches = [notch(hz, source_hz) for hz in preprocessing.notch_hz if hz < 0.49 * source_hz]
+        filters = [
+            np.vstack([band_pass(low, min(high, top_hz), preprocessing.filter_order, source_hz), *notches])
+            for low, high in preprocessing.bands_hz
+        ]
+        self._offset_remover = OffsetRemover(channels)
+        self._filters = FilterBank(filters, channels)
+        resampler = Resampler(source_hz, preprocessing.rate_hz, bands, channels)
+        self._later: list[Resampler | Smoother] = [resampler]
+        self._later += [Smoother(kind, bands, channels) for kind in preprocessing.smoothing]
+        self.samples_per_window = resampler.inputs_needed(preprocessing.window_samples)
+
+    def process(self, samples_uv: Floats) -> tuple[Floats, Bools | None]:
+        """(samples, channels) -> (bands, samples at the model's rate, channels), and any missing channels."""
+        centred, missing = self._offset_remover.process(samples_uv)
+        signal = self._filters.process(centred)
+        for stage in self._later:
+            signal = stage.process(signal)
+        return signal, missing
+
+    def clear_channels(self, channels: Bools) -> None:
+        """Start these channels afresh, so that a fault does not ring on in their filters."""
+        self._offset_remover.clear(channels)
+        self._filters.clear(channels)
+
+    def clear(self) -> None:
+        for stage in (self._offset_remover, self._filters, *self._later):
+            stage.clear()
+
+
+def _check_rate(preprocessing: Preprocessing, source_hz: float) -> None:
+    needed_hz = max(max(min(high, ESSENTIAL_HZ), low + 1) for low, high in preprocessing.bands_hz)
+    lowest_hz = min(needed_hz / USABLE_SHARE, preprocessing.rate_hz)
+    if not lowest_hz <= source_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"The signal's rate is {source_hz:g} Hz, and this model needs {lowest_hz:.0f} to "
+            f"{MAX_RATE_HZ:.0f} Hz. Set the headset to a rate in that range, or correct the stated rate."
+        )
+
+
+class _AtSample(Protocol):
+    @property
+    def sample(self) -> int: ...
+
+
+Result = TypeVar("Result", bound=_AtSample, covariant=True)
+
+
+class _Path(Protocol[Result]):
+    """A Decoder or a Windower."""
+
+    @property
+    def rate_hz(self) -> float: ...
+    @property
+    def samples_seen(self) -> int: ...
+    @property
+    def samples_needed(self) -> int: ...
+    def push(self, samples_uv: ArrayLike) -> Iterable[Result]: ...
+    def restart(self) -> None: ...
+
+
+def decode_pieces(
+    path: _Path[Result], pieces: Iterable[tuple[float, Floats]]
+) -> Iterator[tuple[float, Result]]:
+    """Each result with the time of its window's last sample. `pieces` is `Recording.pieces()`."""
+    for start_s, samples_uv in pieces:
+        path.restart()
+        before = path.samples_seen
+        # One hop at a time, so that the path's state is that of the result just given.
+        while (start := path.samples_seen - before) < len(samples_uv):
+            for result in path.push(samples_uv[start : start + path.samples_needed]):
+                yield start_s + (result.sample - before - 1) / path.rate_hz, result
+
 
 CHECKS_PER_S = 5  # electrodes are checked this often; alignment learns once a second
 HOPELESS_POWER = 200.0  # a window this much stronger or weaker than usual is not decoded
@@ -22,7 +112,7 @@ MAX_HOP_S = 60.0
 
 class Window(NamedTuple):
     sample: int  # source samples so far, up to and including the window's last
-    mixture: Mixture | None  # None where it cannot be decoded
+    mixture: LazyWindow | None  # None where it cannot be decoded
     good: bool
     # `values` through the filters given to `keep_sources`. The next samples overwrite them.
     sources: Sequence[Floats] = ()

@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from bci_stream.decoding.messages import Message
 from bci_stream.live.outputs.output import Output
 from bci_stream.recordings.simulator import SimulatedPerson
+from bci_stream.trials.messages import Message
 
 BAR_WIDTH = 20
 SCORED_TRIALS = 10

@@ -5,7 +5,6 @@ import threading
 
 import numpy as np
 
-from bci_stream.decoding.messages import Message
 from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
@@ -13,8 +12,9 @@ from bci_stream.live.outputs.output import Output
 from bci_stream.live.page_schemas import Imagine, Simulate, Simulation
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet
-from bci_stream.recordings.cues import USUAL_TRIAL_S
+from bci_stream.recordings.events.cues import USUAL_TRIAL_S
 from bci_stream.recordings.simulator import RHYTHM_KEPT, SimulatedPerson
+from bci_stream.trials.messages import Message
 
 CHUNK_S = 0.05
 ROUTINE_STEP_S = 6.0

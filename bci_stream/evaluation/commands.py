@@ -1,17 +1,43 @@
-"""How the output behaves as a switch: quiet in idle time, and prompt and right when cued."""
+"""Hits against false commands, as --false-per-minute is turned up.
+
+How the output behaves as a switch: quiet in idle time, and prompt and right when cued.
+
+Idle time: when a person is not trying to give a command.
+"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log2
 from statistics import fmean, median
 
 import numpy as np
 
+from bci_stream.arrays import Bools, Floats
+from bci_stream.decoding.commands import CommandGate
 from bci_stream.evaluation.decoded import Decoded, group_by_person
-from bci_stream.evaluation.idle import is_idle
 from bci_stream.evaluation.scores import ratio
-from bci_stream.recordings.runs import Trial
-from bci_stream.recordings.tasks import REST
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run, Trial
+from bci_stream.recordings.events.labels import REST, class_in_task
+
+AFTERMATH_S = 2.0  # after a cue ends, the decoder's window still holds its imagery
+
+
+def is_idle(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
+    """Whether each time lies outside every cue but rest, and outside the `AFTERMATH_S` after it."""
+    idle = _belongs_to_fold(run, classes, times_s)
+    for cue in run.cues or run.trials:
+        if cue.label != REST:
+            idle &= (times_s <= cue.onset_s) | (times_s >= cue.stop_s + AFTERMATH_S)
+    return idle
+
+
+def _belongs_to_fold(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
+    """A split by trial gives a run to several folds. Each moment counts once: with the trial before it."""
+    onsets_s = np.array([cue.onset_s for cue in run.cues or run.trials if class_in_task(cue.label, classes)])
+    latest = np.maximum(np.searchsorted(onsets_s, times_s, side="right") - 1, 0)
+    return np.isin(onsets_s[latest], [trial.onset_s for trial in run.trials])
+
 
 # A command answers a cue from this long after its onset to this long after its end.
 _EARLIEST_ANSWER_S = 0.5
@@ -105,3 +131,37 @@ def _bits_per_choice(choices: list[tuple[str, str]], classes: int) -> float:
         return 0.0
     wrong_bits = (1 - right) * log2((1 - right) / (classes - 1)) if right < 1 else 0.0
     return log2(classes) + right * log2(right) + wrong_bits
+
+
+AIMS_PER_MINUTE = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    aim_per_minute: float  # the value of --false-per-minute
+    false_per_minute: float | None  # as measured
+    hit_rate: float | None
+    wrong_rate: float | None
+
+
+def command_curve(decoded: Sequence[tuple[Model, Decoded]], chosen_per_minute: float) -> list[OperatingPoint]:
+    """Each point is what a user would get with that setting: no threshold is chosen afterwards."""
+    points = []
+    for aim in sorted({*AIMS_PER_MINUTE, chosen_per_minute}):
+        scores = score_commands([_with_commands_at(aim, model, one) for model, one in decoded])
+        points.append(
+            OperatingPoint(aim, scores.false_per_minute_at_rest, scores.hit_rate, scores.wrong_rate)
+        )
+    return points
+
+
+def _with_commands_at(aim_per_minute: float, model: Model, decoded: Decoded) -> Decoded:
+    """Runs only the command gate again: the setting changes nothing before it."""
+    gate, commands = CommandGate(model.info, decoded.hop_s, aim_per_minute), []
+    for piece in decoded.evidence:
+        gate.clear()
+        for t, evidence, idle_activity in piece:
+            gate.expect(idle_activity)
+            if label := gate.update(evidence):
+                commands.append((t, label))
+    return replace(decoded, commands=tuple(commands))

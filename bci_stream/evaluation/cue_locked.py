@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_stream.arrays import Floats, Ints
-from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.evaluation.decoded import NO_LABEL
 from bci_stream.evaluation.scores import Scores, count_confusion, scores_from
-from bci_stream.learning.data.augmentation import voting_copies
-from bci_stream.learning.data.crops import SLACK_S, Crop, check_crop_fits, trial_crops
-from bci_stream.recordings.runs import Run
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.training.data.augmentation import voting_copies
+from bci_stream.training.data.crops import SLACK_S, Crop, check_crop_fits, trial_crops
 
 
 @dataclass(frozen=True)

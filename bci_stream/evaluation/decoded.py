@@ -6,19 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bci_stream.adaptation.examples import REACTION_S
+from bci_stream.adaptation.online import Pupil, RecordedCues
 from bci_stream.arrays import Floats, Ints
-from bci_stream.decoding.commands import false_rate
-from bci_stream.decoding.cued import CuedDecisions, check_decide_after
+from bci_stream.decoding.commands import Evidence, false_rate
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.evidence import Evidence
-from bci_stream.decoding.info import IdleRange, Preprocessing
-from bci_stream.decoding.model import Model
-from bci_stream.decoding.offline import decode_pieces
-from bci_stream.decoding.windows import Windower
+from bci_stream.decoding.windows import Windower, decode_pieces
 from bci_stream.errors import InputError
-from bci_stream.learning.data.examples import REACTION_S
-from bci_stream.learning.linear.teaching import Pupil, RecordedCues
-from bci_stream.recordings.runs import Run
+from bci_stream.model.info import IdleRange, Preprocessing
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.trials.engine import CuedDecisions, check_decide_after
 
 NO_LABEL = -1  # the prediction was missing, stale or null
 STEP_S = 0.25  # between readings of the label

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_stream.decoding.model import Model
+from bci_stream.adaptation.examples import Examples, features_of
 from bci_stream.evaluation.scores import balanced_accuracy, count_confusion
-from bci_stream.learning.data.examples import Examples, features_of
+from bci_stream.model.model import Model
 
 _BATCH = 256
 

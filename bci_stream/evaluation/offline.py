@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from bci_stream.adaptation.describing import eye_notes
 from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.protocols import ScoringPlan
+from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.evaluation.scores import Scores, group_score
-from bci_stream.evaluation.text_table import Table, number, percent, percent_range
-from bci_stream.learning.describing import eye_notes
 
 OFFLINE_WARNING = (
     "A cue-locked score is offline: the model is told when each cue came, and can learn the response to the "

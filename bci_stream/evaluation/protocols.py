@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
-from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import listing
-from bci_stream.learning.data.splits import SplitBy, by_person, split_runs, strictest_split
-from bci_stream.recordings.runs import Run
-from bci_stream.recordings.sources import UNNAMED_PERSON
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.recordings.datasets.sources import UNNAMED_PERSON
+from bci_stream.training.data.splits import SplitBy, by_person, split_runs, strictest_split
 
 ModelsAndRuns: TypeAlias = list[tuple[Model, Run]]
 Progress: TypeAlias = Callable[[str], None]  # receives one line of progress
@@ -27,7 +27,7 @@ class ScoringPlan:
 
     def calibrated(self, by: SplitBy | None, folds: int | None, seed: int, progress: Progress) -> Self:
         """Replaces each person's model by ones calibrated on their other runs, or their other trials."""
-        from bci_stream.learning.linear.calibration import calibrate
+        from bci_stream.adaptation.calibration import calibrate
 
         if by == "person":
             raise InputError("Calibration holds out part of one person's data. Use --split run or trial.")

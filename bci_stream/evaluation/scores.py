@@ -8,7 +8,7 @@ import numpy as np
 
 from bci_stream.arrays import Floats, Ints
 from bci_stream.evaluation.decoded import Decoded, group_by_person, read_all
-from bci_stream.learning.chance import chance_range
+from bci_stream.trials.metrics import chance_range
 
 
 @dataclass(frozen=True)

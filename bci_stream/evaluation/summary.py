@@ -3,16 +3,15 @@
 from dataclasses import dataclass, field, replace
 
 from bci_stream.decoding.commands import false_rate
-from bci_stream.evaluation.audit import Audit, audit_eyes
-from bci_stream.evaluation.commands import CommandScores, score_commands
+from bci_stream.evaluation.audits.audit import Audit, audit_eyes
+from bci_stream.evaluation.commands import CommandScores, OperatingPoint, command_curve, score_commands
 from bci_stream.evaluation.curves import Reliability, TimeCourse, reliability, time_course
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run, group_by_person
 from bci_stream.evaluation.leak import Leak
 from bci_stream.evaluation.learned import LEARNING_METHOD, decode_learning
 from bci_stream.evaluation.protocols import ModelsAndRuns, Progress, ScoringPlan
 from bci_stream.evaluation.scores import GroupScore, Scores, score_decisions, score_people
-from bci_stream.evaluation.tradeoff import OperatingPoint, command_curve
-from bci_stream.recordings.runs import Run
+from bci_stream.recordings.datasets.runs import Run
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import distributions
 
-from bci_stream.decoding.info import Preprocessing
-from bci_stream.decoding.model import Model
+from bci_stream.adaptation.examples import Examples, cut_examples
 from bci_stream.devices.profile import Profile
-from bci_stream.learning.code_digest import code_digest, recipe_modules
-from bci_stream.learning.data.crops import cut_crops
-from bci_stream.learning.data.examples import Examples, cut_examples
-from bci_stream.learning.recipe import NO_OVERRIDES, Overrides, get_recipe
-from bci_stream.learning.training import fit_examples
-from bci_stream.recordings.runs import Run
-from bci_stream.recordings.tasks import task_classes
+from bci_stream.model.info import Preprocessing
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.recordings.events.labels import task_classes
+from bci_stream.training.code_digest import code_digest, recipe_modules
+from bci_stream.training.data.crops import cut_crops
+from bci_stream.training.recipe import NO_OVERRIDES, Overrides, get_recipe
+from bci_stream.training.training import fit_examples
 
 
 @dataclass(frozen=True)

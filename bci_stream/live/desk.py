@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bci_stream.decoding.messages import Message
 from bci_stream.devices.saving import placed_profile, save_profile
 from bci_stream.errors import InputError
 from bci_stream.files import printable
@@ -18,11 +17,11 @@ from bci_stream.live.settings import Settings
 from bci_stream.live.setup import Setup, make_setup
 from bci_stream.live.sitting_schemas import AskHistory, Choose, History, Place, Placed, Sitting, Streams
 from bci_stream.lsl.discovery import StreamDescription
-from bci_stream.lsl.fitting import Connection
-from bci_stream.lsl.naming import names_electrodes
+from bci_stream.lsl.fitting import Connection, names_electrodes
+from bci_stream.people.documents import name_key
 from bci_stream.people.folder import People
-from bci_stream.people.names import name_key
-from bci_stream.recordings.tasks import task_classes
+from bci_stream.recordings.events.labels import task_classes
+from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.model import Model
 from bci_stream.live.settings import Settings
 from bci_stream.live.setup import Setup, make_setup
 from bci_stream.lsl.fitting import Connection
+from bci_stream.model.model import Model
 
 
 class Engine:

@@ -2,7 +2,6 @@
 
 from math import ceil
 
-from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 from bci_stream.live.guided_cues import SETTLE_S, CueSequence
 from bci_stream.live.headset import Headset
@@ -11,7 +10,8 @@ from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.scoreboard import Hits
 from bci_stream.live.setup import Setup
 from bci_stream.live.sitting_schemas import Game, Play
-from bci_stream.recordings.cues import USUAL_TRIAL_S
+from bci_stream.recordings.events.cues import USUAL_TRIAL_S
+from bci_stream.trials.messages import Message
 
 LONGEST_POOR_S = 1.0  # a blink does not stop a target, but a target with this much poor signal is shown again
 FOLLOWED = ("decision", "status", "baseline")  # and predictions, while a game is on

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
-from bci_stream.decoding.shipped import load_model
 from bci_stream.errors import InputError
 from bci_stream.live.guided_cues import SETTLE_S, CueSequence
 from bci_stream.live.guided_fit import Fit, Start
@@ -18,7 +16,9 @@ from bci_stream.live.outputs.recording import CLOSE_WITHIN_S, Recorder, new_reco
 from bci_stream.live.page_schemas import Calibrate, Calibration
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.cues import END
+from bci_stream.model.model import load_model
+from bci_stream.recordings.events.cues import END
+from bci_stream.trials.messages import Message
 
 FEWEST_TRIALS_PER_CLASS = 5
 IDLE_S = 20.0  # before the first cue, so that calibration learns what this person's idle time is like

@@ -8,16 +8,16 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.live.page_schemas import CalibrationResult
+from bci_stream.model.model import Model
 
 if TYPE_CHECKING:
-    from bci_stream.learning.linear.memory import Memory
+    from bci_stream.adaptation.feature_set import ReplayBuffer
 
-Start = tuple[Model, "Memory | None"]  # with the trials that it was fitted to
-Outcome = tuple[CalibrationResult, "Memory"]
+Start = tuple[Model, "ReplayBuffer | None"]  # with the trials that it was fitted to
+Outcome = tuple[CalibrationResult, "ReplayBuffer"]
 
 _STOPPED = "The calibration was stopped."
 # A class that calibrates together finishes together, and must leave a core for decoding.
@@ -54,8 +54,8 @@ class Fit:
 
 
 def _calibrate(start: Start, profile: Profile, recording: Path, out: Path) -> Outcome:
-    from bci_stream.learning.linear.calibration import calibrate
-    from bci_stream.recordings.runs import load_runs
+    from bci_stream.adaptation.calibration import calibrate
+    from bci_stream.recordings.datasets.runs import load_runs
 
     model, memory = start
     outcome = calibrate(model, load_runs([recording], model.info.task, profile), memory)

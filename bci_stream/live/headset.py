@@ -15,28 +15,28 @@ from time import monotonic, perf_counter
 from typing import Any
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
-from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.live.engine import Engine
-from bci_stream.live.finder import Finder, Search, Streams
 from bci_stream.live.hub import Client
-from bci_stream.live.intake import Intake
-from bci_stream.live.markers import Markers
 from bci_stream.live.outputs.fanout import Fanout
 from bci_stream.live.outputs.output import Output
+from bci_stream.live.pipeline.finder import Finder, Search, Streams
+from bci_stream.live.pipeline.markers import Markers
+from bci_stream.live.pipeline.reader import StreamReader
+from bci_stream.live.pipeline.scheduler import DecodeScheduler
 from bci_stream.live.requests import parse_request, refusals_sent_to
 from bci_stream.live.results import Results
 from bci_stream.live.schemas import Subscribe
 from bci_stream.live.settings import Settings
 from bci_stream.live.setup import Setup
 from bci_stream.live.status import connected_status, unconnected_status
-from bci_stream.live.turns import Turns
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
 from bci_stream.lsl.library import local_clock
-from bci_stream.lsl.timeline import Piece
-from bci_stream.recordings.cues import END
+from bci_stream.lsl.timeline import Segment
+from bci_stream.model.model import Model
+from bci_stream.recordings.events.cues import END
+from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are notice
 LOOKING = "Looking for the headset's LSL stream."
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
 SIGNAL_PER_TURN_S = 0.5  # a backlog is decoded in parts, between the turns of other headsets
-_TURNS = Turns()  # shared by every headset in the process, as the GIL is
+_TURNS = DecodeScheduler()  # shared by every headset in the process, as the GIL is
 
 
 class Headset:
@@ -59,7 +59,7 @@ class Headset:
         self._finder = Finder(settings, self.model)
         self._markers = Markers(settings, self.mark)
         self._found: Connection | None = None  # the stream to open next
-        self._intake: Intake | None = None  # while connected
+        self._intake: StreamReader | None = None  # while connected
         self._must_look_again = False  # another stream, or other names for its columns, have been asked for
         self._reported: tuple[object, ...] = ()
 
@@ -243,7 +243,7 @@ class Headset:
                 self._set_status(unconnected_status("waiting", LOOKING))
         self._must_look_again = False
 
-    def _pull(self, inlet: EegInlet, intake: Intake) -> None:
+    def _pull(self, inlet: EegInlet, intake: StreamReader) -> None:
         """Sleep in liblsl until the sample that completes the next window."""
         needed = 1 if intake.wants_any_sample else self._engine.decoder.samples_needed
         asked_s = local_clock()
@@ -255,12 +255,12 @@ class Headset:
 
     # From samples to messages. Nothing here touches LSL, so tests can call it with a clock of their own.
 
-    def connect(self, connection: Connection, now_s: float) -> Intake:
+    def connect(self, connection: Connection, now_s: float) -> StreamReader:
         setup_before = self.setup
         self._engine.connect(connection)
         if self.setup is not setup_before:
             self._began()
-        self._intake = intake = Intake(connection, self.settings.units, now_s)
+        self._intake = intake = StreamReader(connection, self.settings.units, now_s)
         self._came_round_s = monotonic()
         self.metrics.connections += 1
         self._markers.connected(connection)
@@ -293,7 +293,7 @@ class Headset:
         self._results.end_trials()
         self._intake, self._reported = None, ()
 
-    def _decode(self, piece: Piece, fresh_from_s: float, received_s: float) -> None:
+    def _decode(self, piece: Segment, fresh_from_s: float, received_s: float) -> None:
         if piece.after_gap:
             self._engine.restart_after_gap()
             self.metrics.gaps += 1

@@ -7,8 +7,8 @@ from typing import Protocol
 
 from pydantic_core import PydanticSerializationError, to_json
 
-from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
+from bci_stream.trials.messages import Message
 
 SITTING = "sitting"  # cues, scores and settings, which only a page has use for
 TRACES = "traces"

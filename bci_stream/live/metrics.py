@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from prometheus_client import Histogram
 
 from bci_stream.decoding.decoder import Prediction
-from bci_stream.decoding.messages import Message
+from bci_stream.trials.messages import Message
 
 _LATENCY_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 

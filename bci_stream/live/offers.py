@@ -8,8 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 
 from bci_stream.decoding.electrodes import bridgeable_absences
-from bci_stream.decoding.model import Model
-from bci_stream.decoding.shipped import load_shipped, shipped_names
 from bci_stream.devices.positions import flat_position
 from bci_stream.devices.profile import Profile, builtin_profiles, load_profile
 from bci_stream.errors import InputError
@@ -18,6 +16,7 @@ from bci_stream.live.setup import Setup
 from bci_stream.live.sitting_schemas import ModelOffer, StreamOffer
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.markers import may_be_markers
+from bci_stream.model.model import Model, load_shipped, shipped_names
 
 log = logging.getLogger(__name__)
 

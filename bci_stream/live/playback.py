@@ -4,9 +4,15 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from bci_stream.decoding.cued import CuedDecisions, TimedDecision
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.messages import (
+from bci_stream.decoding.windows import decode_pieces
+from bci_stream.live.status import describe_signal
+from bci_stream.recordings.events.cues import GO, Cue
+from bci_stream.recordings.events.labels import class_in_task
+from bci_stream.recordings.events.trials import meaning
+from bci_stream.recordings.recording import Recording
+from bci_stream.trials.engine import CuedDecisions, TimedDecision
+from bci_stream.trials.messages import (
     Message,
     command_message,
     decision_message,
@@ -14,12 +20,6 @@ from bci_stream.decoding.messages import (
     marker_message,
     prediction_message,
 )
-from bci_stream.decoding.offline import decode_pieces
-from bci_stream.live.status import describe_signal
-from bci_stream.recordings.cues import GO, Cue
-from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.tasks import class_in_task
-from bci_stream.recordings.trials import meaning
 
 
 def recording_messages(

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
-from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 from bci_stream.live.hub import Client
+from bci_stream.trials.messages import Message
 
 
 def parse_request(text: str | bytes) -> Message:

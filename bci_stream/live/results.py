@@ -5,15 +5,15 @@ from math import ceil, inf
 from time import perf_counter, sleep
 
 from bci_stream.decoding.decoder import Decoder, Prediction
-from bci_stream.decoding.info import ModelInfo
-from bci_stream.decoding.messages import Message, command_message, marker_message, prediction_message
 from bci_stream.live.hub import SITTING, Hub
 from bci_stream.live.metrics import Metrics
 from bci_stream.live.outputs.fanout import Fanout
 from bci_stream.live.settings import Settings
 from bci_stream.live.trials import Trials
-from bci_stream.lsl.timeline import Piece
-from bci_stream.recordings.cues import END, SAME_MOMENT_S, Cue
+from bci_stream.lsl.timeline import Segment
+from bci_stream.model.info import ModelInfo
+from bci_stream.recordings.events.cues import END, SAME_MOMENT_S, Cue
+from bci_stream.trials.messages import Message, command_message, marker_message, prediction_message
 
 # A pause after sending. The HTTP thread and a local client would otherwise wait behind the rest of the hop.
 HAND_OVER_S = 0.0003
@@ -49,7 +49,7 @@ class Results:
 
     def send(
         self,
-        piece: Piece,
+        piece: Segment,
         predictions: Sequence[Prediction],
         decoder: Decoder,
         fresh_from_s: float,

@@ -8,8 +8,8 @@ from typing import Self
 
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
-from bci_stream.live.finder import Search
 from bci_stream.live.headset import Headset
+from bci_stream.live.pipeline.finder import Search
 from bci_stream.lsl.discovery import Directory, StreamDescription
 from bci_stream.lsl.markers import COMPANION_SUFFIX
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from bci_stream.decoding.model import Model
 from bci_stream.devices.profile import Profile
+from bci_stream.model.model import Model
 from bci_stream.people.folder import Person
 
 

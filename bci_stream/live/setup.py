@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bci_stream.decoding.messages import Message, hello_message
-from bci_stream.decoding.model import Model
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, builtin_profiles
-from bci_stream.learning.choice import choose_model
 from bci_stream.live.settings import Settings
+from bci_stream.model.model import Model
 from bci_stream.people.folder import Person
+from bci_stream.trials.messages import Message, hello_message
 
 # No model knows this channel, so until a stream has named its own, the task gets the blank one.
 _NO_ELECTRODES = Profile(CUSTOM_DEVICE, "unknown", ("unknown",), (250.0,), "EEG", ())

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.messages import Message
 from bci_stream.files import listing
-from bci_stream.live.intake import Intake
+from bci_stream.live.pipeline.reader import StreamReader
+from bci_stream.trials.messages import Message
 
 _DEAD = ("flat", "saturated", "missing")
 
@@ -14,7 +14,7 @@ def unconnected_status(state: str, detail: str) -> Message:
     return {"type": "status", "state": state, "detail": detail, "channels": {}, "bridged": [], "warnings": []}
 
 
-def connected_status(state: str, intake: Intake, decoder: Decoder, warming_cause: str) -> Message:
+def connected_status(state: str, intake: StreamReader, decoder: Decoder, warming_cause: str) -> Message:
     stream, warnings = intake.connection.stream, intake.warnings
     if state == "stalled":
         detail = f"{stream.title} is connected but sends no samples. Check the headset's link."

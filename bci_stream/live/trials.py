@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
-from bci_stream.decoding.cued import CuedDecisions, TimedDecision
 from bci_stream.decoding.decoder import Prediction
-from bci_stream.decoding.info import ModelInfo
-from bci_stream.decoding.messages import Message, decision_message
 from bci_stream.files import listing, printable
 from bci_stream.live.settings import Settings
-from bci_stream.recordings.cues import END, GO, LONGEST_OPEN_TRIAL_S, Cue, CueTracker
-from bci_stream.recordings.tasks import REST, class_in_task
-from bci_stream.recordings.trials import Account
+from bci_stream.model.info import ModelInfo
+from bci_stream.recordings.events.cues import END, GO, LONGEST_OPEN_TRIAL_S, Cue, CueTracker
+from bci_stream.recordings.events.labels import REST, class_in_task
+from bci_stream.recordings.events.trials import CueReport
+from bci_stream.trials.engine import CuedDecisions, TimedDecision
+from bci_stream.trials.messages import Message, decision_message
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Trials:
         self._ended: deque[Cue] = deque()  # and not yet given out
         self._verdicts: dict[float, str | None] = {}  # by onset
         self._now_s = -inf
-        self._account = Account()
+        self._account = CueReport()
         self._warned_of_overlap = False
 
     def mark(self, label: str, time_s: float, source: str | None) -> None:

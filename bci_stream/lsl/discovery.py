@@ -7,7 +7,7 @@ from typing import Any
 
 from bci_stream.files import printable
 from bci_stream.lsl.library import lsl, peer_delay_s, read_text, reads_int64
-from bci_stream.recordings.marker_rows import RESULT_TYPES
+from bci_stream.recordings.events.marker_rows import RESULT_TYPES
 
 SEARCH_S = 0.55  # the time that an outlet has to answer a search, from when it is asked
 ANSWER_S = 1.0  # the time that it has to give its description, or to open

@@ -8,7 +8,7 @@ from typing import Any
 
 from bci_stream.lsl.discovery import ANSWER_S, StreamDescription, describe_inlet
 from bci_stream.lsl.library import lsl, read_text
-from bci_stream.recordings.marker_rows import RESULT_TYPES, MarkerRows, calls_itself_markers
+from bci_stream.recordings.events.marker_rows import RESULT_TYPES, MarkerRows, calls_itself_markers
 
 log = logging.getLogger(__name__)
 

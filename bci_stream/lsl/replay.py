@@ -1,5 +1,9 @@
-"""Playing a recording through LSL, as a headset would send it."""
+"""Playing a recording through LSL, as a headset would send it.
 
+Waiting for a moment rather than for a duration, so that delays never add up.
+"""
+
+import time
 from collections import deque
 from dataclasses import replace
 from fractions import Fraction
@@ -11,8 +15,14 @@ from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
-from bci_stream.lsl.pacing import sleep_until
 from bci_stream.recordings.recording import Gap, Recording
+
+
+def sleep_until(time_s: float) -> None:
+    """Return once this machine's LSL clock has reached `time_s`."""
+    while (remaining_s := time_s - local_clock()) > 0:
+        time.sleep(min(remaining_s, 60))
+
 
 CHUNK_S = 0.025
 LINGER_S = 1.0  # when an outlet closes, liblsl throws away what its consumers have not yet pulled

@@ -4,17 +4,61 @@ A step in the timestamps may be a gap, jitter, bunching or a clock being set. Si
 link or a pause of this process. Only a gap leaves the count of samples behind the clock for good. So
 doubtful samples are held until the count catches up or plainly will not. That costs a real gap nothing,
 as the window has to refill anyway.
+
+Measuring a stream's true rate from when its samples arrive, whatever its timestamps claim.
 """
 
 from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
+from math import inf
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.lsl.rate import RateMeter
+
+_BLOCK_S = 0.5
+_SPAN_BLOCKS = 3
+_RARE_GAP_S = 5.0
+
+
+class RateMeter:
+    def __init__(self, declared_hz: float) -> None:
+        self.rate_hz = declared_hz  # until some five seconds have been seen
+        self._marks: deque[tuple[float, int]] = deque(maxlen=_SPAN_BLOCKS + 1)
+        self._rates_hz: deque[float] = deque(maxlen=21)
+        self._block_end_s = 0.0
+        self._promptest: tuple[float, int] | None = None
+        self._last_gap_s = -inf
+
+    def update(self, arrival_s: float, count: int) -> None:
+        """`count` samples in all had come by `arrival_s`."""
+        best = self._promptest
+        if best is None or arrival_s >= self._block_end_s:
+            if best is not None:
+                self._mark(best)
+            self._promptest, self._block_end_s = (arrival_s, count), arrival_s + _BLOCK_S
+        elif (arrival_s - best[0]) * self.rate_hz < count - best[1]:
+            # Delivery can only be late, so each block's promptest arrival is its truest.
+            self._promptest = (arrival_s, count)
+
+    def note_gap(self, arrival_s: float) -> None:
+        """One gap says nothing of the rate. Gap after gap is how a stream that is far too slow looks."""
+        if arrival_s - self._last_gap_s > _RARE_GAP_S:
+            self._marks.clear()
+            self._promptest = None
+        self._last_gap_s = arrival_s
+
+    def _mark(self, mark: tuple[float, int]) -> None:
+        self._marks.append(mark)
+        if len(self._marks) > _SPAN_BLOCKS:
+            first_s, first_count = self._marks[0]
+            self._rates_hz.append((mark[1] - first_count) / (mark[0] - first_s))
+        if len(self._rates_hz) > 2 * _SPAN_BLOCKS:  # so that the spans over one gap are outvoted
+            self.rate_hz = median(self._rates_hz)
+
 
 GAP_S = 0.1  # a smaller step in the timestamps is jitter
 SILENCE_S = 0.5  # lateness that is doubtful even under unbroken timestamps
@@ -23,15 +67,15 @@ PATIENCE_S = 0.5  # for the count to start catching up
 OTHER_CLOCK_S = 1.0
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     samples: Floats  # (n, columns), unbroken
     times_s: Floats  # (n,), on this machine's clock
     after_gap: bool
 
-    def split(self, most_samples: int) -> Iterator["Piece"]:
+    def split(self, most_samples: int) -> Iterator["Segment"]:
         for start in range(0, len(self.samples), most_samples):
             part = slice(start, start + most_samples)
-            yield Piece(self.samples[part], self.times_s[part], self.after_gap and not start)
+            yield Segment(self.samples[part], self.times_s[part], self.after_gap and not start)
 
 
 class _Mark(NamedTuple):
@@ -56,7 +100,7 @@ class Timeline:
     def holding(self) -> bool:
         return bool(self._held)
 
-    def add(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Piece]:
+    def add(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Segment]:
         """Take a chunk, which may be empty, and give whatever is now beyond doubt."""
         if not len(stamps):
             return self.flush() if self._held and arrival_s > self._deadline_s else []
@@ -71,12 +115,12 @@ class Timeline:
                 and arrival_s - last.arrival_s - due_s < SILENCE_S
             ):
                 self._pass(arrival_s, stamps)
-                return [Piece(samples, self._to_our_clock(stamps, arrival_s), False)]
+                return [Segment(samples, self._to_our_clock(stamps, arrival_s), False)]
         if not np.isfinite(stamps).all():
             stamps = arrival_s - period_s * np.arange(len(stamps))[::-1]
         return self._doubt(samples, stamps, arrival_s)
 
-    def flush(self) -> list[Piece]:
+    def flush(self) -> list[Segment]:
         """Stop waiting: the held samples follow a gap."""
         if not self._held:
             return []
@@ -93,12 +137,12 @@ class Timeline:
         times_s = self._to_our_clock(stamps, self._held_arrival_s)
         edges = [0, *starts, len(stamps)]
         return [
-            Piece(samples[start:end], times_s[start:end], index > 0)
+            Segment(samples[start:end], times_s[start:end], index > 0)
             for index, (start, end) in enumerate(pairwise(edges))
             if end > start
         ]
 
-    def _doubt(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Piece]:
+    def _doubt(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Segment]:
         period_s = 1 / self.meter.rate_hz
         first = not self._held
         previous_s = self._passed[-1].stamp_s if self._passed else stamps[0]
@@ -109,7 +153,7 @@ class Timeline:
         behind_s = self._behind_s(arrival_s)
         if self._caught_up(behind_s, stamps.item(-1), first):
             samples, stamps = self._release(arrival_s)
-            return [Piece(samples, self._to_our_clock(self._without_jumps(stamps), arrival_s), False)]
+            return [Segment(samples, self._to_our_clock(self._without_jumps(stamps), arrival_s), False)]
         if first or behind_s < self._least_behind_s - GAP_S:  # a backlog is still coming in
             self._least_behind_s, self._deadline_s = behind_s, arrival_s + PATIENCE_S
         return self.flush() if arrival_s > self._deadline_s else []

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bci_stream.decoding.model import Model
+from bci_stream.adaptation.calibration import Calibration, calibrate
+from bci_stream.adaptation.feature_set import ReplayBuffer, trial_key
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing
-from bci_stream.learning.linear.calibration import Calibration, calibrate
-from bci_stream.learning.linear.memory import Memory, trial_key
+from bci_stream.model.model import Model
 from bci_stream.people.documents import write_document
 from bci_stream.people.folder import Person
 from bci_stream.people.recorded import RecordedSignal
@@ -21,7 +21,7 @@ from bci_stream.people.sitting import (
     repeats_note,
 )
 from bci_stream.people.tally import Tally, rounded
-from bci_stream.recordings.runs import Run, signature
+from bci_stream.recordings.datasets.runs import Run, signature
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def calibrate_person(
     return result
 
 
-def _without_taken(runs: Sequence[Run], memory: Memory) -> list[Run]:
+def _without_taken(runs: Sequence[Run], memory: ReplayBuffer) -> list[Run]:
     left, repeats = [], {}
     for run in runs:
         own = signature(run.recording)

@@ -13,9 +13,16 @@ from pydantic import AfterValidator
 
 from bci_stream.errors import InputError
 from bci_stream.files import listing
-from bci_stream.people.documents import Document, NewerFormatError, read_document, write_document
+from bci_stream.people.documents import (
+    Document,
+    NewerFormatError,
+    file_stem,
+    name_key,
+    read_document,
+    tidy_name,
+    write_document,
+)
 from bci_stream.people.models import ModelStore
-from bci_stream.people.names import file_stem, name_key, tidy_name
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_stream.errors import InputError
-from bci_stream.evaluation.text_table import Table, number, percent, percent_range
+from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.people.documents import read_document
 from bci_stream.people.folder import Person
 from bci_stream.people.record import SittingRecord

@@ -6,18 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_stream.decoding.model import Model
+from bci_stream.adaptation.feature_set import FeatureSet, ReplayBuffer
+from bci_stream.adaptation.linear_model import TangentSpace
 from bci_stream.errors import InputError
 from bci_stream.files import write_whole
-from bci_stream.learning.linear.memory import Memory
-from bci_stream.learning.linear.rows import Rows
-from bci_stream.learning.linear.tangent import TangentSpace
+from bci_stream.model.model import Model
 from bci_stream.people.documents import FORMAT, NewerFormatError
 
 
-def write_memory(path: Path, memory: Memory) -> None:
+def write_memory(path: Path, memory: ReplayBuffer) -> None:
     """With the starting model itself, since a later release may ship another under its name."""
-    rows = {field.name: getattr(memory.rows, field.name) for field in fields(Rows)}
+    rows = {field.name: getattr(memory.rows, field.name) for field in fields(FeatureSet)}
     content = io.BytesIO()
     base = np.frombuffer(memory.base.content, np.uint8)
     space, taken = memory.space, np.array(sorted(memory.taken), str)
@@ -27,15 +26,15 @@ def write_memory(path: Path, memory: Memory) -> None:
     write_whole(path, content.getvalue())
 
 
-def read_memory(path: Path) -> Memory:
+def read_memory(path: Path) -> ReplayBuffer:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:  # checks each array's CRC
             if stored["format"] > FORMAT:
                 raise NewerFormatError(path, stored["format"])
-            rows = {field.name: stored[field.name] for field in fields(Rows)}
+            rows = {field.name: stored[field.name] for field in fields(FeatureSet)}
             base = Model(stored["base"].tobytes(), "the starting model")
             space = TangentSpace(stored["filters"], int(stored["segments"]))
-            return Memory(base, space, Rows(**rows), frozenset(map(str, stored.get("taken", ()))))
+            return ReplayBuffer(base, space, FeatureSet(**rows), frozenset(map(str, stored.get("taken", ()))))
     except NewerFormatError:
         raise
     except Exception as error:  # the errors of zipfile and numpy share no base class

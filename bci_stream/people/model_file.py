@@ -4,9 +4,9 @@ import hashlib
 import re
 from pathlib import Path
 
-from bci_stream.decoding.model import Model, read_model
 from bci_stream.errors import InputError
 from bci_stream.files import write_whole
+from bci_stream.model.model import Model, read_model
 
 # Protobuf lets a field follow the others, so the checksum is a last entry of the ONNX file's metadata.
 _CHECKSUM_KEY = b"\x72\x4a\x0a\x06sha256\x12\x40"

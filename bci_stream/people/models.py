@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from bci_stream.decoding.electrodes import bridgeable_absences
-from bci_stream.decoding.model import Model
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing
+from bci_stream.model.model import Model
+from bci_stream.people.documents import file_stem
 from bci_stream.people.model_file import read_checked_model, write_model
-from bci_stream.people.names import file_stem
 
 if TYPE_CHECKING:  # memories are read and written only on demand, so a plain service starts without `onnx`
-    from bci_stream.learning.linear.memory import Memory
+    from bci_stream.adaptation.feature_set import ReplayBuffer
 
 log = logging.getLogger(__name__)
 
@@ -82,13 +82,13 @@ class ModelStore:
     def is_latest(self, profile: Profile, model: Model) -> bool:
         return self._version_of(profile, model) is not None
 
-    def memory_of(self, profile: Profile, model: Model) -> "Memory | None":
+    def memory_of(self, profile: Profile, model: Model) -> "ReplayBuffer | None":
         """The trials that `model` was fitted to, if it is the person's latest."""
         version = self._version_of(profile, model)
         return self._memory(version) if version else None
 
     def save(
-        self, profile: Profile, model: Model, memory: "Memory | None", replacing: Version | None = None
+        self, profile: Profile, model: Model, memory: "ReplayBuffer | None", replacing: Version | None = None
     ) -> Version:
         """As the newest for its task and this headset. A sitting keeps `replacing` its own version."""
         if replacing and replacing not in self.all_versions()[-1:]:
@@ -130,7 +130,7 @@ class ModelStore:
         version, latest = next(self._good_models(profile, model.info.task), (None, None))
         return version if latest and latest.content == model.content else None
 
-    def _memory(self, version: Version) -> "Memory | None":
+    def _memory(self, version: Version) -> "ReplayBuffer | None":
         from bci_stream.people.memory_file import read_memory
 
         try:
@@ -145,7 +145,7 @@ class ModelStore:
         place = 1 + max((each.place for each in versions if each.use == use), default=0)
         return Version(number, use, place, self.folder / f"{number:04d}-{use}-{place}.onnx")
 
-    def _write(self, version: Version, model: Model, memory: "Memory | None") -> Version:
+    def _write(self, version: Version, model: Model, memory: "ReplayBuffer | None") -> Version:
         """The model goes last: a version exists once that does, and its trials are never behind it."""
         from bci_stream.people.memory_file import write_memory
 

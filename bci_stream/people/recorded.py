@@ -7,15 +7,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from bci_stream.adaptation.online import FEWEST_TRIALS, RecordedCues
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.messages import Message
-from bci_stream.learning.linear.online import FEWEST_TRIALS
-from bci_stream.learning.linear.teaching import RecordedCues
 from bci_stream.people.sitting import Sitting
 from bci_stream.people.tally import Tally
-from bci_stream.recordings.cues import Cue
+from bci_stream.recordings.events.cues import Cue
+from bci_stream.recordings.events.trials import Trial
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.trials import Trial
+from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
 

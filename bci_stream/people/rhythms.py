@@ -10,7 +10,7 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import position
 from bci_stream.people.record import Rhythm
-from bci_stream.recordings.tasks import REST
+from bci_stream.recordings.events.labels import REST
 
 BANDS_HZ = {"mu": (8, 13), "beta": (13, 30)}
 HANDS = ("C3", "C4")

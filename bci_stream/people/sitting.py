@@ -8,25 +8,25 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path, PurePath
 
-from bci_stream.decoding.info import LearnedRun
-from bci_stream.decoding.messages import Message
-from bci_stream.decoding.model import Model
-from bci_stream.decoding.spatial import Mixture
+from bci_stream.adaptation.feature_set import ReplayBuffer
+from bci_stream.adaptation.online import OnlineLearner
+from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing
-from bci_stream.learning.linear.memory import Memory
-from bci_stream.learning.linear.online import Learner
+from bci_stream.model.info import LearnedRun
+from bci_stream.model.model import Model
 from bci_stream.people.documents import write_document
 from bci_stream.people.folder import Person
 from bci_stream.people.history import sitting_paths
 from bci_stream.people.models import Version
 from bci_stream.people.record import Kind, SittingRecord
 from bci_stream.people.tally import Tally
+from bci_stream.recordings.datasets.runs import fingerprint, signature
+from bci_stream.recordings.datasets.sources import UNNAMED_PERSON
+from bci_stream.recordings.events.trials import Trial
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.runs import fingerprint, signature
-from bci_stream.recordings.sources import UNNAMED_PERSON
-from bci_stream.recordings.trials import Trial
+from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Sitting:
         """With no person nothing is kept. Nothing is written before the first `save`."""
         self.person, self.profile, self.model = person, profile, model
         self.tally = Tally(model.info.classes)
-        self.learner: Learner | None = None  # made when learning is first switched on
+        self.learner: OnlineLearner | None = None  # made when learning is first switched on
         self.learning = False
         self.problem: str | None = None  # why the latest `save` failed
         self._hop_s = hop_s
@@ -75,9 +75,9 @@ class Sitting:
         self._path: Path | None = None
         self._version: Version | None = None
         self._model_unsaved = False
-        self._given_memory: Memory | None = None
+        self._given_memory: ReplayBuffer | None = None
 
-    def memory(self) -> Memory | None:
+    def memory(self) -> ReplayBuffer | None:
         """The trials that the model was fitted to."""
         if self.learner:
             return self.learner.memory
@@ -87,13 +87,13 @@ class Sitting:
 
     def set_learning(self, on: bool) -> None:
         if on and self.learner is None:
-            self.learner = Learner(self.model, self._hop_s, self.memory())
+            self.learner = OnlineLearner(self.model, self._hop_s, self.memory())
         elif on and self.learner and not self.learning:
             self.learner.restart()
         self.learning = on
         self._note(learning=on or self._record.learning)
 
-    def change_model(self, model: Model, memory: Memory | None = None) -> None:
+    def change_model(self, model: Model, memory: ReplayBuffer | None = None) -> None:
         """To another for the same task and electrodes. A calibration that is new becomes the person's own."""
         learning, self._given_memory = self.learning, memory
         self.model, self.learner, self.learning, self._version = model, None, False, None
@@ -125,7 +125,7 @@ class Sitting:
     def message(self, message: Message) -> None:
         self.tally.message(message)
 
-    def window(self, t: float, values: Mixture) -> None:
+    def window(self, t: float, values: LazyWindow) -> None:
         if self.learner and self.learning:
             self.learner.window(t, values)
 

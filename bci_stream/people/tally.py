@@ -5,15 +5,15 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any
 
+from bci_stream.adaptation.examples import REACTION_S
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
-from bci_stream.evaluation.idle import AFTERMATH_S
-from bci_stream.learning.chance import chance_range
-from bci_stream.learning.data.examples import REACTION_S
+from bci_stream.evaluation.commands import AFTERMATH_S
 from bci_stream.people.rhythms import BLOCK_S, PowerMeter, RhythmTotals
-from bci_stream.recordings.cues import GO, LONGEST_OPEN_TRIAL_S, SAME_MOMENT_S, USUAL_TRIAL_S
-from bci_stream.recordings.tasks import REST, class_in_task
-from bci_stream.recordings.trials import Trial
+from bci_stream.recordings.events.cues import GO, LONGEST_OPEN_TRIAL_S, SAME_MOMENT_S, USUAL_TRIAL_S
+from bci_stream.recordings.events.labels import REST, class_in_task
+from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.messages import Message
+from bci_stream.trials.metrics import chance_range
 
 # A cue is known only once it has ended, so what happened waits this long for one before it counts as idle.
 UNSETTLED_S = LONGEST_OPEN_TRIAL_S + 10

@@ -8,9 +8,9 @@ from pathlib import Path
 from bci_stream.devices.channels import split_names
 from bci_stream.devices.profile import MAX_RATE_HZ, MIN_RATE_HZ, Profile, load_profile
 from bci_stream.errors import InputError
-from bci_stream.recordings.labels import matches, parse_labels, plain_label
-from bci_stream.recordings.limits import MAX_TRIAL_S, MIN_TRIAL_S
-from bci_stream.recordings.physionet import physionet_run
+from bci_stream.recordings.datasets.physionet import physionet_run
+from bci_stream.recordings.events.labels import matches, parse_labels, plain_label
+from bci_stream.recordings.recording import MAX_TRIAL_S, MIN_TRIAL_S
 from bci_stream.recordings.units import parse_units
 
 log = logging.getLogger(__name__)

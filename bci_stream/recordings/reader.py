@@ -11,14 +11,13 @@ from typing import Any, Protocol
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import check_readable, listing, printable
-from bci_stream.recordings.codes import codes_among_eeg
 from bci_stream.recordings.columns import is_unexplained
-from bci_stream.recordings.event_files import events_beside
+from bci_stream.recordings.events.codes import codes_among_eeg
+from bci_stream.recordings.events.event_files import events_beside
+from bci_stream.recordings.events.markers import with_events
 from bci_stream.recordings.formats.known import format_of, main_file
-from bci_stream.recordings.limits import MAX_FILE_BYTES
-from bci_stream.recordings.markers import with_events
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Markers, NotARecordingError, Recording
+from bci_stream.recordings.recording import MAX_FILE_BYTES, Markers, NotARecordingError, Recording
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 from bci_stream.errors import InputError
-from bci_stream.recordings.cues import END
-from bci_stream.recordings.labels import meaning
+from bci_stream.recordings.events.cues import END
+from bci_stream.recordings.events.labels import meaning
+from bci_stream.recordings.events.trials import find_cues
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Gap, Recording
-from bci_stream.recordings.trials import find_cues
 
 MAX_RESAMPLED_VALUES = 3 * 10**7  # a long recording may still grow to four times its size
 PAUSE_S = 1.0  # a consumer knows of a pause only from the time that it takes

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bci_stream.recordings.labels import meaning, plain_label
+from bci_stream.recordings.events.labels import meaning, plain_label
+from bci_stream.recordings.events.trials import find_cues
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Recording
-from bci_stream.recordings.trials import find_cues
 
 
 def summarise(recording: Recording) -> dict[str, Any]:

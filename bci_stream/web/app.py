@@ -11,16 +11,15 @@ from fastapi.staticfiles import StaticFiles
 from pydantic.json_schema import models_json_schema
 from starlette.types import Receive, Scope, Send
 
-from bci_stream.decoding.messages import PROTOCOL
 from bci_stream.errors import InputError
 from bci_stream.live.hub import Client, serialise
 from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.service import Service
+from bci_stream.trials.messages import PROTOCOL
 from bci_stream.web.access import Access
 from bci_stream.web.guard import Guard
-from bci_stream.web.line import QueuedLine
-from bci_stream.web.metrics import Report
-from bci_stream.web.overview import HeadsetSummary, summarise
+from bci_stream.web.monitoring import HeadsetSummary, Report, summarise
+from bci_stream.web.transport import QueuedTransport
 
 MAX_CLIENTS = 1000  # of all headsets together
 
@@ -102,7 +101,7 @@ async def _attend(websocket: WebSocket, service: Service) -> None:
     if sum(len(each.hub.clients) for each in service.headsets) >= MAX_CLIENTS:
         await websocket.close(_TRY_AGAIN_LATER, f"The limit of {MAX_CLIENTS} clients is reached.")
         return
-    line = QueuedLine(websocket)
+    line = QueuedTransport(websocket)
     client, sending = Client(line), asyncio.create_task(line.keep_sending())
     try:
         headset.hub.join(client)

@@ -9,7 +9,7 @@ import pytest
 
 import bci_stream
 from bci_stream import InputError
-from bci_stream.decoding.shipped import load_model
+from bci_stream.model.model import load_model
 from tests.evaluation.cases import PROFILE, simulated_run, write_manifest
 
 SHIPPED = "balert-left-right-cnn"

@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from bci_stream.decoding.shipped import load_model
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
+from bci_stream.model.model import load_model
 from tests.browser.rig import PATIENCE_S, Headset, Program, receive
 from tests.live.rig import until
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bci_stream import Decoder
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.choice import choose_model
 from bci_stream.recordings.simulator import simulate_recording
 from tests.browser.rig import PATIENCE_S, Program, receive
 from tests.live.rig import until

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from bci_stream.decoding.shipped import FOLDER
+from bci_stream.model.model import FOLDER
 from tests.recordings.made_files import CHANNELS, noise, write_edf
 
 

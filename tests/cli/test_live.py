@@ -149,7 +149,7 @@ def test_without_liblsl_only_the_commands_that_need_it_stop(cli, cap_csv, tmp_pa
     ("program", "unwanted"),
     [
         ("bci_stream.Decoder('bci2000-left-right-cnn')", {"onnx", "ml_dtypes"}),
-        ("import bci_stream.people.sitting, bci_stream.learning.temperature as t;"
+        ("import bci_stream.people.sitting, bci_stream.adaptation.temperature as t;"
          "t.fit_temperature(np.eye(2), np.arange(2), np.arange(2))", set()),
     ],
     ids=["a shipped model", "learning"],

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bci_stream import Decoder, read_recording
-from bci_stream.decoding.shipped import FOLDER, load_model, shipped_names
 from bci_stream.devices.profile import load_profile
 from bci_stream.live.playback import recording_messages
-from bci_stream.recordings.cues import Cue, Length
+from bci_stream.model.model import FOLDER, load_model, shipped_names
+from bci_stream.recordings.events.cues import Cue, Length
 from bci_stream.recordings.simulator import simulate_recording
 
 

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from bci_stream.decoding.shipped import load_model
-from tests.learning.planted import PROFILE, RATE_HZ, TRIAL_S, planted_run
+from bci_stream.model.model import load_model
+from tests.training.planted import PROFILE, RATE_HZ, TRIAL_S, planted_run
 
 WITHOUT_THE_EXTRA = (
     "import sys; sys.modules.update(dict.fromkeys(['tensorflow', 'keras', 'tf2onnx', 'skl2onnx']));"

@@ -3,10 +3,9 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from bci_stream import InputError
-from bci_stream.decoding.commands import REFRACTORY_S, CommandGate, false_rate
-from bci_stream.decoding.evidence import Evidence
-from bci_stream.decoding.info import IdleRange
-from bci_stream.decoding.shipped import load_model
+from bci_stream.decoding.commands import REFRACTORY_S, CommandGate, Evidence, false_rate
+from bci_stream.model.info import IdleRange
+from bci_stream.model.model import load_model
 
 INFO = load_model("balert-left-right-cnn").info.model_copy(
     update={"idle_activity": IdleRange(centre=0, spread=1)}

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_stream import Decoder, InputError, read_recording
-from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import load_profile
+from bci_stream.model.model import load_model
 from bci_stream.recordings.simulator import simulate_recording
 
 CHANNELS = load_profile("emotiv").channels

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bci_stream import Decoder
-from bci_stream.decoding.shipped import load_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.dsp.rest_anchor import BASELINE_S
+from bci_stream.dsp.alignment import BASELINE_S
+from bci_stream.model.model import load_model
 from bci_stream.recordings.simulator import SimulatedPerson
 
 CHANNELS, RATE_HZ = load_profile("balert").channels, 128

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_stream.decoding.shipped import load_shipped, shipped_names
 from bci_stream.devices.positions import position
 from bci_stream.evaluation.decoded import DecoderSettings, decode_runs
 from bci_stream.evaluation.scores import score
-from bci_stream.recordings.runs import load_runs
+from bci_stream.model.model import load_shipped, shipped_names
+from bci_stream.recordings.datasets.runs import load_runs
 
 GRAZ = ["labs/graz2b/P04_D4_R1.edf"]  # it has no rest
 TAU = [f"labs/tau/P01_D{day}_R1.edf" for day in (2, 3, 4)]

@@ -5,11 +5,16 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from bci_stream.dsp.buffers import RecentChunks, SlidingWindow, newest
-from bci_stream.dsp.design import NOTCH_QUALITY, band_pass, notch
-from bci_stream.dsp.filter_bank import FilterBank
-from bci_stream.dsp.offset import OffsetRemover
-from bci_stream.dsp.resample import LOBES, Resampler
-from bci_stream.dsp.smoothing import Smoother
+from bci_stream.dsp.filters import (
+    LOBES,
+    NOTCH_QUALITY,
+    FilterBank,
+    OffsetRemover,
+    Resampler,
+    Smoother,
+    band_pass,
+    notch,
+)
 
 NOISE = np.random.default_rng(0).normal(size=(600, 3))
 cuts = st.lists(st.integers(0, len(NOISE)), max_size=12).map(sorted)

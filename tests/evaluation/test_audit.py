@@ -5,17 +5,17 @@ import pytest
 from onnx import TensorProto, helper, numpy_helper
 
 from bci_stream import evaluate
-from bci_stream.decoding.info import ModelInfo, Preprocessing
-from bci_stream.decoding.model import make_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.audit import judge
+from bci_stream.evaluation.audits.audit import judge
+from bci_stream.evaluation.audits.eyes import EyesAlone, score_eyes
+from bci_stream.evaluation.audits.saccades import add_glances, audit_glances, glance_pattern
 from bci_stream.evaluation.decoded import decode_run, decode_runs
-from bci_stream.evaluation.eyes import EyesAlone, score_eyes
-from bci_stream.evaluation.glances import add_glances, audit_glances, glance_pattern
-from bci_stream.evaluation.head_maps import BANDS_HZ, map_head, region_of
 from bci_stream.evaluation.leak import score_random_windows
+from bci_stream.evaluation.reports.head_maps import BANDS_HZ, map_head, region_of
 from bci_stream.evaluation.scores import score
-from bci_stream.recordings.runs import load_runs
+from bci_stream.model.info import ModelInfo, Preprocessing
+from bci_stream.model.model import make_model
+from bci_stream.recordings.datasets.runs import load_runs
 from tests.evaluation.cases import CLASSES, TRAINER, noise_run, simulated_run, with_samples
 
 CHANNELS = ("F7", "F8", "C3", "C4", "Pz", "Cz")

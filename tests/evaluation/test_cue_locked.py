@@ -12,9 +12,9 @@ from bci_stream.evaluation.comparison.jobs import attempt
 from bci_stream.evaluation.comparison.plan import plan_jobs
 from bci_stream.evaluation.comparison.standings import rank, results_csv, standings_table
 from bci_stream.evaluation.cue_locked import CueLocked, majority
-from bci_stream.learning.classical.scikit_learner import ScikitLearner
-from bci_stream.learning.data.crops import Crop
-from bci_stream.learning.recipe import Overrides
+from bci_stream.training.classical.scikit_learner import ScikitLearner
+from bci_stream.training.data.crops import Crop
+from bci_stream.training.recipe import Overrides
 from tests.evaluation.cases import PROFILE, TRAINER, noise_run, with_samples, write_manifest
 
 

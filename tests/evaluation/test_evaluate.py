@@ -7,15 +7,14 @@ import edfio
 import numpy as np
 import pytest
 
-from bci_stream.decoding.info import LearnedRun
-from bci_stream.decoding.model import make_model
-from bci_stream.decoding.shipped import load_model
+from bci_stream.adaptation import calibration
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
 from bci_stream.evaluation.protocols import cross_validate, overlap_warnings, plan_for_model
 from bci_stream.evaluation.summary import evaluate_plan
-from bci_stream.learning.linear import calibration
+from bci_stream.model.info import LearnedRun
+from bci_stream.model.model import load_model, make_model
+from bci_stream.recordings.datasets.runs import load_runs
 from bci_stream.recordings.recording import Gap
-from bci_stream.recordings.runs import load_runs
 from tests.conftest import DATA
 from tests.evaluation.cases import PROFILE, TRAINER, simulated_run, with_samples, write_manifest
 

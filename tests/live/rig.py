@@ -14,13 +14,13 @@ import onnx.parser
 import pylsl
 from websockets.sync.client import connect
 
-from bci_stream.decoding.info import IdleRange
-from bci_stream.decoding.model import make_model
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.choice import choose_model
 from bci_stream.live import headset as live
 from bci_stream.live.service import Service
 from bci_stream.live.settings import Settings
+from bci_stream.model.info import IdleRange
+from bci_stream.model.model import make_model
 from bci_stream.recordings.simulator import SimulatedPerson
 from bci_stream.web.listener import listen, url_of
 from bci_stream.web.serving import serving

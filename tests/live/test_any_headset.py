@@ -2,11 +2,11 @@
 
 import pytest
 
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.devices.profile import load_profile
 from bci_stream.devices.saving import placed_profile
 from bci_stream.errors import InputError
-from bci_stream.learning.choice import choose_model
-from bci_stream.live.finder import Finder
+from bci_stream.live.pipeline.finder import Finder
 from bci_stream.live.settings import Settings
 from bci_stream.live.setup import make_setup
 from bci_stream.people.folder import People

@@ -7,7 +7,7 @@ from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.recording import Recorder
 from bci_stream.live.playback import recording_messages
 from bci_stream.live.schemas import Decision
-from bci_stream.recordings.trials import find_cues
+from bci_stream.recordings.events.trials import find_cues
 from tests.live.bench import STEP_S, Bench
 
 

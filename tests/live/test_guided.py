@@ -10,7 +10,7 @@ from bci_stream.live import guided
 from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.outputs import recording
 from bci_stream.live.outputs.keeper import SittingKeeper
-from bci_stream.recordings.runs import load_runs
+from bci_stream.recordings.datasets.runs import load_runs
 from tests.live.bench import STEP_S, Bench, Listener
 from tests.live.rig import until
 

@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from bci_stream.learning.choice import choose_model
-from bci_stream.learning.linear import online
+from bci_stream.adaptation import online
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.live.outputs.keeper import SittingKeeper
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet

@@ -5,8 +5,8 @@ import pylsl
 import pytest
 
 from bci_stream import read_recording
-from bci_stream.live.markers import Markers
 from bci_stream.live.outputs.recording import Recorder
+from bci_stream.live.pipeline.markers import Markers
 from bci_stream.live.settings import Settings
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection

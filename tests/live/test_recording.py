@@ -8,10 +8,10 @@ import pytest
 import pyxdf
 
 from bci_stream import read_recording
-from bci_stream.decoding.shipped import load_model
 from bci_stream.live.outputs import recording
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
+from bci_stream.model.model import load_model
 from bci_stream.recordings.xdf_writer import XdfWriter
 from tests.browser.rig import PATIENCE_S, Headset, receive
 from tests.live.bench import Bench

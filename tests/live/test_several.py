@@ -13,10 +13,10 @@ from typer.testing import CliRunner
 from websockets.exceptions import InvalidStatus
 
 from bci_stream import read_recording
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.cli import predict
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
-from bci_stream.learning.choice import choose_model
 from bci_stream.live.headset import Headset
 from bci_stream.live.service import JOINING_APART_S, Service
 from bci_stream.live.settings import Settings

@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 
 from bci_stream import read_recording
+from bci_stream.adaptation.derived import derive_model
 from bci_stream.errors import InputError
-from bci_stream.learning.linear.derived import derive_model
 from bci_stream.live.guided_cues import CueSequence
 from bci_stream.live.schemas import MESSAGES
 from bci_stream.live.wiring import Wiring
 from bci_stream.people.folder import People
-from bci_stream.recordings.trials import find_cues
-from bci_stream.web.overview import summarise
+from bci_stream.recordings.events.trials import find_cues
+from bci_stream.web.monitoring import summarise
 from tests.live.bench import STEP_S, Bench, Listener
 from tests.live.rig import BALERT, until
 

@@ -7,10 +7,10 @@ import numpy as np
 import pylsl
 import pytest
 
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
-from bci_stream.learning.choice import choose_model
 from bci_stream.live.outputs.lsl_out import LslOut
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.schemas import MESSAGES

@@ -1,8 +1,8 @@
 import pytest
 
-from bci_stream.decoding.shipped import load_model
 from bci_stream.live.settings import Settings
 from bci_stream.live.trials import OVERLAP, Trials
+from bci_stream.model.model import load_model
 from tests.live.rig import BALERT
 
 

@@ -2,13 +2,13 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from bci_stream.live import turns
+from bci_stream.live.pipeline import scheduler as turns
 from tests.live.rig import PATIENCE_S, until
 
 
 def test_only_one_is_at_work_at_a_time(monkeypatch):
     monkeypatch.setattr(turns, "LONGEST_TURN_S", PATIENCE_S)
-    shared, at_work = turns.Turns(), set()
+    shared, at_work = turns.DecodeScheduler(), set()
 
     def work(number):
         with shared.take():
@@ -23,7 +23,7 @@ def test_only_one_is_at_work_at_a_time(monkeypatch):
 
 
 def test_others_go_on_in_turn_beside_one_that_hangs(monkeypatch):
-    shared, third_began = turns.Turns(), threading.Event()
+    shared, third_began = turns.DecodeScheduler(), threading.Event()
 
     def third():
         with shared.take():
@@ -41,7 +41,7 @@ def test_others_go_on_in_turn_beside_one_that_hangs(monkeypatch):
 
 def test_one_whose_turn_has_ended_goes_behind_one_that_waits(monkeypatch):
     monkeypatch.setattr(turns, "LONGEST_TURN_S", PATIENCE_S)
-    shared, order = turns.Turns(), []
+    shared, order = turns.DecodeScheduler(), []
 
     def other():
         with shared.take():

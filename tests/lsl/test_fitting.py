@@ -6,7 +6,7 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
-from bci_stream.live.intake import Intake
+from bci_stream.live.pipeline.reader import StreamReader
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import NoStreamError, Wanted, choose, recognise
 from bci_stream.lsl.markers import marker_streams
@@ -127,7 +127,7 @@ def test_eeg_columns_are_brought_to_microvolts_and_the_rest_left_alone(unit, fla
 
 
 def test_millivolts_taken_for_volts_are_warned_of_until_the_signal_has_the_size_of_eeg():
-    intake = Intake(pick([stream(labels=BALERT.channels, unit="")]), None, 0.0)
+    intake = StreamReader(pick([stream(labels=BALERT.channels, unit="")]), None, 0.0)
     millivolts = np.random.default_rng(0).normal(0, 0.02, (256, 9))
     for second, (samples, warned) in enumerate([(millivolts, True), (millivolts / 1000, False)], 1):
         for chunk in np.split(np.arange(256), 8):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_stream.lsl.timeline import Piece, Timeline
+from bci_stream.lsl.timeline import Segment, Timeline
 
 RATE = 160
 START = 5000.0
@@ -124,7 +124,7 @@ def test_a_stream_so_slow_that_each_chunk_looks_late_still_has_its_rate_measured
 
 def test_only_the_first_part_of_a_piece_follows_its_gap():
     samples, times_s = np.arange(14.0).reshape(7, 2), np.arange(7.0)
-    parts = list(Piece(samples, times_s, True).split(3))
+    parts = list(Segment(samples, times_s, True).split(3))
     assert [(len(part.samples), part.after_gap) for part in parts] == [(3, True), (3, False), (1, False)]
     np.testing.assert_array_equal(np.concatenate([part.samples for part in parts]), samples)
     np.testing.assert_array_equal(np.concatenate([part.times_s for part in parts]), times_s)

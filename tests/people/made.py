@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 
+from bci_stream.adaptation.derived import derive_model
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.devices.profile import Profile
-from bci_stream.learning.linear.derived import derive_model
 from bci_stream.live.playback import recording_messages
 from bci_stream.people.recorded import follow_recording
 from bci_stream.people.sitting import Sitting
+from bci_stream.recordings.events.trials import find_cues
 from bci_stream.recordings.simulator import simulate_recording
-from bci_stream.recordings.trials import find_cues
 
 RATE_HZ, HOP_S = 128, 0.25
 CAP = Profile("custom", "", ("C3", "Cz", "C4"), (RATE_HZ,), "EEG", ())

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_stream.errors import InputError
+from bci_stream.people.documents import file_stem
 from bci_stream.people.folder import People
-from bci_stream.people.names import file_stem
 
 AWKWARD = [
     "../up",

@@ -7,12 +7,12 @@ import mne
 import numpy as np
 import pytest
 
-from bci_stream.decoding.model import read_model
+from bci_stream.adaptation.calibration import calibrate
 from bci_stream.errors import InputError
-from bci_stream.learning.linear.calibration import calibrate
+from bci_stream.model.model import read_model
 from bci_stream.people.calibrating import calibrate_person
 from bci_stream.people.history import history
-from bci_stream.recordings.runs import load_runs
+from bci_stream.recordings.datasets.runs import load_runs
 from tests.people.made import CAP, OTHER_CAP, cued, play, population, save_edf, sit
 
 

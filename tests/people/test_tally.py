@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bci_stream.people.tally import Tally
-from bci_stream.recordings.trials import Trial
+from bci_stream.recordings.events.trials import Trial
 
 RATE_HZ = 100
 

@@ -3,8 +3,8 @@
 import mne
 import numpy as np
 
+from bci_stream.recordings.datasets.runs import load_runs
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.runs import load_runs
 from tests.recordings.made_files import CHANNELS, noise, table_text, write_edf
 
 CUES = [(0, 1.5, "left"), (2, 1.5, "right")]

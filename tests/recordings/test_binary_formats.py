@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_stream.errors import InputError
-from bci_stream.recordings import limits
+from bci_stream.recordings import recording as limits
 from bci_stream.recordings.reader import read_recording
 from tests.recordings.made_files import (
     CHANNELS,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bci_stream import InputError, read_recording
-from bci_stream.recordings.manifests import read_manifest
+from bci_stream.recordings.datasets.manifests import read_manifest
 from tests.recordings.made_files import CHANNELS, noise, table_text, write_brainvision, write_edf, write_gdf
 
 SAMPLES = noise()

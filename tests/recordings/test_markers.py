@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bci_stream import InputError, read_recording
+from bci_stream.recordings.datasets.runs import load_runs
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.runs import load_runs
 from tests.recordings.made_files import CHANNELS, noise, table_text, write_edf, write_xdf
 
 RATE_HZ, ONSETS_S, CODES = 128, [2, 8, 14, 20], [1, 2, 1, 2]

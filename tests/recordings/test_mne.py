@@ -4,7 +4,7 @@ import pytest
 import scipy.io
 
 from bci_stream import InputError, read_recording
-from bci_stream.recordings.runs import load_runs
+from bci_stream.recordings.datasets.runs import load_runs
 from tests.recordings.made_files import CHANNELS, noise, write_edf
 
 SAMPLES = noise(2500)

@@ -6,9 +6,9 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.recordings.datasets.runs import load_runs
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.reader import read_recording
-from bci_stream.recordings.runs import load_runs
 from bci_stream.recordings.summary import summarise
 
 FILES = """

@@ -4,7 +4,7 @@ from scipy.io import savemat
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
-from bci_stream.recordings.runs import load_runs
+from bci_stream.recordings.datasets.runs import load_runs
 from tests.recordings.made_files import noise, write_gdf
 
 TASK = "left-right-feet-tongue"

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bci_stream.decoding.stages import Stages
-from bci_stream.learning.choice import choose_model
+from bci_stream.adaptation.choice import choose_model
+from bci_stream.decoding.windows import Stages
 from tests.live.rig import Rig
 
 ROOT = Path(__file__).resolve().parents[2]

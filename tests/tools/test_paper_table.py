@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from bci_stream.errors import InputError
-from bci_stream.learning.recipe import all_recipes
+from bci_stream.training.recipe import all_recipes
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -86,7 +86,7 @@ def test_cells_are_measured_once_and_again_when_their_code_changes(paper, real_f
     monkeypatch.delattr(paper.results.Results, "save")
     assert resume().get(row.cells[2]) == live
 
-    monkeypatch.setattr(paper.results, "recipe_modules", lambda name: ["bci_stream.learning.recipes.rnn"])
+    monkeypatch.setattr(paper.results, "recipe_modules", lambda name: ["bci_stream.training.recipes.rnn"])
     paper.results.key_of.cache_clear()
     paper.page.write_page(tmp_path, results)
     assert "| 50 | not yet | not yet | not yet |" in (tmp_path / "papers.md").read_text(encoding="utf-8")

@@ -4,7 +4,9 @@ import sys
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from bci_stream.web import app, backlog, line
+from bci_stream.web import app
+from bci_stream.web import transport as backlog
+from bci_stream.web import transport as line
 from bci_stream.web.listener import SEND_BUFFER_BYTES, listen
 from bci_stream.web.serving import MAX_MESSAGE_BYTES
 from tests.live.rig import Rig, until

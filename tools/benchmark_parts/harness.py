@@ -21,12 +21,12 @@ import onnx
 import psutil
 from websockets.sync.client import connect
 
+from bci_stream.adaptation.choice import choose_model
 from bci_stream.arrays import Floats
 from bci_stream.devices.profile import load_profile
-from bci_stream.learning.choice import choose_model
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
-from bci_stream.lsl.pacing import sleep_until
+from bci_stream.lsl.replay import sleep_until
 from bci_stream.people.folder import People
 from bci_stream.people.history import history
 from bci_stream.recordings.simulator import simulate_recording

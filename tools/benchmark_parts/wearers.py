@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import cycle
 
+from bci_stream.adaptation.choice import choose_model
+from bci_stream.adaptation.feature_set import MOST_ROWS
+from bci_stream.adaptation.online import OnlineLearner
 from bci_stream.arrays import Floats
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.devices.profile import Profile
-from bci_stream.learning.choice import choose_model
-from bci_stream.learning.linear.memory import MOST_ROWS
-from bci_stream.learning.linear.online import Learner
 from bci_stream.people.folder import People
-from bci_stream.recordings.trials import Trial
+from bci_stream.recordings.events.trials import Trial
 
 CUES, CUE_EVERY_S = ("left", "right"), 4.0
 
@@ -18,7 +18,7 @@ CUES, CUE_EVERY_S = ("left", "right"), 4.0
 def add_practised_people(people: People, names: Sequence[str], profile: Profile, signal_uv: Floats) -> None:
     """Each has learned from more trials than are remembered, so memory and updates are at their largest."""
     model = choose_model(profile, None, None)
-    decoder, learner = Decoder(model, hop_s=0.5), Learner(model, 0.5)
+    decoder, learner = Decoder(model, hop_s=0.5), OnlineLearner(model, 0.5)
     decoder.keeps_windows = True
     decoder.push(signal_uv)
     windows = cycle(window.values for window in decoder.windows)

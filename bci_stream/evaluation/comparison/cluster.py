@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 
 from bci_stream.errors import InputError
 from bci_stream.evaluation.comparison.jobs import Failure, Job, Outcome, attempt
-from bci_stream.recordings.runs import Run
+from bci_stream.recordings.datasets.runs import Run
 
 _CONNECT_S = 10
 

@@ -13,14 +13,14 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 from pydantic import BaseModel
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.model import Model
 from bci_stream.errors import InputError
 from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.decoded import DecoderSettings, decode_runs
 from bci_stream.evaluation.scores import score_people
 from bci_stream.evaluation.trainer import Trainer
-from bci_stream.learning.curves import curves_of
-from bci_stream.recordings.runs import Run, Trial
+from bci_stream.model.model import Model
+from bci_stream.recordings.datasets.runs import Run, Trial
+from bci_stream.training.curves import curves_of
 
 # Whom a model learns from: everyone, the person that it is tested on, or one other person.
 Training: TypeAlias = Literal["pooled", "alone", "other"]

@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from bci_stream.evaluation.comparison.jobs import Failure, Job, Outcome, attempt
-from bci_stream.recordings.runs import Run
+from bci_stream.recordings.datasets.runs import Run
 
 _POLL_S = 0.5  # on Windows, Ctrl-C does not interrupt an endless wait
 

@@ -9,8 +9,8 @@ from bci_stream.evaluation.comparison.store import Store
 from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS
 from bci_stream.evaluation.trainer import Trainer
-from bci_stream.learning.data.splits import Fold, SplitBy, by_person, split_runs
-from bci_stream.recordings.runs import Run
+from bci_stream.recordings.datasets.runs import Run
+from bci_stream.training.data.splits import Fold, SplitBy, by_person, split_runs
 
 
 def plan_jobs(

@@ -12,9 +12,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci_stream.evaluation.comparison.jobs import Counts, Entry, Failure, Job, Outcome, Result
-from bci_stream.evaluation.plots import ACCENT, CHANCE, FAINT, plain_figure
+from bci_stream.evaluation.reports.page import ACCENT, CHANCE, FAINT, plain_figure
+from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.evaluation.scores import GroupScore, Scores, group_score, scores_from
-from bci_stream.evaluation.text_table import Table, number, percent, percent_range
 
 _CSV_COLUMNS = (
     "recipe", "window_s", "training", "person", "fold", "trials", "balanced_accuracy", "chance_low",

@@ -4,8 +4,8 @@ import sys
 import time
 from contextlib import suppress
 
-from bci_stream.decoding.messages import Message
 from bci_stream.live.outputs.output import Output
+from bci_stream.trials.messages import Message
 
 
 class Console(Output):

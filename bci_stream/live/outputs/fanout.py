@@ -9,8 +9,7 @@ from math import inf, prod
 from time import monotonic
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
-from bci_stream.decoding.spatial import Mixture
+from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.errors import InputError
 from bci_stream.live.hub import Client
 from bci_stream.live.outputs.output import Output
@@ -18,7 +17,8 @@ from bci_stream.live.requests import refusals_sent_to
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.cues import Cue
+from bci_stream.recordings.events.cues import Cue
+from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Fanout:
     def wants_windows(self) -> bool:
         return any(worker.output.wants_windows() for worker in self._workers)
 
-    def window(self, time_s: float, values: Mixture) -> None:
+    def window(self, time_s: float, values: LazyWindow) -> None:
         for worker in self._workers:
             output = worker.output
             if output.wants_windows() and abs(time_s - worker.window_s) >= output.window_every_s:

@@ -4,9 +4,7 @@ import threading
 from typing import TYPE_CHECKING
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
-from bci_stream.decoding.model import Model
-from bci_stream.decoding.spatial import Mixture
+from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.errors import InputError
 from bci_stream.live.allocator import return_freed_memory
 from bci_stream.live.headset import Headset
@@ -14,11 +12,13 @@ from bci_stream.live.hub import SITTING
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.cues import Cue
-from bci_stream.recordings.trials import Trial
+from bci_stream.model.model import Model
+from bci_stream.recordings.events.cues import Cue
+from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.messages import Message
 
 if TYPE_CHECKING:
-    from bci_stream.learning.linear.memory import Memory
+    from bci_stream.adaptation.feature_set import ReplayBuffer
     from bci_stream.people.folder import Person
     from bci_stream.people.sitting import Sitting
 
@@ -53,14 +53,14 @@ class SittingKeeper(Output):
             self.learning = on
             self._announce()
 
-    def learned(self, setup: Setup) -> "tuple[Model, Memory | None]":
+    def learned(self, setup: Setup) -> "tuple[Model, ReplayBuffer | None]":
         """What a calibration starts from. With no sitting that is never the last one's result."""
         with self._lock:
             if self._sitting and setup is self._setup:
                 return self._sitting.model, self._sitting.memory()
             return setup.model, None
 
-    def calibrated(self, setup: Setup, model: Model, memory: "Memory") -> None:
+    def calibrated(self, setup: Setup, model: Model, memory: "ReplayBuffer") -> None:
         with self._lock:
             if setup is self._setup:
                 self._go_on_with(setup, model, memory)
@@ -68,7 +68,7 @@ class SittingKeeper(Output):
     def began(self, setup: Setup) -> None:
         self._go_on_with(setup, setup.model)
 
-    def _go_on_with(self, setup: Setup, model: Model, memory: "Memory | None" = None) -> None:
+    def _go_on_with(self, setup: Setup, model: Model, memory: "ReplayBuffer | None" = None) -> None:
         """Another person, task or cap is another sitting."""
         with self._lock:
             use, use_before = ((each.profile.channels, each.model.info.task) for each in (setup, self._setup))
@@ -122,7 +122,7 @@ class SittingKeeper(Output):
             if self._sitting:
                 self._sitting.message(message)
 
-    def window(self, t: float, values: Mixture) -> None:
+    def window(self, t: float, values: LazyWindow) -> None:
         with self._lock:
             if self._sitting:
                 self._sitting.window(t, values)
@@ -146,7 +146,7 @@ class SittingKeeper(Output):
                 sitting.refuse_unsaved()
 
     def _new_sitting(self) -> "Sitting":
-        from bci_stream.learning.linear.trial_cutter import SPACING_S
+        from bci_stream.adaptation.online import SPACING_S
         from bci_stream.people.sitting import Sitting  # here, so that a plain service starts without them
 
         self.window_every_s = SPACING_S

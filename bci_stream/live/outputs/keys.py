@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from bci_stream.decoding.evidence import IDLE_CLASS
-from bci_stream.decoding.messages import Message
+from bci_stream.decoding.commands import IDLE_CLASS
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
 from bci_stream.live.headset import Headset
@@ -12,6 +11,7 @@ from bci_stream.live.outputs.keyboard import Keyboard
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.page_schemas import KeysState, PauseKeys
 from bci_stream.lsl.library import local_clock
+from bci_stream.trials.messages import Message
 
 TOO_LATE_S = 1.5  # a command older than this, as after the computer slept, no longer says what is wanted
 

@@ -1,8 +1,8 @@
 """Publishing probabilities, commands and decisions as LSL streams."""
 
-from bci_stream.decoding.messages import Message
 from bci_stream.live.outputs.output import Output
 from bci_stream.lsl.outlets import Outlet
+from bci_stream.trials.messages import Message
 
 
 def decision_row(decision: Message) -> list[str]:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 from bci_stream.live.outputs.output import Output
+from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
 

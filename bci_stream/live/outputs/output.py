@@ -3,13 +3,13 @@
 from collections.abc import Collection, Sequence
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
-from bci_stream.decoding.spatial import Mixture
+from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.live.hub import Client
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.cues import Cue
+from bci_stream.recordings.events.cues import Cue
+from bci_stream.trials.messages import Message
 
 
 class Output:
@@ -43,7 +43,7 @@ class Output:
     def samples(self, samples: Floats, times_s: Floats) -> None:
         """What the decoder was given: (n, all columns), EEG in µV, and (n,) times on this machine's clock."""
 
-    def window(self, time_s: float, values: Mixture) -> None:
+    def window(self, time_s: float, values: LazyWindow) -> None:
         """What the model was given for a good prediction."""
 
     def cue_ended(self, cue: Cue) -> None:

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Literal
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.outputs.recording_file import RecordingFile
 from bci_stream.live.page_schemas import RecordingState
 from bci_stream.lsl.fitting import Connection
+from bci_stream.trials.messages import Message
 
 FLUSH_EVERY_S = 0.25
 MOST_UNWRITTEN_BYTES = 32_000_000

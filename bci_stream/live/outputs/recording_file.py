@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
 from bci_stream.live.outputs.lsl_out import decision_row
 from bci_stream.lsl.fitting import Connection
 from bci_stream.recordings.xdf_writer import StreamHeader, XdfWriter
+from bci_stream.trials.messages import Message
 
 _GAPS = StreamHeader("bci-stream-gaps", "Gaps", ("stream_id", "first_sample_after"), "double64")
 _DECISIONS = StreamHeader("bci-stream-decisions", "Decisions", ("label", "probability", "cue_t"), "string")

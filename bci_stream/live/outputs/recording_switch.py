@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
 from bci_stream.errors import InputError
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import Client
@@ -13,6 +12,7 @@ from bci_stream.live.page_schemas import RecordingState
 from bci_stream.live.setup import Setup
 from bci_stream.live.sitting_schemas import Record
 from bci_stream.lsl.fitting import Connection
+from bci_stream.trials.messages import Message
 
 
 class RecordingSwitch(Output):

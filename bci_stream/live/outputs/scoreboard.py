@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Sequence
 from statistics import fmean
 
-from bci_stream.decoding.messages import Message
-from bci_stream.learning.chance import chance_range
 from bci_stream.live.headset import Headset
 from bci_stream.live.hub import SITTING
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.setup import Setup
 from bci_stream.live.sitting_schemas import Score
+from bci_stream.trials.messages import Message
+from bci_stream.trials.metrics import chance_range
 
 RECENT_TRIALS = 40
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.messages import Message
 from bci_stream.devices.positions import flat_position
 from bci_stream.live.hub import TRACES, Hub
 from bci_stream.live.outputs.output import Output
 from bci_stream.live.page_schemas import Electrodes
 from bci_stream.live.setup import Setup
 from bci_stream.lsl.fitting import Connection
+from bci_stream.trials.messages import Message
 
 MOST_RATE_HZ = 256
 LONGEST_S = 2.0  # of a backlog, only the newest part is worth drawing

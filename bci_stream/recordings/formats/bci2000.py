@@ -8,11 +8,10 @@ from urllib.parse import unquote
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.recordings.codes import held_events, whole_codes
 from bci_stream.recordings.columns import others, pick_eeg
-from bci_stream.recordings.limits import check_size, check_whole
+from bci_stream.recordings.events.codes import held_events, whole_codes
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.recording import Recording, check_size, check_whole
 from bci_stream.recordings.units import microvolts_per, scale_to_microvolts
 
 log = logging.getLogger(__name__)

@@ -8,9 +8,8 @@ import mne
 from bci_stream.errors import InputError
 from bci_stream.files import printable, read_small_text
 from bci_stream.recordings.formats.mne_raw import from_raw
-from bci_stream.recordings.limits import check_size, check_whole
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.recording import Recording, check_size, check_whole
 from bci_stream.recordings.units import microvolts_per
 
 _MAX_HEADER_BYTES = 10**7

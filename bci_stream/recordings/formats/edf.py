@@ -20,11 +20,10 @@ import numpy as np
 
 from bci_stream.arrays import Floats
 from bci_stream.files import LEGACY_ENCODING, listing
-from bci_stream.recordings.codes import column_markers, may_hold_markers
 from bci_stream.recordings.columns import others, pick_eeg
-from bci_stream.recordings.limits import check_size, check_whole
+from bci_stream.recordings.events.codes import column_markers, may_hold_markers
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Event, Gap, NotARecordingError, Recording
+from bci_stream.recordings.recording import Event, Gap, NotARecordingError, Recording, check_size, check_whole
 from bci_stream.recordings.timing import sample_times_s
 from bci_stream.recordings.units import microvolts_per, scale_to_microvolts
 

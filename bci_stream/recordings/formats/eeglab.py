@@ -11,9 +11,8 @@ import scipy.io
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 from bci_stream.recordings.formats.mne_raw import from_raw
-from bci_stream.recordings.limits import check_size
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import NotARecordingError, Recording
+from bci_stream.recordings.recording import NotARecordingError, Recording, check_size
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
 _ALWAYS_UNPACKED_BYTES, _MOST_GROWTH = 200 * 10**6, 50  # EEG packs to about a half, and a tenth at best

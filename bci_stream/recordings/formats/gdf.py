@@ -8,9 +8,8 @@ import numpy as np
 
 from bci_stream.recordings.formats.mne_raw import from_raw
 from bci_stream.recordings.formats.true_labels import UNKNOWN_CUE, true_cues
-from bci_stream.recordings.limits import check_size, check_whole
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Recording
+from bci_stream.recordings.recording import Recording, check_size, check_whole
 from bci_stream.recordings.units import microvolts_per
 
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}

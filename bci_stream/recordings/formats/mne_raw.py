@@ -11,12 +11,11 @@ import numpy as np
 
 from bci_stream.errors import InputError
 from bci_stream.files import listing
-from bci_stream.recordings.codes import column_markers, may_hold_markers
 from bci_stream.recordings.columns import others, pick_eeg
-from bci_stream.recordings.limits import check_size
+from bci_stream.recordings.datasets.physionet import physionet_run
+from bci_stream.recordings.events.codes import column_markers, may_hold_markers
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.physionet import physionet_run
-from bci_stream.recordings.recording import Event, Recording
+from bci_stream.recordings.recording import Event, Recording, check_size
 from bci_stream.recordings.units import scale_to_microvolts
 
 log = logging.getLogger(__name__)

@@ -15,9 +15,8 @@ from bci_stream.recordings.formats.roles import find_roles, zero_is_a_class
 from bci_stream.recordings.formats.rows import blocks_of_rows, to_numbers
 from bci_stream.recordings.formats.table import MAX_COLUMNS, Table, find_table
 from bci_stream.recordings.formats.text_markers import CodeColumns
-from bci_stream.recordings.limits import check_size
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import NotARecordingError, Recording
+from bci_stream.recordings.recording import NotARecordingError, Recording, check_size
 from bci_stream.recordings.timing import (
     find_breaks,
     find_restarts,

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from bci_stream.arrays import Floats
 from bci_stream.files import warn_if_guessed
-from bci_stream.recordings.codes import PAUSES, held_events, likeliest, split_status, without_offset
 from bci_stream.recordings.columns import is_unexplained
+from bci_stream.recordings.events.codes import PAUSES, held_events, likeliest, split_status, without_offset
+from bci_stream.recordings.events.labels import plain_label
 from bci_stream.recordings.formats.cells import code_of, to_number
 from bci_stream.recordings.formats.roles import Roles, zero_is_a_class
 from bci_stream.recordings.formats.table import Row, Table
-from bci_stream.recordings.labels import plain_label
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Markers
 

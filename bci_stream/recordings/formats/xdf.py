@@ -11,18 +11,16 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
-from bci_stream.recordings.codes import (
+from bci_stream.recordings.columns import is_marker_column, others, pick_eeg
+from bci_stream.recordings.events.codes import (
     column_markers,
     held_events,
     may_hold_markers,
     whole_codes,
     without_offset,
 )
-from bci_stream.recordings.columns import is_marker_column, others, pick_eeg
-from bci_stream.recordings.cues import holds_cues
-from bci_stream.recordings.formats.xdf_streams import Stream, load_streams
-from bci_stream.recordings.limits import check_size
-from bci_stream.recordings.marker_rows import (
+from bci_stream.recordings.events.cues import holds_cues
+from bci_stream.recordings.events.marker_rows import (
     RESULT_TYPES,
     SLOWEST_HELD_HZ,
     MarkerRows,
@@ -30,8 +28,9 @@ from bci_stream.recordings.marker_rows import (
     code_columns,
     label_of,
 )
+from bci_stream.recordings.formats.xdf_streams import Stream, load_streams
 from bci_stream.recordings.options import ReadOptions
-from bci_stream.recordings.recording import Event, Markers, NotARecordingError, Recording
+from bci_stream.recordings.recording import Event, Markers, NotARecordingError, Recording, check_size
 from bci_stream.recordings.timing import (
     find_breaks,
     gaps_from,

@@ -11,7 +11,7 @@ import pyxdf
 
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
-from bci_stream.recordings.limits import check_size
+from bci_stream.recordings.recording import check_size
 from bci_stream.recordings.xdf_writer import FORMAT, SAMPLES, STREAM_HEADER
 
 log = logging.getLogger(__name__)

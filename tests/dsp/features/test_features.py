@@ -10,8 +10,8 @@ from scipy import interpolate, signal, stats
 
 from bci_stream.dsp.features import anchored_stft, band_power, build_feature, entropy, head_map, rocket
 from bci_stream.errors import InputError
-from bci_stream.learning.recipe import get_recipe
-from bci_stream.learning.recipes._four_class import CHANNELS
+from bci_stream.training.recipe import get_recipe
+from bci_stream.training.recipes._four_class import CHANNELS
 
 POSITIONS = [[-1.0, 0.0], [0.5, 0.5], [0.2, -0.7]]
 OPTIONS = {

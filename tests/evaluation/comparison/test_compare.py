@@ -17,7 +17,7 @@ from bci_stream.evaluation.comparison.store import Store
 from bci_stream.evaluation.decoded import decode_run
 from bci_stream.evaluation.protocols import cross_validate
 from bci_stream.evaluation.scores import score_people
-from bci_stream.learning.recipe import Overrides
+from bci_stream.training.recipe import Overrides
 from tests.evaluation.cases import TRAINER, simulated_run, with_samples, write_manifest
 
 FORMULA = "=SUM(A1:A9)"

@@ -1,0 +1,118 @@
+"""Fits a model to one person's recordings, in seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bci_stream.adaptation.describing import (
+    balanced_accuracy,
+    held_out_score,
+    limit_notes,
+    provenance,
+    read_all,
+    trials_per_class,
+)
+from bci_stream.adaptation.examples import Examples, cut_examples, good_windows, new_windower
+from bci_stream.adaptation.feature_set import FeatureSet, ReplayBuffer, trial_key
+from bci_stream.adaptation.online import IDLE_WINDOWS, TRIAL_WINDOWS, spread
+from bci_stream.adaptation.personal import fit_person
+from bci_stream.arrays import Floats
+from bci_stream.errors import InputError
+from bci_stream.model.info import Preprocessing
+from bci_stream.model.model import Model, make_model
+from bci_stream.recordings.datasets.runs import Run, signature
+from bci_stream.trials.metrics import chance_range
+
+FEWEST_TRIALS = 5  # of each class
+HOP_S = 0.5
+MOST_ROWS = 3000  # the fit's time grows with the cube of this
+SLIGHT_SHARE = 0.5  # below this, the model is still mostly the population's
+
+
+@dataclass(frozen=True)
+class Calibration:
+    model: Model
+    before: float  # balanced accuracy of the model given...
+    after: float  # ...and of the person's own, on the same held-out trials
+    chance: tuple[float, float]
+    trials: int
+    kept_population: bool  # the trials gave little evidence of anything better
+    method: str
+    memory: ReplayBuffer  # for later calibrations and learning to go on from
+
+
+def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = None) -> Calibration:
+    """`model` fitted to the person in `runs`, with their rest stored in it.
+
+    `memory` holds the trials that `model` was fitted to. The new ones then join those, and add no layer.
+    """
+    settings = model.info.preprocessing.with_stored_rest(None)
+    if settings.feature:
+        raise InputError(
+            f"{model.name} cannot be calibrated: no model of the recipe {model.info.recipe} can. "
+            "Use a linear, cnn or bilstm model, or `bci-stream train` with this person's recordings."
+        )
+    examples = cut_examples(runs, settings, model.info.classes, min(HOP_S, settings.window_s), with_idle=True)
+    counts = _count_trials(examples)
+    memory = memory or ReplayBuffer.empty(model, examples.windows)
+    rows = FeatureSet.of_examples(examples, memory.space, memory.base)
+    rows = replace(rows, trials=rows.trials + memory.next_trial, times_s=rows.times_s + memory.next_sitting_s)
+    fitted = rows.take(slice(None, None, -(-len(rows) // (MOST_ROWS - len(memory.rows)))))
+    fit = fit_person(memory.base, memory.space, FeatureSet.joined(memory.rows, fitted))
+    before, after = fit.before, fit.after
+    if len(memory.rows):  # `model` has learned from the earlier trials, so only the new ones compare the two
+        cued = fitted.labels >= 0
+        before = balanced_accuracy(read_all(model, examples.windows).probabilities, examples.labels)
+        after = balanced_accuracy(fit.held_out[len(memory.rows) :][cued], fitted.labels[cued])
+
+    method = f"tested on {sum(counts)} trials, each by a fit that had not seen it"
+    if {run.fingerprint for run in runs} & {run.fingerprint for run in model.info.learned_from}:
+        method += (
+            "; the starting model had already learned from these recordings, so both scores are too high"
+        )
+    changes = {
+        "scores": (held_out_score(after, counts, method),),
+        "notes": limit_notes(settings),  # the starting model's other notes no longer hold
+        "preprocessing": settings.with_stored_rest(_rest_at_end(runs[-1], settings)),
+        **provenance(runs, model.info),
+    }
+    calibrated = make_model(fit.proto, fit.info.model_copy(update=changes))
+    before = before if model.info.has_learned else 1 / len(counts)
+    kept = fit.personal_share < SLIGHT_SHARE
+    signed = ((signature(run.recording), run.trials) for run in runs)
+    keys = (trial_key(own, trial) for own, trials in signed for trial in trials)
+    memory = memory.with_rows(_few_of_each_trial(rows), keys)
+    return Calibration(calibrated, before, after, chance_range(counts), sum(counts), kept, method, memory)
+
+
+def _few_of_each_trial(rows: FeatureSet) -> FeatureSet:
+    """As many as learning keeps, so that a trial counts the same however it was learned."""
+    kept = []
+    for trial in np.unique(rows.trials):
+        for kind, count in ((rows.labels < 0, IDLE_WINDOWS), (rows.labels >= 0, TRIAL_WINDOWS)):
+            kept += spread(np.flatnonzero(kind & (rows.trials == trial)).tolist(), count)
+    return rows.take(np.array(kept))
+
+
+def _count_trials(examples: Examples) -> list[int]:
+    counts = trials_per_class(examples.labels, examples.trials, len(examples.classes))
+    if min(counts) < FEWEST_TRIALS:
+        found = ", ".join(f"{name} ({count})" for name, count in zip(examples.classes, counts, strict=True))
+        raise InputError(
+            f"Too few trials to calibrate. Found with good signal: {found}. Needed: at least {FEWEST_TRIALS} "
+            f"of each, lasting {examples.preprocessing.window_s:g} s or more; 15 of each is better. "
+            "Record more, and give all the files together."
+        )
+    return counts
+
+
+def _rest_at_end(run: Run, settings: Preprocessing) -> Floats | None:
+    """The reference as the run leaves it, where that is anchored to rest."""
+    if settings.alignment is None or not settings.alignment.anchored:
+        return None
+    windower = new_windower(run, settings, 10 * HOP_S)
+    for _ in good_windows(windower, run):
+        pass
+    reference = windower.aligner.reference if windower.aligner else None
+    return reference if reference is not None and np.isfinite(reference).all() else None

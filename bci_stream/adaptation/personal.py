@@ -1,0 +1,186 @@
+"""Adds what one person's own trials teach to a population model, as far as they give evidence for it.
+
+Several fits are tried, from the population alone to mostly the person. Each is cross-validated, and they are
+averaged by how well they did. So a person whose trials teach nothing keeps the population model.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from onnx import ModelProto
+
+from bci_stream.adaptation.describing import (
+    FEWEST_IDLE_WINDOWS,
+    balanced_accuracy,
+    idle_range,
+    log_odds_against_rest,
+)
+from bci_stream.adaptation.feature_set import (
+    UNCUED_IDLE,
+    FeatureSet,
+    Problem,
+    activity_problem,
+    class_problem,
+)
+from bci_stream.adaptation.graph import Base, append_node, append_temperature, linear_graph
+from bci_stream.adaptation.linear_model import Head, LinearModel, TangentSpace, emphasised
+from bci_stream.adaptation.ridge import DualRidge, penalty_unit
+from bci_stream.adaptation.temperature import fit_temperature, softmax
+from bci_stream.arrays import Bools, Floats, Ints
+from bci_stream.model.info import ModelInfo
+from bci_stream.model.model import TRIAL, Model
+from bci_stream.recordings.events.labels import REST
+
+FOLDS = 8
+PENALTIES = (0.15, 1.0)
+POPULATION_WEIGHTS = (0.2, 0.7)
+POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population model alone is the best fit
+IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
+# The pauses between trials score this many spreads lower than idle time does. With only those to learn from,
+# the expected idle score is raised by that much for commands, and by half as much for the label.
+CUED_IDLE_SPREADS = 0.95
+
+
+class PersonalFit(NamedTuple):
+    proto: ModelProto
+    info: ModelInfo  # still with the base model's scores, notes and provenance
+    before: float  # balanced accuracy of the base model...
+    after: float  # ...and of this one, on trials that it had not seen
+    personal_share: float  # from 0, the base model alone, to 1
+    held_out: Floats  # (rows, classes) the logits behind `after`
+
+
+class _Blend(NamedTuple):
+    head: Head  # to add to `base_weight` times the base model's output
+    base_weight: float
+    personal_share: float
+    held_out: Floats  # (all rows, outputs)
+
+
+def fit_person(
+    base: Model, space: TangentSpace, rows: FeatureSet, prior: float = POPULATION_PRIOR
+) -> PersonalFit:
+    """`rows` hold the outputs of `base`, and at least two trials of each class."""
+    info = base.info
+    classes, cued = info.classes, rows.labels >= 0
+    labels, trials = rows.labels[cued], rows.trials[cued]
+    given = rows.logits - rows.logits.mean(axis=1, keepdims=True)
+    blend = _blend(info, space, rows, class_problem(rows, classes, space), given, prior)
+    temperature = fit_temperature(blend.held_out[cued], labels, trials)
+    logits = temperature.apply(blend.held_out)
+    idle_rise = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SPREADS
+    idle_logits = _raised(logits[~cued], idle_rise / 2, np.array(classes) != REST)
+    offset = _rest_offset(idle_logits, classes)
+
+    activity = activity_problem(rows, classes, space)
+    acting = activity and _blend(info, space, rows, activity, rows.activity, prior)
+    proto = base.proto()
+    has_trial = TRIAL in [output.name for output in proto.graph.output]
+    trial = _trial_head(blend.head, space) if has_trial else None
+    linear = LinearModel(space, blend.head, acting.head if acting else None, trial)
+    weighted = Base(proto, blend.base_weight, acting.base_weight if acting else 1.0)
+    proto = append_temperature(linear_graph(linear, info.preprocessing, weighted), temperature, len(classes))
+    append_node(append_node(proto, "Add", offset), "Softmax", axis=-1)
+
+    idle = softmax(idle_logits + offset)
+    idle_activity = idle_range(_raised(acting.held_out[~cued], idle_rise)) if acting else info.idle_activity
+    ranges = {
+        "idle_activity": idle_activity,
+        "idle_log_odds": idle_range(log_odds_against_rest(idle, classes)) if REST in classes else None,
+    }
+    recipe = info.recipe if info.has_learned else "linear"
+    info = info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True})
+    before, after = (balanced_accuracy(each[cued], labels) for each in (given, logits + offset))
+    return PersonalFit(proto, info, before, after, blend.personal_share, logits + offset)
+
+
+def _blend(
+    info: ModelInfo, space: TangentSpace, rows: FeatureSet, problem: Problem, given: Floats, prior: float
+) -> _Blend:
+    """Fits one head. Rows that it does not learn from are still given held-out scores."""
+    targets, weights = np.zeros_like(given, float), np.full(len(rows), 1e-9)
+    targets[problem.rows], weights[problem.rows] = problem.targets, problem.weights
+    ridge = DualRidge(emphasised(rows.features, space) * problem.mask, weights)
+    preprocessing = info.preprocessing
+    folds = _folds(rows, preprocessing.input_shape[1] / preprocessing.rate_hz)
+
+    base_weights, coefficients, held_out = [1.0], [np.zeros_like(targets)], [given]
+    for penalty in PENALTIES:
+        # The fit is linear in its targets, so one solution serves every weight on the population.
+        solved = ridge.solve(np.hstack([targets, given]), penalty * penalty_unit(space), folds)
+        (own, echo), (own_held_out, echo_held_out) = (np.hsplit(each, 2) for each in solved)
+        for weight in POPULATION_WEIGHTS:
+            base_weights.append(weight)
+            coefficients.append(own - weight * echo)
+            held_out.append(own_held_out + weight * (given - echo_held_out))
+    # A blank model, or one that lacks this output, says the same of every row: it has nothing to keep.
+    fits, prior = np.array(held_out), prior if np.ptp(given, axis=0).any() else 0.0
+
+    judging_weights = np.zeros(len(rows))
+    judging_weights[problem.rows] = problem.judging_weights
+
+    def shares_by(judged: Bools) -> Floats:
+        judged = judged & (judging_weights > 0)
+        trials = len(np.unique(rows.trials[judged & (rows.labels >= 0)]))
+        return _shares(fits[:, judged], targets[judged], judging_weights[judged], trials, prior)
+
+    blended = np.empty_like(targets)
+    for predicted, left_out in folds:  # a fold has no say in the shares that it is scored with
+        blended[predicted] = np.tensordot(shares_by(~left_out), fits[:, predicted], 1)
+    shares = shares_by(np.ones(len(rows), bool))
+    head = ridge.head(np.tensordot(shares, np.array(coefficients), 1))
+    head = head._replace(weights=emphasised(head.weights, space))
+    return _Blend(head, float(shares @ base_weights), float(1 - shares[0]), blended)
+
+
+def _shares(fits: Floats, targets: Floats, weights: Floats, trials: int, population_prior: float) -> Floats:
+    """Each fit's posterior probability, from its held-out correlation with the targets over these trials."""
+    weights = weights[:, None] / (weights.sum() + 1e-30)
+    fits = fits - (weights * fits).sum(axis=1, keepdims=True)
+    targets = targets - (weights * targets).sum(axis=0)
+    scale = np.sqrt((weights * fits**2).sum(axis=(1, 2)) * (weights * targets**2).sum()) + 1e-12
+    correlations = np.clip((weights * fits * targets).sum(axis=(1, 2)) / scale, 0, 0.99)
+    priors = np.array([population_prior, *[(1 - population_prior) / (len(fits) - 1)] * (len(fits) - 1)])
+    return softmax(np.log(priors + 1e-300) - trials / 2 * np.log(1 - correlations**2))
+
+
+def _folds(rows: FeatureSet, span_s: float) -> list[tuple[Bools, Bools]]:
+    """Each fold's rows, and those with every row that overlaps one of them.
+
+    A class's trials are dealt in blocks of time, since neighbours share slow changes.
+    """
+    cued = rows.labels >= 0
+    trials, first = np.unique(rows.trials[cued], return_index=True)
+    labels = rows.labels[cued][first]
+    fold_of: Ints = np.empty(len(trials), int)
+    for label in np.unique(labels):
+        count = int((labels == label).sum())
+        fold_of[labels == label] = np.arange(count) * FOLDS // count
+    numbers = fold_of[np.minimum(np.searchsorted(trials, rows.trials), len(trials) - 1)]
+    overlap = np.abs(rows.times_s[:, None] - rows.times_s) < span_s - 1e-6
+    return [(numbers == fold, overlap[numbers == fold].any(axis=0)) for fold in np.unique(numbers)]
+
+
+def _raised(idle_scores: Floats, spreads: float, which: Bools | None = None) -> Floats:
+    """(n, outputs), with the outputs in `which` moved up by this many of their spreads above the others."""
+    which = np.ones(1, bool) if which is None else which
+    others = idle_scores[:, ~which].mean(axis=1) if not which.all() else 0
+    found = idle_range(idle_scores[:, which].mean(axis=1) - others)
+    return idle_scores + spreads * found.spread * which if found else idle_scores
+
+
+def _rest_offset(idle_logits: Floats, classes: tuple[str, ...]) -> Floats:
+    """(classes,) to add to the logits. A sitting is mostly rest, while the fit took all classes as alike."""
+    offset = np.zeros(len(classes))
+    if REST in classes and len(idle_logits):
+        rest = classes.index(REST)
+        leads = np.delete(idle_logits, rest, axis=1).max(axis=1) - idle_logits[:, rest]
+        offset[rest] = max(0.0, float(np.quantile(leads, IDLE_AS_REST)))
+    return offset
+
+
+def _trial_head(head: Head, space: TangentSpace) -> Head:
+    """The person's weights, pooled over the segments and laid on the newest, for the onset and after it."""
+    pooled = head.weights.reshape(len(head.bias), space.segments, -1).mean(axis=1)
+    weights = np.tile(pooled, (2, space.segments)) * space.newest(1)
+    return Head(weights, np.tile(head.bias / space.segments, 2))

@@ -1,0 +1,1 @@
+"""Checks on whether something other than imagery explains a score."""

@@ -1,1 +1,0 @@
-"""The tangent-space linear model, and fitting it to a person. It needs no TensorFlow."""

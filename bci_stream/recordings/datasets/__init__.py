@@ -1,0 +1,1 @@
+"""Many recordings as labelled runs: folders, manifests and public data sets."""
