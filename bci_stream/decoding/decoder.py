@@ -91,7 +91,7 @@ class Decoder:
         self._gate.forget()
         self._rest_level = RestLevel(self.model.info, self.hop_s)
 
-    def continues_with(self, model: Model, *, afresh: bool = False) -> bool:
+    def try_swap_model(self, model: Model, *, afresh: bool = False) -> bool:
         """Change to `model` with no refill of the window, if it has the same windows and classes.
 
         `afresh` is for a model that differs by more than a trial: the wearer's idle scores are forgotten.
@@ -106,6 +106,8 @@ class Decoder:
         if new.idle_log_odds != old.idle_log_odds:
             self._rest_level = RestLevel(new, self.hop_s)
         return True
+
+    continues_with = try_swap_model  # the name in version 0.2
 
     @property
     def false_per_minute(self) -> float:
