@@ -18,11 +18,11 @@ from sittings import IMAGINED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
 from bci_stream.adaptation.calibration import calibrate
 from bci_stream.adaptation.derived import derive_model
 from bci_stream.adaptation.population import load_population
-from bci_stream.evaluation.audits.saccades import audit_glances
 from bci_stream.evaluation.commands import command_curve, score_commands
-from bci_stream.evaluation.curves import reliability
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run
+from bci_stream.evaluation.eye_audit import audit_glances
 from bci_stream.evaluation.scores import score_decisions, score_people
+from bci_stream.evaluation.summary import reliability
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 

@@ -16,8 +16,8 @@ from bci_stream.training.recipe import get_recipe
 
 # Raise this when a change outside the modules below, such as to the filters or the live score, moves results.
 METHOD = 1
-_NETWORK = ("networks.fit_loop", "networks.monitor", "networks.network", "networks.settings")
-_CLASSICAL = ("classical.scikit_learner", "classical.csp", "classical.ridge_penalty")
+_NETWORK = ("networks.fit_loop", "networks.network", "networks.keras_learner")
+_CLASSICAL = ("classical.scikit_learner", "classical.csp")
 
 
 class Measured(BaseModel):
@@ -64,6 +64,6 @@ def key_of(cell: Cell) -> str:
     if cell.crop:
         modules += ["bci_stream.training.data.crops", "bci_stream.evaluation.cue_locked"]
     if cell.split.by == "window":
-        modules.append("bci_stream.evaluation.leak")
+        modules.append("bci_stream.evaluation.protocols")
     settings = [str(cell), cell.split, cell.vote, data.files, data.device, data.task, data.longest_window_s]
     return sha256(json.dumps([METHOD, settings, code_digest(modules)]).encode()).hexdigest()[:12]

@@ -27,16 +27,15 @@ from threadpoolctl import threadpool_limits
 from bci_stream.adaptation.examples import Examples
 from bci_stream.api.inputs import Labelled, Reading, load_labelled
 from bci_stream.errors import InputError
-from bci_stream.evaluation.comparison.jobs import Failure, Job, Result, attempt
-from bci_stream.evaluation.comparison.plan import plan_jobs
+from bci_stream.evaluation.comparison.jobs import Failure, Job, Result, attempt, plan_jobs
 from bci_stream.evaluation.comparison.standings import rank
-from bci_stream.evaluation.leak import score_random_windows
+from bci_stream.evaluation.protocols import score_random_windows
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.manifests import person_in_name
 from bci_stream.recordings.datasets.runs import Run
-from bci_stream.training.curves import curves_of
 from bci_stream.training.data.splits import by_person
+from bci_stream.training.learner import curves_of
 from bci_stream.training.recipe import Overrides, get_recipe
 
 DOCS = Path(__file__).parents[1] / "docs"

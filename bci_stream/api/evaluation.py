@@ -9,11 +9,9 @@ from typing import Unpack, get_args
 
 from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelled, load_with_model
 from bci_stream.errors import InputError
-from bci_stream.evaluation.cue_locked import CueLocked
+from bci_stream.evaluation.cue_locked import VOTE_NEEDS_CROP, CueLocked, OfflineEvaluation, evaluate_offline
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
-from bci_stream.evaluation.leak import score_random_windows
-from bci_stream.evaluation.offline import VOTE_NEEDS_CROP, OfflineEvaluation, evaluate_offline
-from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_for_model
+from bci_stream.evaluation.protocols import ScoringPlan, cross_validate, plan_for_model, score_random_windows
 from bci_stream.evaluation.summary import Evaluation, evaluate_plan
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import check_report_path, printable, write_whole

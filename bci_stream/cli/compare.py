@@ -78,12 +78,10 @@ def command(
     """
     from bci_stream.api.inputs import load_labelled
     from bci_stream.evaluation.comparison import standings
-    from bci_stream.evaluation.comparison.cluster import run_on_cluster
-    from bci_stream.evaluation.comparison.local import run_locally
-    from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
-    from bci_stream.evaluation.comparison.store import Store
+    from bci_stream.evaluation.comparison.jobs import Store, finish_jobs, plan_jobs
+    from bci_stream.evaluation.comparison.workers import run_locally, run_on_cluster
+    from bci_stream.evaluation.cue_locked import OFFLINE_WARNING, VOTE_NEEDS_CROP
     from bci_stream.evaluation.decoded import DecoderSettings
-    from bci_stream.evaluation.offline import OFFLINE_WARNING, VOTE_NEEDS_CROP
     from bci_stream.evaluation.reports.page import png_bytes
     from bci_stream.evaluation.trainer import Trainer
     from bci_stream.training.data.crops import check_crop_fits

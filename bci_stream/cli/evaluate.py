@@ -69,7 +69,7 @@ def command(
     Each recording goes through the live decoder, so the score is what a user would have seen.
     """
     from bci_stream import evaluate
-    from bci_stream.evaluation.offline import OfflineEvaluation
+    from bci_stream.evaluation.cue_locked import OfflineEvaluation
     from bci_stream.evaluation.reports.tables import evaluation_tables, headline
 
     evaluation = evaluate(

@@ -62,8 +62,7 @@ def command(
 
     The network is an ONNX file. Causal filters and resampling are put in front of it.
     """
-    from bci_stream.training.importing.flags import parse_classes, parse_preprocessing
-    from bci_stream.training.importing.importer import import_network
+    from bci_stream.training.importing.importer import import_network, parse_classes, parse_preprocessing
 
     check_model_path(out)
     if out.exists() and network.exists() and out.samefile(network):

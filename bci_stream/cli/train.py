@@ -83,7 +83,7 @@ def _show_curves(model: "Model", out: Path) -> None:
     """Prints a network's curves, and saves them beside the model."""
     from bci_stream.evaluation.reports.page import png_bytes
     from bci_stream.evaluation.reports.training_curves import curves_csv, curves_table, draw_curves
-    from bci_stream.training.curves import curves_of
+    from bci_stream.training.learner import curves_of
 
     if not (epochs := curves_of(model)):
         return

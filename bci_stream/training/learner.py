@@ -1,25 +1,51 @@
-"""A learner turns examples into an ONNX graph of class scores."""
+"""What every learner shares: the job that it takes, its inputs, its training curves and its result.
 
-from __future__ import annotations
+A learner turns labelled windows into an ONNX graph of class scores.
+"""
 
+import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
-from bci_stream.arrays import Floats
+import numpy as np
+from onnx import ModelProto
+
+from bci_stream.adaptation.examples import Examples, features_of
+from bci_stream.arrays import Floats, Ints
 from bci_stream.errors import InputError
+from bci_stream.model.model import Model
 
-if TYPE_CHECKING:
-    from onnx import ModelProto
-
-    from bci_stream.adaptation.examples import Examples
-    from bci_stream.model.model import Model
-    from bci_stream.training.curves import Epoch
+CURVES_KEY = "bci_stream.curves"
+CURVES_FORMAT = 1
 
 Scores: TypeAlias = Callable[[Floats], Floats]
+
+KEPT_BYTES = 800_000_000
+ROWS_AT_ONCE = 64
+
+
+class Epoch(NamedTuple):
+    """Losses are cross-entropy, and accuracies balanced. Training's are taken as it goes, with dropout on."""
+
+    loss: float
+    accuracy: float
+    held_out_loss: float | None = None
+    held_out_accuracy: float | None = None
+
+
+def pack_curves(epochs: Sequence[Epoch]) -> dict[str, str]:
+    rows = [[None if value is None else round(value, 4) for value in epoch] for epoch in epochs]
+    return {CURVES_KEY: json.dumps({"format": CURVES_FORMAT, "epochs": rows})} if rows else {}
+
+
+def curves_of(model: Model) -> list[Epoch]:
+    """Of a model that was just trained. Empty unless it is a network."""
+    stored = {entry.key: entry.value for entry in model.proto().metadata_props}
+    return [Epoch(*row) for row in json.loads(stored[CURVES_KEY])["epochs"]] if CURVES_KEY in stored else []
 
 
 class Tuning(NamedTuple):
@@ -90,3 +116,31 @@ def _hushed() -> Iterator[None]:
         os.dup2(kept, 2)
         os.close(kept)
         os.close(nowhere)
+
+
+class Inputs:
+    """Computed once where they fit in memory, and whenever they are asked for where they do not."""
+
+    def __init__(self, examples: Examples) -> None:
+        self._examples = examples
+        fits = _bytes_each(examples) * len(examples) <= KEPT_BYTES
+        self._kept = features_of(examples.windows, examples.preprocessing) if fits else None
+
+    def __getitem__(self, rows: Ints | slice) -> Floats:
+        if self._kept is not None:
+            return self._kept[rows]
+        return features_of(self._examples.windows[rows], self._examples.preprocessing)
+
+    def scored_by(self, scores: Scores) -> Floats:
+        starts = range(0, len(self._examples), ROWS_AT_ONCE)
+        return np.concatenate([scores(self[start : start + ROWS_AT_ONCE]) for start in starts])
+
+
+def sample_inputs(examples: Examples) -> Floats:
+    """Enough inputs, evenly spread, to take a mean and a standard deviation from."""
+    count = min(1000, KEPT_BYTES // 8 // _bytes_each(examples) + 1)
+    return features_of(examples.windows[:: len(examples) // count + 1], examples.preprocessing)
+
+
+def _bytes_each(examples: Examples) -> int:
+    return features_of(examples.windows[:1], examples.preprocessing).nbytes

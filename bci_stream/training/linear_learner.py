@@ -12,8 +12,7 @@ from bci_stream.adaptation.linear_model import Head, LinearModel, tangent_space
 from bci_stream.adaptation.ridge import fit_ridge, penalty_unit
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
-from bci_stream.training.data.augmentation import GRADIENT_STEPS, augment_windows
-from bci_stream.training.data.mirroring import Mirror
+from bci_stream.training.data.augmentation import GRADIENT_STEPS, Mirror, augment_windows
 from bci_stream.training.learner import Fitted, Job
 
 PENALTY = 0.2

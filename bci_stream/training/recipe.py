@@ -15,7 +15,7 @@ from bci_stream.errors import InputError
 from bci_stream.model.info import Preprocessing
 from bci_stream.training import recipes
 from bci_stream.training.learner import Learner
-from bci_stream.training.networks.settings import NetworkSettings
+from bci_stream.training.networks.keras_learner import KerasLearner
 from bci_stream.training.overrides import NO_OVERRIDES, Overrides
 
 __all__ = ["NO_OVERRIDES", "Overrides", "Paper", "Recipe", "all_recipes", "get_recipe"]
@@ -62,7 +62,7 @@ class Recipe:
             log.warning(f"{self.name} max-pools every window itself, so --augment max-pool changes nothing.")
         for_networks = {"epochs": overrides.epochs, **overrides.tuning._asdict()}
         flags = [f"--{name.replace('_', '-')}" for name, value in for_networks.items() if value is not None]
-        if flags and not isinstance(self.learner, NetworkSettings):
+        if flags and not isinstance(self.learner, KerasLearner):
             log.warning(f"{self.name} is not a network, so it ignores {', '.join(flags)}.")
 
     def _with_band(self, own: Preprocessing, low_hz: float, high_hz: float) -> Preprocessing:

@@ -26,10 +26,8 @@ from bci_stream.model.info import IdleRange, ModelInfo, Preprocessing
 from bci_stream.model.model import Model, make_model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.recordings.events.labels import REST, task_classes
-from bci_stream.training.curves import Epoch, pack_curves
-from bci_stream.training.data.inputs import Inputs
-from bci_stream.training.data.validation import HeldOut, hold_out
-from bci_stream.training.learner import Fitted, Job
+from bci_stream.training.data.splits import HeldOut, hold_out
+from bci_stream.training.learner import Epoch, Fitted, Inputs, Job, pack_curves
 from bci_stream.training.recipe import NO_OVERRIDES, Overrides, Recipe
 
 PROBES = 64

@@ -6,11 +6,16 @@ from onnx import TensorProto, helper, numpy_helper
 
 from bci_stream import evaluate
 from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.audits.audit import judge
-from bci_stream.evaluation.audits.eyes import EyesAlone, score_eyes
-from bci_stream.evaluation.audits.saccades import add_glances, audit_glances, glance_pattern
 from bci_stream.evaluation.decoded import decode_run, decode_runs
-from bci_stream.evaluation.leak import score_random_windows
+from bci_stream.evaluation.eye_audit import (
+    EyesAlone,
+    add_glances,
+    audit_glances,
+    glance_pattern,
+    judge,
+    score_eyes,
+)
+from bci_stream.evaluation.protocols import score_random_windows
 from bci_stream.evaluation.reports.head_maps import BANDS_HZ, map_head, region_of
 from bci_stream.evaluation.scores import score
 from bci_stream.model.info import ModelInfo, Preprocessing

@@ -8,8 +8,7 @@ import pytest
 
 import bci_stream
 from bci_stream.errors import InputError
-from bci_stream.evaluation.comparison.jobs import attempt
-from bci_stream.evaluation.comparison.plan import plan_jobs
+from bci_stream.evaluation.comparison.jobs import attempt, plan_jobs
 from bci_stream.evaluation.comparison.standings import rank, results_csv, standings_table
 from bci_stream.evaluation.cue_locked import CueLocked, majority
 from bci_stream.training.classical.scikit_learner import ScikitLearner

@@ -5,9 +5,9 @@ import pytest
 from sklearn import metrics
 
 from bci_stream.evaluation.commands import score_commands
-from bci_stream.evaluation.curves import reliability, time_course
 from bci_stream.evaluation.decoded import scored_delays_s
 from bci_stream.evaluation.scores import count_confusion, score, score_people, scores_from
+from bci_stream.evaluation.summary import reliability, time_course
 from bci_stream.recordings.datasets.runs import Trial
 from bci_stream.training.data.splits import split_runs
 from bci_stream.trials.metrics import chance_range

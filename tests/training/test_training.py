@@ -10,9 +10,10 @@ from bci_stream.adaptation.graph import append_node
 from bci_stream.errors import InputError
 from bci_stream.model.model import make_model
 from bci_stream.recordings.datasets.runs import Trial
+from bci_stream.training import learner
 from bci_stream.training.classical.csp import BandCsp
-from bci_stream.training.data import augmentation, inputs
-from bci_stream.training.networks import stored_weights
+from bci_stream.training.data import augmentation
+from bci_stream.training.networks import keras_learner
 from bci_stream.training.recipe import Overrides, get_recipe
 from bci_stream.training.training import train_model
 from tests.training.planted import PROFILE, TASK, planted_run, streamed_accuracy
@@ -52,9 +53,9 @@ def test_the_seed_decides_the_model(network):
 
 def test_features_too_large_to_keep_give_the_same_scores(network, monkeypatch):
     examples = cut_examples(RUNS, network.info.preprocessing, network.info.classes, 0.25)
-    kept = inputs.Inputs(examples).scored_by(network.probabilities)
-    monkeypatch.setattr(inputs, "KEPT_BYTES", 0)
-    np.testing.assert_allclose(inputs.Inputs(examples).scored_by(network.probabilities), kept, atol=1e-6)
+    kept = learner.Inputs(examples).scored_by(network.probabilities)
+    monkeypatch.setattr(learner, "KEPT_BYTES", 0)
+    np.testing.assert_allclose(learner.Inputs(examples).scored_by(network.probabilities), kept, atol=1e-6)
 
 
 def test_noise_stops_early_scores_near_chance_and_stays_unsure(capsys):
@@ -102,7 +103,7 @@ def test_fine_tuning_starts_from_the_stored_weights_and_adds_to_the_record(netwo
     frozen = replace(NETWORK, learner=replace(NETWORK.learner, learning_rate=0.0))
     new = [planted_run(7, person="New", credit="Also made up.")]
     tuned = train_model(new, frozen, PROFILE, TASK, Overrides(epochs=1), start_from=network)
-    before, after = map(stored_weights.unpack_weights, (network, tuned))
+    before, after = map(keras_learner.unpack_weights, (network, tuned))
     for old, kept in zip(before[:4], after[:4], strict=True):  # the scaling and the first layer
         np.testing.assert_array_equal(kept, old)
     assert [run.person for run in tuned.info.learned_from] == ["P0", "P1", "P2", "New"]
@@ -126,12 +127,12 @@ def test_fine_tuning_learns_a_person_who_differs(network):
     [
         ("{", "cannot be read"),
         ('{"format": 2}', "format 2"),
-        (stored_weights.pack_weights([np.ones(3)])[stored_weights.KEY], "do not fit"),
+        (keras_learner.pack_weights([np.ones(3)])[keras_learner.WEIGHTS_KEY], "do not fit"),
     ],
 )
 def test_damaged_weights_are_refused(network, stored, message):
     proto = network.proto()
-    next(entry for entry in proto.metadata_props if entry.key == stored_weights.KEY).value = stored
+    next(entry for entry in proto.metadata_props if entry.key == keras_learner.WEIGHTS_KEY).value = stored
     with pytest.raises(InputError, match=message):
         train_model(RUNS, NETWORK, PROFILE, TASK, start_from=make_model(proto, network.info))
 

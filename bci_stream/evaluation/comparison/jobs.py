@@ -1,26 +1,33 @@
-"""One job: train one recipe on one fold and score it."""
+"""A comparison's jobs, each of which trains one recipe on one fold and scores it.
+
+Finished jobs are stored, so that an interrupted comparison goes on where it stopped.
+"""
 
 import json
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
+from pathlib import Path
 from statistics import median
 from typing import Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.errors import InputError
 from bci_stream.evaluation.cue_locked import CueLocked
-from bci_stream.evaluation.decoded import DecoderSettings, decode_runs
+from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings, decode_runs
 from bci_stream.evaluation.scores import score_people
 from bci_stream.evaluation.trainer import Trainer
+from bci_stream.files import check_writable, write_whole
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run, Trial
-from bci_stream.training.curves import curves_of
+from bci_stream.training.data.splits import Fold, SplitBy, by_person, split_runs
+from bci_stream.training.learner import curves_of
 
 # Whom a model learns from: everyone, the person that it is tested on, or one other person.
 Training: TypeAlias = Literal["pooled", "alone", "other"]
@@ -147,3 +154,98 @@ def _time_window_ms(model: Model, run: Run, hop_s: float) -> float:
         if len(times_ms) == _TIMED_WINDOWS:
             break
     return median(times_ms) if times_ms else 0.0
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot create {folder}: {error.strerror}. Give another --out.") from error
+        check_writable(folder / "job.json")
+        self._folder = folder
+
+    def load(self, job: Job) -> Result | None:
+        """None if the job has yet to run, or if its file is damaged."""
+        try:
+            return Result.model_validate_json(self._path(job).read_bytes())
+        except (OSError, ValidationError):
+            return None
+
+    def save(self, job: Job, result: Result) -> None:
+        write_whole(self._path(job), result.model_dump_json().encode())
+
+    def _path(self, job: Job) -> Path:
+        return self._folder / f"{job.key}.json"
+
+
+def plan_jobs(
+    runs: Sequence[Run],
+    trainers: Sequence[Trainer],
+    by: SplitBy,
+    folds: int | None = None,
+    *,
+    pooled: bool = True,
+    alone: bool = False,
+    other: bool = False,
+    vote: bool = False,
+    seed: int = 0,
+    hop_s: float = DEFAULT_SETTINGS.hop_s,
+) -> list[Job]:
+    """All entries use the same folds.
+
+    With `alone`, each person also gets a job on their part of a fold. With `other`, they are tested on a
+    model of the person before them, by name. `vote` is for trainers that are cue-locked.
+    """
+    if (alone or other) and by == "person":
+        raise InputError("A model of one person needs folds within each person. Use --split run or trial.")
+    people = list(by_person(runs))
+    if other and len(people) < 2:
+        raise InputError("Testing on another person's model needs two people. Name them in a manifest.")
+    shares: list[tuple[int, Training, str | None, Fold]] = []
+    for number, (train, test) in enumerate(split_runs(runs, by, folds, seed), 1):
+        own, held = by_person(train), by_person(test).items()
+        if pooled:
+            shares.append((number, "pooled", None, (train, test)))
+        if alone:
+            shares += [(number, "alone", name, (own.get(name, []), part)) for name, part in held]
+        if other:
+            before = {name: own.get(people[place - 1], []) for place, name in enumerate(people)}
+            shares += [(number, "other", name, (before[name], part)) for name, part in held]
+    return [
+        Job(
+            Entry(trainer.recipe, trainer.preprocessing.window_s, training, _scoring(trainer, vote)),
+            number,
+            person,
+            trainer,
+            hop_s,
+            train=tuple(map(Part.of, train)),
+            test=tuple(map(Part.of, test)),
+        )
+        for trainer in trainers
+        for number, training, person, (train, test) in shares
+    ]
+
+
+def _scoring(trainer: Trainer, vote: bool) -> CueLocked | None:
+    return CueLocked(trainer.overrides.crop, vote) if trainer.overrides.crop else None
+
+
+def finish_jobs(
+    jobs: Sequence[Job],
+    store: Store,
+    execute: Callable[[list[Job]], Generator[tuple[Job, Outcome], None, None]],
+    progress: Callable[[str], None],
+) -> dict[Job, Outcome]:
+    """Runs what the store lacks. Failures are not stored, so they are tried again next time."""
+    outcomes: dict[Job, Outcome] = {job: result for job in jobs if (result := store.load(job))}
+    progress(f"{len(jobs)} jobs, {len(outcomes)} already done")
+    if pending := [job for job in jobs if job not in outcomes]:
+        with closing(execute(pending)) as ended:
+            for job, outcome in ended:
+                outcomes[job] = outcome
+                if isinstance(outcome, Result):
+                    store.save(job, outcome)
+                verdict = "done" if isinstance(outcome, Result) else f"FAILED. {outcome.reason}"
+                progress(f"[{len(outcomes)}/{len(jobs)}] {job}: {verdict}")
+    return {job: outcomes[job] for job in jobs}

@@ -9,7 +9,7 @@ from bci_stream.adaptation.examples import REACTION_S, features_of, trial_window
 from bci_stream.arrays import Floats
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.positions import flat_position
-from bci_stream.evaluation.segments import raw_segment
+from bci_stream.evaluation.eye_audit import raw_segment
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.training.data.splits import by_person

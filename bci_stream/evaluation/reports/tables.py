@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from bci_stream.evaluation.audits.audit import MIN_LABELS_UNCHANGED
-from bci_stream.evaluation.audits.saccades import GLANCE_UV
 from bci_stream.evaluation.commands import AFTERMATH_S, CommandScores, mean_of_known
+from bci_stream.evaluation.eye_audit import GLANCE_UV, MIN_LABELS_UNCHANGED
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.evaluation.scores import GroupScore, Scores
 from bci_stream.evaluation.summary import Evaluation

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bci_stream.evaluation.reports.page import ACCENT, FAINT
 from bci_stream.evaluation.reports.text_table import Table, number, percent
-from bci_stream.training.curves import Epoch
+from bci_stream.training.learner import Epoch
 
 MOST_ROWS = 10
 

@@ -1,25 +1,31 @@
-"""Ways to vary training examples. Learners apply them to `Job.train` and to nothing else.
+"""Data augmentation: noise, pooling, adversarial steps and mirroring. Only training windows are changed.
 
-Each keeps the windows' shape, (n, bands, samples, channels), so any recipe can use it. The pooling ones
-hold each pair's value for two samples: a network that starts by pooling pairs then sees exactly the
+Each change keeps the windows' shape, (n, bands, samples, channels), so any recipe can use it. The pooling
+changes hold each pair's value for two samples: a network that starts by pooling pairs then sees exactly the
 averaged or subsampled signal. To such a network the unchanged window is the max-pooled copy.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
 from bci_stream.adaptation.examples import Examples
-from bci_stream.arrays import Floats
+from bci_stream.arrays import Floats, Ints
+from bci_stream.devices.channels import canonical
+from bci_stream.devices.positions import mirror, position
 from bci_stream.errors import InputError
+from bci_stream.recordings.events.labels import ACTIVE
 
 Augmentation: TypeAlias = Callable[[Examples, Generator], Examples]
 
 NOISE = 0.05  # of the window's standard deviation: the papers' 0.5 µV on EEG of about 10 µV
 EPSILON = 0.05  # a gradient step's root mean square, in standard deviations of the network's input
+
+OPPOSITES = {"left": "right", "right": "left"}
+FEWEST_PEOPLE = 3  # for mirroring: with fewer, each person's asymmetries are worth learning
 
 
 def add_noise(windows: Floats, rng: Generator) -> Floats:
@@ -98,3 +104,36 @@ def augment_windows(batch: Examples, names: Sequence[str], rng: Generator) -> Ex
     for number, change in enumerate(changes):
         windows[choices == number] = change(windows[choices == number], rng)
     return replace(batch, windows=windows)
+
+
+class Mirror(NamedTuple):
+    """The head is nearly symmetric: a left-hand trial, seen in a mirror, is a right-hand trial."""
+
+    channels: Ints  # each channel's opposite
+    classes: Ints
+
+    @classmethod
+    def of(cls, examples: Examples) -> Self | None:
+        """None unless there are several people, and every channel and class has its opposite.
+
+        `active` has none: it may be one hand's imagery alone.
+        """
+        names = [canonical(name) for name in examples.preprocessing.channels]
+        if len(np.unique(examples.people)) < FEWEST_PEOPLE or not all(map(position, names)):
+            return None
+        if ACTIVE in examples.classes:
+            return None
+        try:
+            channels = [names.index(canonical(mirror(name))) for name in names]
+            classes = [examples.classes.index(OPPOSITES.get(name, name)) for name in examples.classes]
+        except ValueError:
+            return None
+        return cls(np.array(channels), np.array(classes))
+
+    def half_the_time(self, batch: Examples, rng: np.random.Generator) -> Examples:
+        flip = rng.random(len(batch)) < 0.5
+        windows = batch.windows.copy()
+        windows[flip] = windows[flip].take(self.channels, axis=-1)
+        return replace(
+            batch, windows=windows, labels=np.where(flip, self.classes[batch.labels], batch.labels)
+        )

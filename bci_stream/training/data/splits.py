@@ -1,24 +1,28 @@
-"""Honest splits: nothing that is scored was learned from."""
+"""Splits without leakage: folds for cross-validation, and the validation set of one training.
 
-from __future__ import annotations
+Windows overlap, so whole people, runs or trials are held out, and never windows at random.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from bci_stream.adaptation.examples import Examples
+from bci_stream.arrays import Bools, Ints
 from bci_stream.errors import InputError
-
-if TYPE_CHECKING:
-    from bci_stream.recordings.datasets.runs import Run
+from bci_stream.recordings.datasets.runs import Run
 
 SplitBy: TypeAlias = Literal["person", "run", "trial"]
-Fold: TypeAlias = "tuple[list[Run], list[Run]]"  # (train, test)
+Fold: TypeAlias = tuple[list[Run], list[Run]]  # (train, test)
 
 _MOST_FOLDS = 6  # unless more are asked for
 _TRIAL_FOLDS = 5
+
+VALIDATION_SHARE = 0.2
+FEWEST_PEOPLE = 3  # with two, the model would learn from one person only
 
 
 def split_runs(runs: Sequence[Run], by: SplitBy, folds: int | None = None, seed: int = 0) -> list[Fold]:
@@ -127,3 +131,38 @@ def _split_trials(runs: Sequence[Run], asked: int | None, seed: int) -> list[Fol
         return parts
 
     return [(part(set(range(folds)) - {fold}), part({fold})) for fold in range(folds)]
+
+
+class HeldOut(NamedTuple):
+    rows: Bools
+    description: str  # "2 of 9 people"
+
+
+def hold_out(examples: Examples, seed: int) -> HeldOut | None:
+    """Whole people, or else whole runs, or else each class's last trials; every class is on both sides."""
+    levels = (examples.people, "people", FEWEST_PEOPLE), (examples.runs, "runs", 2)
+    for groups, unit, fewest in levels:
+        total = len(np.unique(groups))
+        if total >= fewest and (rows := _whole_groups(groups, examples.labels, seed)) is not None:
+            return HeldOut(rows, f"{len(np.unique(groups[rows]))} of {total} {unit}")
+    last: list[int] = []
+    for label in np.unique(examples.labels):
+        trials = np.unique(examples.trials[examples.labels == label])  # numbered in time order
+        if len(trials) < 2:
+            return None
+        last.extend(trials[-max(1, round(VALIDATION_SHARE * len(trials))) :])
+    description = f"the last {len(last)} of {len(np.unique(examples.trials))} trials, class by class"
+    return HeldOut(np.isin(examples.trials, last), description)
+
+
+def _whole_groups(groups: Ints, labels: Ints, seed: int) -> Bools | None:
+    classes = set(labels)
+    candidates = np.random.default_rng(seed).permutation(np.unique(groups))
+    wanted = max(1, round(VALIDATION_SHARE * len(candidates)))
+    rows, taken = np.zeros(len(groups), bool), 0
+    for group in candidates:
+        more = rows | (groups == group)
+        helps = taken < wanted or set(labels[more]) > set(labels[rows])
+        if helps and set(labels[~more]) == classes:
+            rows, taken = more, taken + 1
+    return rows if set(labels[rows]) == classes else None

@@ -10,8 +10,7 @@ from onnx import ModelProto
 from bci_stream.adaptation.graph import add_network
 from bci_stream.adaptation.linear_model import LinearModel
 from bci_stream.arrays import Floats
-from bci_stream.training.data.augmentation import GRADIENT_STEPS
-from bci_stream.training.data.mirroring import Mirror
+from bci_stream.training.data.augmentation import GRADIENT_STEPS, Mirror
 from bci_stream.training.learner import Fitted, Job, train_extra
 from bci_stream.training.linear_learner import as_fitted, fit_linear
 from bci_stream.training.networks.keras_learner import KerasLearner, Tensor

@@ -9,20 +9,21 @@ import tensorflow as tf
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from bci_stream.adaptation.describing import balanced_accuracy
 from bci_stream.adaptation.examples import features_of
-from bci_stream.adaptation.temperature import class_weights
+from bci_stream.adaptation.temperature import class_weights, fit_temperature, softmax
 from bci_stream.arrays import Floats, Ints
 from bci_stream.training.data.augmentation import GRADIENT_STEPS, augment_windows, changes_windows
-from bci_stream.training.data.inputs import Inputs
-from bci_stream.training.learner import Job
-from bci_stream.training.networks.monitor import Monitor
+from bci_stream.training.learner import Epoch, Inputs, Job
+from bci_stream.training.networks.keras_learner import KerasLearner, Tensor
 from bci_stream.training.networks.network import Network, after_vote
-from bci_stream.training.networks.settings import NetworkSettings, Tensor
 
 FINE_TUNING_RATE_FACTOR = 0.3  # multiplies the recipe's learning rate when training starts from a model
 
+LEAST_FALL = 0.01  # a training loss that falls by less than this over the patience is flat
 
-def fit_network(network: Network, settings: NetworkSettings, job: Job) -> int | None:
+
+def fit_network(network: Network, settings: KerasLearner, job: Job) -> int | None:
     """Trains in place. Returns the epoch kept, if the validation examples chose it."""
     epochs = job.epochs or settings.epochs
     batches = _Batches(settings, job)
@@ -52,7 +53,7 @@ def fit_network(network: Network, settings: NetworkSettings, job: Job) -> int | 
 class _Batches:
     """One shuffled, freshly augmented pass over the training examples for each iteration."""
 
-    def __init__(self, settings: NetworkSettings, job: Job) -> None:
+    def __init__(self, settings: KerasLearner, job: Job) -> None:
         self._job, self._every_batch = job, settings.every_batch
         self._rng = np.random.default_rng(job.seed)
         self.count = math.ceil(len(job.train) / (job.tuning.batch_size or settings.batch_size))
@@ -71,7 +72,7 @@ class _Batches:
         return features_of(batch.windows, batch.preprocessing).astype(np.float32, copy=False), batch.labels
 
 
-def _training_step(network: Network, settings: NetworkSettings, job: Job) -> Callable[..., Tensor]:
+def _training_step(network: Network, settings: KerasLearner, job: Job) -> Callable[..., Tensor]:
     """A function that learns from one batch, and returns the logits that it had before."""
     model = network.model
     rate = settings.learning_rate * (FINE_TUNING_RATE_FACTOR if job.start_from else 1)
@@ -126,3 +127,67 @@ class _Adversary:
             logits = self._network.logits(inputs)
             loss = _cross_entropy(labels, logits)
         return logits, tape.gradient(loss, inputs)
+
+
+class Monitor:
+    """With a patience and validation examples, keeps the weights with the least validation loss.
+
+    That loss is taken at the best temperature, as the model will be served: otherwise mere
+    overconfidence would stop a network that is still getting better at telling the classes apart.
+    With nothing held out and no number of epochs asked for, it stops when the training loss is flat.
+    """
+
+    def __init__(self, network: Network, patience: int | None, job: Job) -> None:
+        self._network, self._job = network, job
+        self._patience = patience if job.validation or not job.epochs else None
+        self._held_out = job.validation and (Inputs(job.validation), job.validation)
+        self._epoch = self._epochs_since_best = 0
+        self._best_loss = math.inf
+        self._best_weights = network.model.get_weights()
+        self._latest: Epoch | None = None
+        self.best_epoch: int | None = None
+        if job.start_from:  # fine-tuning has to beat the network it started from
+            self._validate()
+
+    def after_epoch(self, logits: Floats, labels: Ints) -> bool:
+        """Takes what the epoch's batches scored, and says whether to keep training."""
+        self._epoch += 1
+        self._epochs_since_best += 1
+        self._latest = Epoch(*_loss_and_accuracy(logits, labels), *self._validate())
+        self._job.on_epoch(self._latest)
+        if not self._held_out and self._latest.loss < self._best_loss - LEAST_FALL:
+            self._best_loss, self._epochs_since_best = self._latest.loss, 0
+        return self._patience is None or self._epochs_since_best < self._patience
+
+    def _validate(self) -> tuple[float, float] | tuple[None, None]:
+        if not self._held_out:
+            return None, None
+        inputs, examples = self._held_out
+        logits = inputs.scored_by(self._network.scores)
+        if self._patience:
+            loss = fit_temperature(logits, examples.labels, examples.trials).loss
+            if loss < self._best_loss:
+                self._best_loss, self.best_epoch, self._epochs_since_best = loss, self._epoch, 0
+                self._best_weights = self._network.model.get_weights()
+        return _loss_and_accuracy(logits, examples.labels)
+
+    def end_round(self) -> None:
+        """Goes back to the best epoch, if the validation examples chose one."""
+        self._epochs_since_best = 0
+        if self.best_epoch is None:
+            self._best_loss = math.inf
+        else:
+            self._network.model.set_weights(self._best_weights)
+
+    def __str__(self) -> str:
+        if self._latest is None:
+            return ""
+        loss, accuracy, held_out_loss, held_out_accuracy = self._latest
+        held_out = f"; held out {held_out_loss:.2f}, {held_out_accuracy:.0%}" if self._held_out else ""
+        return f", loss {loss:.2f}, {accuracy:.0%}{held_out}"
+
+
+def _loss_and_accuracy(logits: Floats, labels: Ints) -> tuple[float, float]:
+    right = softmax(logits.astype(float))[np.arange(len(labels)), labels]
+    loss = np.average(-np.log(right + 1e-30), weights=class_weights(labels)[labels])
+    return float(loss), balanced_accuracy(logits, labels)

@@ -13,7 +13,7 @@ from bci_stream.adaptation.graph import INPUT, OPSET
 from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.model.info import Preprocessing
-from bci_stream.training.networks.settings import NetworkSettings, Tensor
+from bci_stream.training.networks.keras_learner import KerasLearner, Tensor
 
 # Train on the CPU: recurrent layers built for a GPU (cuDNN) do not export, and these networks are small.
 tf.config.set_visible_devices([], "GPU")
@@ -25,7 +25,7 @@ for name in ("tensorflow", "tf2onnx"):
 
 class Network:
     def __init__(
-        self, settings: NetworkSettings, inputs: Floats, classes: int, preprocessing: Preprocessing, seed: int
+        self, settings: KerasLearner, inputs: Floats, classes: int, preprocessing: Preprocessing, seed: int
     ) -> None:
         """`inputs` (n, ...) give the network its shape and its input scaling."""
         keras.backend.clear_session(free_memory=False)

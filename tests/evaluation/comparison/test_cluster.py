@@ -6,7 +6,7 @@ import time
 import pytest
 
 from bci_stream.errors import InputError
-from bci_stream.evaluation.comparison import cluster
+from bci_stream.evaluation.comparison.workers import run_on_cluster
 from tests.evaluation.cases import simulated_run, write_manifest
 from tests.evaluation.comparison.test_compare import read_rows
 
@@ -76,7 +76,7 @@ def test_a_worker_killed_midway_loses_no_job(cli, two_workers, tmp_path):
 
 
 def test_no_scheduler_at_the_address(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_S", 1)
+    monkeypatch.setattr("bci_stream.evaluation.comparison.workers._CONNECT_S", 1)
     with socket.socket() as reserved, pytest.raises(InputError, match="Found no Dask scheduler"):
         reserved.bind(("127.0.0.1", 0))
-        next(cluster.run_on_cluster([], {}, f"tcp://127.0.0.1:{reserved.getsockname()[1]}", print))
+        next(run_on_cluster([], {}, f"tcp://127.0.0.1:{reserved.getsockname()[1]}", print))

@@ -9,11 +9,9 @@ import psutil
 import pytest
 
 from bci_stream.errors import InputError
-from bci_stream.evaluation.comparison.jobs import Failure, attempt
-from bci_stream.evaluation.comparison.local import run_locally
-from bci_stream.evaluation.comparison.plan import finish_jobs, plan_jobs
+from bci_stream.evaluation.comparison.jobs import Failure, Store, attempt, finish_jobs, plan_jobs
 from bci_stream.evaluation.comparison.standings import rank, standings_table
-from bci_stream.evaluation.comparison.store import Store
+from bci_stream.evaluation.comparison.workers import run_locally
 from bci_stream.evaluation.decoded import decode_run
 from bci_stream.evaluation.protocols import cross_validate
 from bci_stream.evaluation.scores import score_people

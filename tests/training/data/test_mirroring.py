@@ -5,7 +5,7 @@ import pytest
 
 from bci_stream.adaptation.examples import Examples, cut_examples
 from bci_stream.model.info import Preprocessing
-from bci_stream.training.data.mirroring import Mirror
+from bci_stream.training.data.augmentation import Mirror
 from bci_stream.training.learner import Job
 from bci_stream.training.networks import beside_linear
 from bci_stream.training.recipe import Overrides, get_recipe

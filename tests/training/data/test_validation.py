@@ -3,7 +3,7 @@ import pytest
 
 from bci_stream.adaptation.examples import Examples
 from bci_stream.adaptation.temperature import _minimum, fit_temperature, softmax
-from bci_stream.training.data.validation import hold_out
+from bci_stream.training.data.splits import hold_out
 
 
 def examples_of(labels, people=0, runs=0, windows=3):

@@ -11,8 +11,7 @@ from bci_stream.adaptation.calibration import calibrate
 from bci_stream.evaluation.commands import score_commands
 from bci_stream.evaluation.decoded import decode_run
 from bci_stream.training.importing.axes import find_axes
-from bci_stream.training.importing.flags import parse_classes, parse_preprocessing
-from bci_stream.training.importing.importer import import_network
+from bci_stream.training.importing.importer import import_network, parse_classes, parse_preprocessing
 from bci_stream.training.importing.source import read_network
 from tests.evaluation.cases import simulated_run
 

@@ -8,8 +8,7 @@ import pytest
 from bci_stream.adaptation.examples import Examples
 from bci_stream.model.info import Preprocessing
 from bci_stream.training.learner import Job, Tuning
-from bci_stream.training.networks.keras_learner import KerasLearner
-from bci_stream.training.networks.stored_weights import KEY
+from bci_stream.training.networks.keras_learner import WEIGHTS_KEY, KerasLearner
 
 SETTINGS = Preprocessing(channels=("C3", "C4"), bands_hz=((8, 30),), rate_hz=80, window_s=0.05)
 IDS = np.arange(64)
@@ -35,7 +34,7 @@ def largest_weight(fitted):
     import base64
     import json
 
-    kernel = json.loads(fitted.metadata[KEY])["arrays"][2]
+    kernel = json.loads(fitted.metadata[WEIGHTS_KEY])["arrays"][2]
     return np.abs(np.frombuffer(base64.b64decode(kernel["float32"]), "<f4")).max()
 
 

@@ -6,9 +6,9 @@ from sklearn.linear_model import Ridge
 
 from bci_stream.adaptation.examples import cut_examples
 from bci_stream.adaptation.temperature import class_weights
-from bci_stream.training.classical.ridge_penalty import PENALTIES, held_out_errors
 from bci_stream.training.learner import Job
 from bci_stream.training.recipe import Overrides, get_recipe
+from bci_stream.training.recipes.rocket import PENALTIES, held_out_errors
 from tests.training.planted import PROFILE, TASK, planted_run
 
 TRIALS = np.arange(24).repeat(5)

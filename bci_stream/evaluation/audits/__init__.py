@@ -1,1 +1,0 @@
-"""Checks on whether something other than imagery explains a score."""
