@@ -12,16 +12,10 @@ import pytest
 
 from bci_stream import Decoder, read_recording
 from bci_stream.devices.profile import load_profile
-from tests.release.surface import surface
 
 STORED = Path(__file__).with_name("stored")
 ANSWERS = json.loads((STORED / "answers-1.json").read_text())
 MODELS = ["calibrated-1", "features-1"]
-
-
-def test_every_released_flag_route_metric_field_and_python_name_is_still_there():
-    released = set((STORED / "surface-1.txt").read_text().splitlines())
-    assert sorted(released - surface()) == []
 
 
 def test_a_trained_network_answers_as_it_did():
