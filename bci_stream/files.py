@@ -1,4 +1,4 @@
-"""Reading and writing users' files without losing anything."""
+"""Users' files: checking paths, detecting encodings, writing atomically, and quoting their text safely."""
 
 import codecs
 import logging
@@ -41,7 +41,7 @@ def check_readable(path: Path) -> None:
 
 
 def text_encoding(path: Path) -> str:
-    """What a byte-order mark says; else UTF-16 or UTF-8 where the bytes fit; else the Western code page."""
+    """The encoding of a byte-order mark; else UTF-16 or UTF-8 if the bytes fit; else Windows-1252."""
     with path.open("rb") as file:
         block = file.read(4096)
         for mark, encoding in _BYTE_ORDER_MARKS:
@@ -72,8 +72,9 @@ def read_small_text(path: Path, max_bytes: int, encoding: str | None = None) -> 
 
 
 def warn_if_guessed(path: Path, texts: Iterable[str]) -> None:
-    """A legacy file does not name its code page, so any letter beyond ASCII in `texts` was a guess."""
-    if not (doubtful := [text for text in texts if not text.isascii()]):
+    """Warn if `texts`, read from `path`, have non-ASCII letters whose encoding was guessed or is damaged."""
+    doubtful = [text for text in texts if not text.isascii()]
+    if not doubtful:
         return
     if text_encoding(path) == LEGACY_ENCODING:
         log.warning(
@@ -84,21 +85,23 @@ def warn_if_guessed(path: Path, texts: Iterable[str]) -> None:
 
 
 def printable(text: str, limit: int = 80) -> str:
-    """Text from a file, made short and unable to steer a terminal."""
+    """Shorten untrusted text and escape its control characters, so that it is safe to print to a terminal."""
     plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[: limit + 1])
     return plain if len(text) <= limit else f"{plain[: limit - 3]}..."
 
 
 def printable_lines(message: str) -> str:
-    """A whole message, which may name any file, made unable to steer a terminal."""
+    """Escape a message's control characters, but keep its length and line breaks."""
     return "\n".join(printable(line, len(line)) for line in message.split("\n"))
 
 
 def listing(names: Iterable[str], limit: int = 70, width: int = 40) -> str:
     """At most `limit` names from a file, each cut to `width`, for a message."""
     every = list(names)
-    more = f" and {len(every) - limit} more" if len(every) > limit else ""
-    return ", ".join(printable(name, width) for name in every[:limit]) + more if every else "none"
+    if not every:
+        return "none"
+    shown = ", ".join(printable(name, width) for name in every[:limit])
+    return f"{shown} and {len(every) - limit} more" if len(every) > limit else shown
 
 
 def check_writable(path: Path) -> None:
@@ -125,7 +128,7 @@ def check_report_path(path: Path) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace `path` in one step, so that a failure or interruption leaves it as it was."""
+    """Replace `path` atomically, so that a failure or interruption leaves the old file as it was."""
     mark = secrets.token_hex(4)
     partial = path.with_name(f".{mark}.part")  # short, since Windows limits a path to 260 characters
     try:
@@ -135,7 +138,7 @@ def write_whole(path: Path, content: bytes) -> None:
             os.fsync(file.fileno())
         try:
             replace_patiently(partial, path)
-        except PermissionError as error:  # the content may be hours of training
+        except PermissionError as error:  # keep the content under another name: it may be hours of training
             spare = partial.replace(path.with_stem(f"{path.stem}-{mark}"))
             raise InputError(
                 f"Cannot replace {path}: it is read-only, or open in another program. "
@@ -149,7 +152,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def replace_patiently(source: Path, target: Path) -> None:
-    """Windows refuses while either file is open, and virus scanners and OneDrive open every new file."""
+    """Rename, with retries: Windows refuses while a virus scanner or OneDrive has a new file open."""
     for wait_s in _REPLACE_WAITS_S:
         with suppress(PermissionError):
             source.replace(target)

@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Save a ready-made model for any set of electrodes.
 
-    It is derived from what other people's recordings taught, so it needs none of yours.
+    It is derived from population statistics of other people's recordings, so it needs none of yours.
     """
     from bci_stream.adaptation.derived import derive_model
     from bci_stream.devices.channels import split_names

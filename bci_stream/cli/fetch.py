@@ -49,9 +49,11 @@ def command(
     ]
     base_url = base_url.rstrip("/")
     checksums = fetch_checksums(base_url)
-    if unlisted := [name for name in names if name not in checksums]:
+    unlisted = [name for name in names if name not in checksums]
+    if unlisted:
         raise InputError(f"{base_url} has no checksum for {listing(unlisted, 5)}. Check --base-url.")
-    fetched, console = 0, Console(stderr=True)
+    fetched = 0
+    console = Console(stderr=True)
     try:
         out.mkdir(parents=True, exist_ok=True)
         with Progress(console=console, redirect_stdout=sys.stdout.isatty(), transient=True) as progress:

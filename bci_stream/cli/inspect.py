@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,9 +16,10 @@ from bci_stream.files import check_readable, printable
 if TYPE_CHECKING:
     from bci_stream.devices.profile import Profile
     from bci_stream.recordings.options import ReadOptions
+    from bci_stream.recordings.recording import Recording
 
 _MOST_LABELS_SHOWN = 40
-_TIMELINE_START, _TIMELINE_END = 24, 4  # the cues shown, of a long recording
+_TIMELINE_START, _TIMELINE_END = 24, 4  # how many of a long recording's first and last cues are shown
 
 EXAMPLES = """
 bci-stream inspect day1.edf
@@ -34,10 +36,12 @@ def command(
     """Show what a recording or a model holds."""
     if _is_model(file):
         report, show = _describe_model(file, reading.profile), _show_model
-    elif manifest := _describe_manifest(file):
-        report, show = manifest, _show_manifest
     else:
-        report, show = _describe_recording(file, reading), _show_recording
+        manifest = _describe_manifest(file)
+        if manifest:
+            report, show = manifest, _show_manifest
+        else:
+            report, show = _describe_recording(file, reading), _show_recording
     if as_json:
         print(json.dumps(report))
     else:
@@ -45,7 +49,8 @@ def command(
 
 
 def _is_model(file: Path) -> bool:
-    if file.suffix.lower() == ".onnx" or not (file.suffix or file.parent.name or file.exists()):
+    is_shipped_name = not (file.suffix or file.parent.name or file.exists())
+    if file.suffix.lower() == ".onnx" or is_shipped_name:
         return True
     check_readable(file)
     with file.open("rb") as content:
@@ -57,10 +62,12 @@ def _fitting_devices(channels: list[str], profile: "Profile | None", of_model: b
     from bci_stream.devices.channels import match_channels
     from bci_stream.devices.profile import builtin_profiles
 
+    profiles = [profile, *builtin_profiles()] if profile else builtin_profiles()
     fitting = []
-    for each in [*([profile] if profile else []), *builtin_profiles()]:
+    for each in profiles:
+        wanted, found = (channels, each.channels) if of_model else (each.channels, channels)
         try:
-            match_channels(*((channels, each.channels) if of_model else (each.channels, channels)))
+            match_channels(wanted, found)
         except InputError:
             continue
         fitting.append(each.name)
@@ -70,21 +77,61 @@ def _fitting_devices(channels: list[str], profile: "Profile | None", of_model: b
 def _describe_recording(file: Path, reading: "ReadOptions") -> dict[str, Any]:
     from bci_stream.recordings.datasets.runs import fingerprint
     from bci_stream.recordings.reader import read
-    from bci_stream.recordings.summary import summarise, summarise_cues
 
     recording = read(file, reading)
     return {
         **summarise(recording),
-        **summarise_cues(recording, reading),
+        **_summarise_cues(recording, reading),
         "devices": _fitting_devices(list(recording.channels), reading.profile, of_model=False),
         "fingerprint": fingerprint(recording),
+    }
+
+
+def summarise(recording: "Recording") -> dict[str, Any]:
+    """A recording's figures, ready for JSON. A channel with no finite sample has a `std_uv` of None."""
+    import numpy as np
+
+    stds_uv, missing = [], []
+    for channel in recording.samples_uv.T:
+        present = channel[np.isfinite(channel)]
+        stds_uv.append(float(f"{present.std(dtype=np.float64):.7g}") if len(present) else None)
+        missing.append(len(channel) - len(present))
+    return {
+        "kind": "recording",
+        "rate": recording.rate_hz,
+        "channels": list(recording.channels),
+        "samples": len(recording.samples_uv),
+        "duration_s": round(recording.duration_s, 6),
+        "gaps": len(recording.gaps),
+        "events": dict(sorted(Counter(event.label for event in recording.events).items())),
+        "std_uv": stds_uv,
+        "missing": missing,
+        "left_out": list(recording.left_out),
+        "resumes_s": [gap.resume_s for gap in recording.gaps],
+        "marker_sources": {source: len(events) for source, events in recording.markers.items()},
+    }
+
+
+def _summarise_cues(recording: "Recording", options: "ReadOptions") -> dict[str, Any]:
+    from bci_stream.recordings.events.labels import meaning, plain_label
+    from bci_stream.recordings.events.trials import find_cues
+
+    codes = options.label_map(recording.path)
+    meanings = {label: meaning(label, codes) for label in sorted({event.label for event in recording.events})}
+    report = find_cues(recording, codes, trial_s=options.trial_s)
+    return {
+        "classes": {label: name for label, name in meanings.items() if name != plain_label(label)},
+        "cues": [{"onset_s": c.onset_s, "duration_s": c.duration_s, "label": c.label} for c in report.cues],
+        "dropped": {reason: count for reason, count in report.dropped.items() if count > 0},
+        "account": " ".join([report.describe(), *report.problems]),
     }
 
 
 def _describe_manifest(file: Path) -> dict[str, Any] | None:
     from bci_stream.recordings.datasets.manifests import read_manifest
 
-    if (sources := read_manifest(file)) is None:
+    sources = read_manifest(file)
+    if sources is None:
         return None
     rows = [{"file": str(source.path), "person": source.person, "label": source.label} for source in sources]
     return {"kind": "manifest", "files": rows}
@@ -118,7 +165,8 @@ def _show_recording(report: dict[str, Any]) -> None:
     _line("Channels", f"{len(report['channels'])}, each with its standard deviation in microvolts")
     for name, std_uv, missing in zip(report["channels"], report["std_uv"], report["missing"], strict=True):
         remarks = ("  flat" if std_uv == 0 else "") + (f"  {missing:,} samples missing" if missing else "")
-        _line("", f"{printable(name, 40):<16}{'-' if std_uv is None else f'{std_uv:.1f}':>9}{remarks}")
+        std = "-" if std_uv is None else f"{std_uv:.1f}"
+        _line("", f"{printable(name, 40):<16}{std:>9}{remarks}")
     if report["left_out"]:
         _line("Left out", ", ".join(report["left_out"]))
 
@@ -129,7 +177,8 @@ def _show_cues(report: dict[str, Any]) -> None:
     rows = [(cue["onset_s"], f"{cue['label']} for {cue['duration_s']:.2f} s") for cue in report["cues"]]
     rows += [(resume_s - 1e-6, "(the signal resumes after a gap)") for resume_s in report["resumes_s"]]
     lines = [f"{max(onset_s, 0):8.2f} s  {text}" for onset_s, text in sorted(rows)]
-    if (hidden := len(lines) - _TIMELINE_START - _TIMELINE_END) > 1:
+    hidden = len(lines) - _TIMELINE_START - _TIMELINE_END
+    if hidden > 1:
         lines[_TIMELINE_START:-_TIMELINE_END] = [f"and {hidden} more: see --json"]
     for number, line in enumerate(lines):
         print(f"{'' if number else 'Timeline':<11}{printable(line)}")
@@ -150,7 +199,7 @@ def _show_model(report: dict[str, Any]) -> None:
     _line("Channels", " ".join(steps["channels"]))
     _line("Window", f"{steps['window_s']:g} s at {steps['rate_hz']:g} Hz")
     _line("Bands", ", ".join(f"{low:g}-{high:g} Hz" for low, high in steps["bands_hz"]))
-    _line("Alignment", "follows the wearer's signal" if steps["alignment"] else "none")
+    _line("Alignment", "follows the person's signal" if steps["alignment"] else "none")
     if steps["feature"]:
         _line("Feature", steps["feature"]["name"])
     _line("Learned", f"runs: {len(runs)}; people: {len({run['person'] for run in runs})}")

@@ -27,7 +27,7 @@ class _NoteFormatter(logging.Formatter):
 def _dispatch() -> None:
     import typer  # here, so that Ctrl-C during the import is a clean stop too
 
-    from bci_stream.cli.help_layout import PlainCommand
+    from bci_stream.cli.options import PlainCommand
 
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -47,7 +47,9 @@ def _dispatch() -> None:
         Start with `bci-stream demo`. Each command's --help has its flags and an example.
         """
 
-    for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
+    # Import only the command that is asked for, or every command for the top-level --help.
+    asked = [name for name in sys.argv[1:2] if name in COMMANDS]
+    for name in asked or COMMANDS:
         module = import_module(f"bci_stream.cli.{name}")
         # Given as short_help, the first line is never cut off.
         summary = (module.command.__doc__ or "").partition("\n")[0]
@@ -66,11 +68,12 @@ def _version() -> str:
 
 
 def _stop_cleanly_on_signals() -> None:
-    """Each becomes a KeyboardInterrupt, so that recordings are finished and keys are released."""
+    """Turn each stop signal into KeyboardInterrupt, so that recordings are finished and keys are released."""
     stops = [signal.SIGINT, signal.SIGTERM]  # a script's background job starts with SIGINT ignored
-    # Ctrl-Break, the one signal that a Windows program can aim at another; and the closing of a terminal.
+    # SIGBREAK is the only signal that one Windows program can send another. SIGHUP is a terminal closing.
     for name in ("SIGBREAK", "SIGHUP"):
-        if (stop := getattr(signal, name, None)) and signal.getsignal(stop) != signal.SIG_IGN:  # as by nohup
+        stop = getattr(signal, name, None)
+        if stop and signal.getsignal(stop) != signal.SIG_IGN:  # nohup ignores SIGHUP on purpose
             stops.append(stop)
     for stop in stops:
         signal.signal(stop, signal.default_int_handler)

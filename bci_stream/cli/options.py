@@ -1,9 +1,10 @@
-"""Arguments that several commands share."""
+"""The arguments and flags that several commands share, and the layout of their --help."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperArgument, TyperCommand
 
 # The decoder's defaults, repeated so that --help starts without NumPy.
 DEFAULT_HOP_S = 0.1
@@ -61,7 +62,9 @@ DecideAfter = Annotated[
         show_default="when the cue ends",
     ),
 ]
-Learn = Annotated[bool, Option("--learn", help="Learn from each cued trial, after it has been decided.")]
+Learn = Annotated[
+    bool, Option("--learn", help="Online adaptation: learn from each cued trial, after it has been decided.")
+]
 Person = Annotated[
     str | None,
     Option(
@@ -188,3 +191,31 @@ Calibrations = Annotated[
     Path,
     Option("--calibrations", metavar="FOLDER", help="The folder where the page's calibrations are saved."),
 ]
+
+
+class PlainCommand(TyperCommand):
+    """A command whose --help omits the Python types and braces that Typer adds to its arguments."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.get_params(ctx) if isinstance(each, TyperArgument)]
+        shown = [_shown(each) if each.required else f"[{_shown(each)}]" for each in arguments]
+        return ["[OPTIONS]", *shown]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for each in self.get_params(ctx):
+            record = each.get_help_record(ctx)
+            if record is None:
+                continue
+            if isinstance(each, TyperArgument):
+                sections["Arguments"].append((_shown(each), record[1]))
+            else:
+                sections["Options"].append(record)
+        for title, rows in sections.items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
+def _shown(argument: TyperArgument) -> str:
+    return argument.metavar or str(argument.name).upper()

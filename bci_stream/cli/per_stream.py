@@ -12,7 +12,7 @@ from bci_stream.files import printable
 T = TypeVar("T")
 
 MAX_HEADSETS = 64
-DEFAULT = "-"  # in a flag that is given once for each headset, leaves this one's at the default
+DEFAULT = "-"  # in a flag that is given once for each headset, keeps the default for that headset
 
 
 class PerStreamArguments:
@@ -42,7 +42,7 @@ class PerStreamArguments:
         return [None if str(value) == DEFAULT else value for value in values]
 
     def tags(self) -> list[str]:
-        """A different word for each headset that is safe in a file's name. Empty for a lone headset."""
+        """A distinct, filename-safe suffix for each headset. Empty if there is only one headset."""
         if self.count == 1:
             return [""]
         tags = [re.sub(r"[^\w-]+", "_", str(stream))[:60] for stream in self.streams]

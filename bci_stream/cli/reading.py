@@ -21,7 +21,7 @@ _FLAGS = {
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command these flags in place of its parameter `reading`, which gets them as one ReadOptions."""
+    """Replace a command's parameter `reading` with the flags, which it receives as one `ReadOptions`."""
 
     @functools.wraps(command)
     def parse_and_run(reading: dict[str, Any], **arguments: Any) -> None:
@@ -33,7 +33,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def with_reading_keywords(command: Callable[..., None]) -> Callable[..., None]:
-    """The same flags, left in a dictionary: the keywords of the public Python functions."""
+    """Like `with_reading_flags`, but `reading` is a dict of keywords for the public Python functions."""
 
     @functools.wraps(command)
     def gather_and_run(**arguments: Any) -> None:

@@ -1,4 +1,4 @@
-"""`bci-stream replay`"""
+"""`bci-stream replay`."""
 
 import sys
 from contextlib import closing, suppress
@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from bci_stream.cli.reading import with_reading_flags
 from bci_stream.errors import InputError
+from bci_stream.files import printable
 
 if TYPE_CHECKING:
     from bci_stream.recordings.options import ReadOptions
@@ -51,16 +52,15 @@ def command(
     if not wait >= 0:
         raise InputError(f"--wait is {wait:g}. Give 0 or more seconds.")
     with suppress(KeyboardInterrupt):
-        from bci_stream.files import printable
         from bci_stream.lsl.library import lsl
-        from bci_stream.lsl.replay import Player
+        from bci_stream.lsl.replay import Player, as_sent
         from bci_stream.recordings.reader import read
-        from bci_stream.recordings.replaying import as_sent
 
-        lsl()
+        lsl()  # report a missing liblsl before a long file is read
         if name is None and reading.profile is None:
             name = printable(file.stem)
-        with closing(Player(as_sent(read(file, reading), reading), name, reading.profile)) as player:
+        recording = as_sent(read(file, reading), reading)
+        with closing(Player(recording, name, reading.profile)) as player:
             sent = player.recording
             _say(
                 f"Stream '{printable(player.eeg.name)}': {len(sent.channels)} channels at "
@@ -71,8 +71,8 @@ def command(
                 _say("Note: this recording has gaps, which `run` may miss above --speed 1.")
             if wait:
                 _say(f"Waiting up to {wait:g} s for a program to connect, such as `bci-stream run`.")
-            heard = player.wait_for_consumer(wait)
-            _say("Playing." if heard else "Playing. A program that connects later joins midway.")
+            connected = player.wait_for_consumer(wait)
+            _say("Playing." if connected else "Playing. A program that connects later joins midway.")
             player.play(speed, loop)
 
 

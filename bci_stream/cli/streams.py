@@ -1,4 +1,4 @@
-"""`bci-stream streams`"""
+"""`bci-stream streams`."""
 
 import json
 import sys
@@ -8,6 +8,7 @@ from typer import Option
 
 from bci_stream.cli import options
 from bci_stream.errors import InputError
+from bci_stream.files import listing, printable
 
 EXAMPLES = """
 bci-stream streams --device emotiv
@@ -53,8 +54,6 @@ def command(
 
 
 def _as_text(entry: dict[str, Any]) -> str:
-    from bci_stream.files import listing, printable
-
     rate = f"{entry['rate']:g} Hz" if entry["rate"] else "irregular"
     no_profile = "no built-in profile; labels that name electrodes need none" if entry["rate"] else ""
     rows = {

@@ -9,7 +9,7 @@ from bci_stream.files import listing
 
 _PREFIX = re.compile(r"^eeg[\s._:-]*", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[_ ]\s*(?:[uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]?$", re.IGNORECASE)
-# A common reference leaves the electrode what it is. A bipolar pair such as Fpz-Cz is neither electrode.
+# C3-REF is still the electrode C3. A bipolar pair such as Fpz-Cz is neither of its electrodes.
 _REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|re|avg?|car|cms|[am][12]|[am]1\+?[am]2)$", re.IGNORECASE)
 _PIN = re.compile(r"[A-H]\d{1,2}")
 
@@ -26,7 +26,7 @@ def canonical(label: str) -> str:
 
 
 def pins_among(labels: Sequence[str]) -> list[str]:
-    """BioSemi's pins A1 to H32, if the labels are those. Its pin C3 is not the electrode C3."""
+    """The labels that are BioSemi's pins A1 to H32, if the cap uses pins. Pin C3 is not the electrode C3."""
     lettered = {"A3", "A4"} <= set(labels)  # no electrode has either name
     return [label for label in labels if lettered and _PIN.fullmatch(label)]
 
@@ -45,12 +45,14 @@ def match_channels(wanted: Sequence[str], found: Sequence[str]) -> list[int]:
     for index, label in enumerate(found):
         places.setdefault(canonical(label).casefold(), []).append(index)
     matches = {name: places.get(canonical(name).casefold(), []) for name in wanted}
-    if missing := [name for name, indices in matches.items() if not indices]:
+    missing = [name for name, indices in matches.items() if not indices]
+    if missing:
         raise InputError(
             f"Missing channels: {listing(missing)}. Found: {listing(found)}. "
             "Choose the --device that fits, or name unnamed channels with --channel-names."
         )
-    if repeated := [name for name, indices in matches.items() if len(indices) > 1]:
+    repeated = [name for name, indices in matches.items() if len(indices) > 1]
+    if repeated:
         raise InputError(
             f"More than one channel is called {listing(repeated)}. Found: {listing(found)}. "
             "Give each its own name with --channel-names."

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-# Ear lobes and mastoids lie outside the 10-05 grid: below T9 and TP9, and their twins.
+# Ear lobes and mastoids lie outside the 10-05 grid, below T9 and T10, and TP9 and TP10.
 _REFERENCE_SITES = {
     "A1": (-0.9511, 0.0, -0.3090),
     "A2": (0.9511, 0.0, -0.3090),
     "M1": (-0.9045, -0.2939, -0.3090),
     "M2": (0.9045, -0.2939, -0.3090),
 }
-_SEES_HAND = 0.5  # the least `nearness_to_hands` to count as near: FC5 reaches it, and T7 and F3 do not
+_NEAR_HAND = 0.5  # the least `nearness_to_hands` to count as near: FC5 reaches it, and T7 and F3 do not
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
@@ -47,10 +47,12 @@ def position(name: str) -> tuple[float, float, float] | None:
 
 def flat_position(name: str) -> tuple[float, float] | None:
     """The azimuthal equidistant projection: Cz at 0, and the ring through Fpz, T7 and Oz at radius 0.8."""
-    if (point := position(name)) is None:
+    point = position(name)
+    if point is None:
         return None
     x, y, z = point
-    radius, azimuth = math.acos(z) / (math.pi / 2), math.atan2(y, x)
+    radius = math.acos(z) / (math.pi / 2)
+    azimuth = math.atan2(y, x)
     return radius * math.cos(azimuth), radius * math.sin(azimuth)
 
 
@@ -65,7 +67,7 @@ def hands_seen(names: Sequence[str]) -> int:
     """How many of the two hands' motor areas have an electrode near them; both if a name is unknown."""
     places = [position(name) for name in names]
     near = zip(places, nearness_to_hands(names), strict=True)
-    sides = {place[0] > 0 for place, nearness in near if place and nearness >= _SEES_HAND}
+    sides = {place[0] > 0 for place, nearness in near if place and nearness >= _NEAR_HAND}
     return 2 if None in places else len(sides)
 
 

@@ -32,8 +32,8 @@ _LAYOUT_KEYS = ("stream_name", "stream_type", "columns", "labelled")
 class Layout:
     stream_name: str | None  # a final * stands for any ending, such as a serial number
     columns: tuple[str, ...]  # every column of the vendor's LSL stream, EEG or not
-    labelled: bool = True
-    stream_type: str | None = None  # where it is not the profile's
+    labelled: bool = True  # whether the vendor's software sends channel labels
+    stream_type: str | None = None  # None for the profile's
 
     def is_called(self, name: str) -> bool:
         if self.stream_name is not None and self.stream_name.endswith("*"):
@@ -48,11 +48,11 @@ class Profile:
     channels: tuple[str, ...]
     rates_hz: tuple[float, ...]  # the first is the usual one
     stream_type: str
-    layouts: tuple[Layout, ...]  # the first is the current one
+    layouts: tuple[Layout, ...]  # the first is what the vendor's current software sends
     labels: dict[str, str] = field(default_factory=dict, hash=False)  # event code -> class
     aliases: dict[str, str] = field(default_factory=dict, hash=False)  # a file's label -> channel
-    trial_s: float | None = None  # how long a cue holds, where the events' own durations mislead
-    offset_uv: float = 0.0  # the level that the headset's signal sits at
+    trial_s: float | None = None  # a cue's length, for files whose event durations are misleading
+    offset_uv: float = 0.0  # the DC level of the headset's signal
 
     def rename(self, labels: Sequence[str]) -> tuple[str, ...]:
         """A source's labels, with this profile's aliases applied."""
@@ -62,7 +62,7 @@ class Profile:
         if pins and not decodes_pins:
             aliases = {pin.casefold(): f"pin {pin}" for pin in pins} | aliases
         elif not pins and set(self.channels) <= set(map(canonical, labels)):
-            return tuple(labels)  # they have their names already, so an A1 among them is an ear lobe
+            return tuple(labels)  # the labels already name the electrodes, so an A1 is an ear lobe, not a pin
         return tuple(aliases.get(label.casefold(), label) for label in labels)
 
 
@@ -97,7 +97,8 @@ def parse_profile(document: dict[str, Any], default_name: str) -> Profile:
     table = _table(document, _KEYS)
     channels = tuple(map(canonical, _names(table, "channels")))
     folded = [channel.casefold() for channel in channels]
-    if repeated := sorted({channel for channel in channels if folded.count(channel.casefold()) > 1}):
+    repeated = sorted({channel for channel in channels if folded.count(channel.casefold()) > 1})
+    if repeated:
         raise InputError(f"channels repeats {listing(repeated)}")
     rates_hz = tuple(_positive(rate, "rates_hz") for rate in _list(table, "rates_hz"))
     if not MIN_RATE_HZ <= min(rates_hz) <= max(rates_hz) <= MAX_RATE_HZ:
@@ -138,7 +139,8 @@ def _table(value: object, keys: tuple[str, ...]) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError("each layout must be a [[layouts]] table")
     table = {key.strip().casefold(): item for key, item in value.items()}
-    if unknown := [key for key in table if key not in keys]:
+    unknown = [key for key in table if key not in keys]
+    if unknown:
         raise InputError(f"unknown keys: {listing(unknown)}. The keys here are {listing(keys)}")
     return table
 

@@ -1,4 +1,4 @@
-"""Making a profile from where a user says that each column sits, and saving it as TOML."""
+"""Making a profile from the electrode that a user assigns to each column, and saving it as TOML."""
 
 import re
 from collections.abc import Sequence
@@ -21,8 +21,9 @@ _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(?:com|lpt)[\d¹²³]", re.IGNORE
 def placed_profile(
     name: str, sites: Sequence[str | None], rate_hz: float, stream_name: str = "", stream_type: str = "EEG"
 ) -> Profile:
-    """For a stream with no labels. `sites` has each column's electrode, or None where it is not EEG."""
-    if unknown := [site for site in sites if site and electrode_of(site) is None]:
+    """A profile for a stream with no labels. `sites` has each column's electrode, or None if not EEG."""
+    unknown = [site for site in sites if site and electrode_of(site) is None]
+    if unknown:
         raise InputError(
             f"These are not electrodes of the 10-05 system: {listing(unknown)}. Place them again."
         )
@@ -38,18 +39,18 @@ def placed_profile(
         "channels": [site for site in sites if site],
         "rates_hz": [rate_hz],
         "stream_type": stream_type.strip(),
-        "layouts": [_stated(layout)],
+        "layouts": [_without_empty(layout)],
     }
     try:
-        return parse_profile(_stated(document), "my-headset")
+        return parse_profile(_without_empty(document), "my-headset")
     except InputError as error:
         raise InputError(f"The profile cannot be made: {error}. Correct that and save it again.") from error
 
 
 def save_profile(profile: Profile, folder: Path) -> Path:
-    """Write a new file named for the profile. Whatever that name is, no other file or folder is touched."""
-    document = {"format": FORMAT, **_stated(asdict(profile))}
-    document["layouts"] = [_stated(layout) for layout in document["layouts"]]
+    """Write a new file in `folder`. The name is sanitised, so no other file or folder is touched."""
+    document = {"format": FORMAT, **_without_empty(asdict(profile))}
+    document["layouts"] = [_without_empty(layout) for layout in document["layouts"]]
     content = tomli_w.dumps(document).encode()
     path = _reserve(folder, _stem(profile.name))
     try:
@@ -60,8 +61,8 @@ def save_profile(profile: Profile, folder: Path) -> Path:
     return path
 
 
-def _stated(fields: dict[str, Any]) -> dict[str, Any]:
-    """Without the empty ones, which then take their defaults."""
+def _without_empty(fields: dict[str, Any]) -> dict[str, Any]:
+    """Drop empty values, which then take their defaults. False is kept."""
     return {key: value for key, value in fields.items() if value or value is False}
 
 
@@ -71,7 +72,7 @@ def _stem(name: str) -> str:
 
 
 def _reserve(folder: Path, stem: str) -> Path:
-    """Create an empty file under the first free name, so that two who save at once get a file each."""
+    """Create an empty file under the first free name, so that simultaneous saves get a file each."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for number in count(1):

@@ -10,7 +10,7 @@ from bci_stream.lsl.library import lsl, peer_delay_s, read_text, reads_int64
 from bci_stream.recordings.events.marker_rows import RESULT_TYPES
 
 SEARCH_S = 0.55  # the time that an outlet has to answer a search, from when it is asked
-ANSWER_S = 1.0  # the time that it has to give its description, or to open
+ANSWER_S = 1.0  # the time that an outlet has to send its description, or to open
 OUR_SOURCE_PREFIX = "bci-stream:"
 _CHANNEL_KEYS = ("label", "name", "unit")
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
@@ -49,10 +49,10 @@ class StreamDescription:
 
 
 class Directory:
-    """Searches again and again, but asks each outlet for its description only once."""
+    """Finds streams on repeated searches, and caches each outlet's description."""
 
     def __init__(self, *names: str | None) -> None:
-        """Given names or source ids, only those streams are asked for their channels. None means all."""
+        """Only streams with these names or source ids are asked for their channels. None means all."""
         self._names = set(names or [None])
         self._known: dict[str, StreamDescription] = {}
 
@@ -60,15 +60,16 @@ class Directory:
         """Every stream in reach."""
         found = {info.uid(): info for info in lsl().resolve_streams(peer_delay_s() + SEARCH_S)}
         known = {uid: stream for uid, stream in self._known.items() if uid in found and stream.xml}
-        if new := [info for uid, info in found.items() if uid not in known]:
-            # Side by side, so that outlets behind a firewall do not each cost a timeout.
+        new = [info for uid, info in found.items() if uid not in known]
+        if new:
+            # In parallel, so that outlets behind a firewall do not each cost a timeout.
             with ThreadPoolExecutor(min(len(new), 32)) as pool:
                 known.update({stream.uid: stream for stream in pool.map(self._describe, new)})
         self._known = known
         return sorted(known.values(), key=lambda stream: (stream.name, stream.source_id, stream.uid))
 
     def survey(self, duration_s: float) -> list[StreamDescription]:
-        """All that any search finds in that time. In short searches, as Ctrl-C cannot interrupt liblsl."""
+        """Every stream seen within `duration_s`. In short searches, as Ctrl-C cannot interrupt liblsl."""
         rounds = range(ceil(duration_s / (peer_delay_s() + SEARCH_S)))
         return list({stream.uid: stream for _ in rounds for stream in self.search()}.values())
 
@@ -83,12 +84,13 @@ class Directory:
 
 
 def describe_inlet(inlet: Any) -> StreamDescription:
-    """With its channels' labels, which a search does not ask of a stream with no rate."""
+    """A description with channel labels, which `Directory` does not fetch for an irregular stream."""
     full = inlet.info(ANSWER_S)
     return _description(full, full)
 
 
 def _description(info: Any, full: Any) -> StreamDescription:
+    """`info` is a search result, and `full` the outlet's whole description, or None if none came."""
     channels = []
     if full is not None:
         channel = full.desc().child("channels").first_child()

@@ -1,7 +1,4 @@
-"""Which stream is the headset's, and which of its columns are which electrodes.
-
-What a stream's columns are, where no `--device` says so.
-"""
+"""Choosing the headset's stream among those in reach, and working out which column is which electrode."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -15,43 +12,11 @@ from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.recordings.columns import eeg_columns
 
 NOT_EEG = "-"  # in --channel-names
-
-
-def names_electrodes(labels: Sequence[str]) -> bool:
-    return not pins_among(labels) and any(map(electrode_of, labels))
-
-
-def name_columns(stream: StreamDescription, labels: Sequence[str]) -> tuple[Profile, tuple[str, ...]]:
-    """A profile of the EEG among these labels, of which there may be none, and a name for every column."""
-    pins, uses = pins_among(labels), Counter(canonical(label).casefold() for label in labels)
-
-    def name_of(place: int, label: str) -> str:
-        if label != NOT_EEG and (not label or uses[canonical(label).casefold()] > 1):
-            return f"Ch{place}"
-        return f"pin {label}" if label in pins else canonical(printable(label))
-
-    columns = tuple(name_of(*each) for each in enumerate(labels or [""] * stream.channel_count, 1))
-    channels = tuple(columns[index] for index in eeg_columns(columns) if columns[index] != NOT_EEG)
-    if not channels:
-        raise InputError(f"It holds no EEG: {listing(columns)}. If it does, name it with --channel-names.")
-    same = [profile for profile in builtin_profiles() if set(profile.channels) == set(channels)]
-    custom = Profile(CUSTOM_DEVICE, f"{len(channels)} channels", channels, (stream.rate_hz,), "EEG", ())
-    return same[0] if len(same) == 1 else custom, columns
-
-
-def unnamed_note(labels: Sequence[str]) -> tuple[str, ...]:
-    if pins_among(labels):
-        return ("The stream's labels are BioSemi's pins. Name the cap, as in --device biosemi32.",)
-    if names_electrodes(labels):
-        return ()
-    return ("The stream names no electrodes. Place them on the page, or name them with --channel-names.",)
-
-
 MAX_RATE_HZ = 50_000
 
 
 class NoStreamError(InputError):
-    """Nothing in reach, or more than one thing, could be the headset. That may yet change."""
+    """No stream fits, or several do. Unlike a plain InputError, a later search may succeed."""
 
 
 @dataclass(frozen=True)
@@ -65,18 +30,22 @@ class Connection:
 
 @dataclass(frozen=True)
 class Wanted:
+    """What the headset's stream must be like."""
+
     profile: Profile | None  # None takes any EEG, with the electrodes that it names
-    channels: Sequence[str]  # those that must be present...
-    name: str | None = None  # or source id
-    channel_names: Sequence[str] | None = None  # in place of the stream's own labels
-    # ...but for those that this gives, from the channels that are wanted and those that were found.
+    channels: Sequence[str]  # the electrodes that must be present
+    name: str | None = None  # the stream's name or source id
+    channel_names: Sequence[str] | None = None  # replace the stream's labels
+    # Given the wanted and the found channels, returns the missing channels that can be done without.
     may_lack: Callable[[Sequence[str], Sequence[str]], Sequence[str]] = lambda wanted, found: ()
-    placed: Sequence[Profile] = ()  # with no profile, tried first on a stream that names no electrodes...
-    likely: Profile | None = None  # ...and this last
+    # With no `profile`, a stream that names no electrodes is tried as each of `placed` (the profiles that
+    # the user made on the page), then as a built-in headset, and last as `likely`.
+    placed: Sequence[Profile] = ()
+    likely: Profile | None = None
 
 
 def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
-    """The one stream that fits. A plain InputError means that the stream asked for is there and unfit."""
+    """The one stream that fits. Raises NoStreamError, or InputError if the named stream is unfit."""
     streams = [stream for stream in streams if not stream.is_result]
     if wanted.name is not None:
         candidates = [stream for stream in streams if wanted.name in (stream.name, stream.source_id)]
@@ -97,14 +66,14 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     if len(fits) == 1:
         return fits[0]
     if fits:
-        raise NoStreamError(_several(fits))
+        raise NoStreamError(_several_message(fits))
     if wanted.name is not None and any(stream.xml for stream in candidates):
         raise InputError(" ".join(reasons))
-    raise NoStreamError(" ".join(reasons[:3]) or _none(streams, wanted))
+    raise NoStreamError(" ".join(reasons[:3]) or _none_message(streams, wanted))
 
 
 def misfit(stream: StreamDescription, profile: Profile) -> str | None:
-    """Why the stream would not be taken for this headset unasked, or None if it would."""
+    """Why the stream would not be chosen for this headset without --stream, or None if it would."""
     if not _has_type(stream, profile):
         return f"Its type is not {profile.stream_type}. To use it anyway, name it with --stream."
     try:
@@ -115,13 +84,13 @@ def misfit(stream: StreamDescription, profile: Profile) -> str | None:
 
 
 def recognise(stream: StreamDescription) -> Profile | None:
-    """The built-in headset that sends this stream: it has the vendor's name for it, and its columns."""
+    """The built-in headset whose vendor's stream name and columns this stream has, if any."""
     pins = len(pins_among(stream.labels))
     fitting = [
         profile
         for profile in builtin_profiles()
         if _is_sent_by(stream, profile)
-        # Pins beyond a cap's own may belong to a larger cap, which puts every pin somewhere else.
+        # The pin count must match exactly, because a larger cap puts every pin at another electrode.
         if not pins or profile.name == f"biosemi{pins}"
     ]
     return max(fitting, key=lambda profile: len(profile.channels), default=None)
@@ -181,28 +150,34 @@ def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
 
 def _identify(stream: StreamDescription, wanted: Wanted) -> tuple[Profile, tuple[str, ...], tuple[str, ...]]:
     """The headset, a name for every column, and what had to be assumed."""
-    if (given := wanted.channel_names) is not None:
+    given = wanted.channel_names
+    if given is not None:
         if len(given) != stream.channel_count:
             raise InputError(
                 f"--channel-names gives {len(given)} names for {stream.channel_count} "
                 "channels. Name every column, EEG or not."
             )
-        return (wanted.profile, tuple(given), ()) if wanted.profile else (*name_columns(stream, given), ())
-    if profile := wanted.profile or _known_as(stream, wanted):
+        if wanted.profile:
+            return wanted.profile, tuple(given), ()
+        return *_profile_from_labels(stream, given), ()
+    profile = wanted.profile or _known_as(stream, wanted)
+    if profile:
         return profile, *_columns(stream, profile)
-    return *name_columns(stream, stream.labels), unnamed_note(stream.labels)
+    return *_profile_from_labels(stream, stream.labels), _unnamed_notes(stream.labels)
 
 
 def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """A name for every column of this headset's stream, and what had to be assumed."""
     labels = profile.rename(stream.labels)
     own = {name.casefold() for name in profile.channels}
     if any(electrode_of(label) or canonical(label).casefold() in own for label in labels):
         note = f"The stream names pins, not electrodes. They are taken as those of: {profile.title}."
         return labels, (note,) if pins_among(stream.labels) and labels != stream.labels else ()
     for layout in profile.layouts:
-        # A count of columns alone does not tell their order: the vendor's name or habit must back it.
-        habit = not layout.labelled and stream.rate_hz in profile.rates_hz
-        if len(layout.columns) == stream.channel_count and (habit or layout.is_called(stream.name)):
+        # The column count alone does not give the order. The stream must also have the vendor's name, or
+        # have the rate of a headset whose software is known to send no labels.
+        sends_no_labels = not layout.labelled and stream.rate_hz in profile.rates_hz
+        if len(layout.columns) == stream.channel_count and (sends_no_labels or layout.is_called(stream.name)):
             note = f"The stream names no electrodes, so its columns are taken as {listing(layout.columns)}."
             return layout.columns, (note,)
     if pins_among(stream.labels):
@@ -212,13 +187,46 @@ def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ..
         )
     found = f"Its labels name no electrodes: {listing(labels)}." if labels else "It has no channel labels."
     advice = f"{found} Name its {stream.channel_count} columns in order with --channel-names"
-    if counts := [str(len(layout.columns)) for layout in profile.layouts if not layout.labelled]:
+    counts = [str(len(layout.columns)) for layout in profile.layouts if not layout.labelled]
+    if counts:
         rates = " or ".join(f"{rate_hz:g}" for rate_hz in profile.rates_hz)
         raise InputError(f"{advice}. The profile's order is for {' or '.join(counts)} columns at {rates} Hz.")
     raise InputError(f"{advice}, or in a profile whose [[layouts]] table has labelled = false.")
 
 
-def _several(fits: Sequence[Connection]) -> str:
+def names_electrodes(labels: Sequence[str]) -> bool:
+    return not pins_among(labels) and any(map(electrode_of, labels))
+
+
+def _profile_from_labels(stream: StreamDescription, labels: Sequence[str]) -> tuple[Profile, tuple[str, ...]]:
+    """A profile and a name for every column, for a stream of no known headset. `labels` may be empty."""
+    pins = pins_among(labels)
+    uses = Counter(canonical(label).casefold() for label in labels)
+
+    def name_of(place: int, label: str) -> str:
+        if label != NOT_EEG and (not label or uses[canonical(label).casefold()] > 1):
+            return f"Ch{place}"
+        return f"pin {label}" if label in pins else canonical(printable(label))
+
+    labels = labels or [""] * stream.channel_count
+    columns = tuple(name_of(place, label) for place, label in enumerate(labels, 1))
+    channels = tuple(columns[index] for index in eeg_columns(columns) if columns[index] != NOT_EEG)
+    if not channels:
+        raise InputError(f"It holds no EEG: {listing(columns)}. If it does, name it with --channel-names.")
+    same = [profile for profile in builtin_profiles() if set(profile.channels) == set(channels)]
+    custom = Profile(CUSTOM_DEVICE, f"{len(channels)} channels", channels, (stream.rate_hz,), "EEG", ())
+    return same[0] if len(same) == 1 else custom, columns
+
+
+def _unnamed_notes(labels: Sequence[str]) -> tuple[str, ...]:
+    if pins_among(labels):
+        return ("The stream's labels are BioSemi's pins. Name the cap, as in --device biosemi32.",)
+    if names_electrodes(labels):
+        return ()
+    return ("The stream names no electrodes. Place them on the page, or name them with --channel-names.",)
+
+
+def _several_message(fits: Sequence[Connection]) -> str:
     names = [
         f"{each.stream.title} (source id '{printable(each.stream.source_id)}' "
         f"on {printable(each.stream.hostname)})"
@@ -227,7 +235,7 @@ def _several(fits: Sequence[Connection]) -> str:
     return f"Several streams fit: {', '.join(names)}. Give one's name or source id to --stream."
 
 
-def _none(streams: Sequence[StreamDescription], wanted: Wanted) -> str:
+def _none_message(streams: Sequence[StreamDescription], wanted: Wanted) -> str:
     if wanted.name is not None:
         missing = f"No stream is called '{printable(wanted.name)}'."
     else:

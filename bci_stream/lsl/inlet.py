@@ -12,7 +12,7 @@ from bci_stream.lsl.library import lsl
 
 _BUFFERED_VALUES = 8_000_000  # caps the memory that a long pause can fill
 _PULL_VALUES = 262_144
-_PULL_S = 30  # of signal: a request to stop waits for one pull to be decoded
+_PULL_S = 30  # the most signal in one pull, because a request to stop waits until that is decoded
 _BURST_STEP_S = 0.03
 _BURST_STEPS = 8
 
@@ -24,10 +24,10 @@ class StreamLostError(Exception):
 class EegInlet:
     def __init__(self, stream: StreamDescription) -> None:
         buffer_s = _BUFFERED_VALUES / (stream.rate_hz * stream.channel_count)
-        self._most = max(1, min(_PULL_VALUES // stream.channel_count, int(_PULL_S * stream.rate_hz)))
+        self._max_pull = max(1, min(_PULL_VALUES // stream.channel_count, int(_PULL_S * stream.rate_hz)))
         self._rate_hz = stream.rate_hz
         self._taken: deque[tuple[Floats, Floats]] = deque()
-        self._room = _BUFFERED_VALUES // stream.channel_count
+        self._max_taken = _BUFFERED_VALUES // stream.channel_count
         self._integers = stream.channel_format.startswith("int")
         self._correction_s = 0.0
         try:
@@ -40,16 +40,16 @@ class EegInlet:
             raise StreamLostError from error
 
     def pull(self, needed: int, timeout_s: float, expects_burst: bool = False) -> tuple[Floats, Floats]:
-        """Sleep in liblsl until `needed` samples are in, then take all that are.
+        """Block in liblsl until `needed` samples have arrived, then take all that are waiting.
 
-        Gives samples (n, columns) and the sender's timestamps (n,); fewer, or none, after the timeout.
+        Returns samples (n, columns) and the sender's timestamps (n,); fewer, or none, after the timeout.
         """
         if self._taken:
             self._take_waiting()
             samples, stamps = self._taken.popleft()
         else:
             try:
-                samples, stamps = self._inlet.pull_chunk(timeout_s, min(needed, self._most))
+                samples, stamps = self._inlet.pull_chunk(timeout_s, min(needed, self._max_pull))
             except RuntimeError as error:
                 raise StreamLostError from error
             waiting = self._inlet.samples_available()
@@ -61,7 +61,10 @@ class EegInlet:
         return (samples.astype(np.float64) if self._integers else samples), stamps
 
     def _wait_out_burst(self, waiting: int) -> int:
-        """So that a burst is judged as one, and is safe with us before the long work of decoding it."""
+        """Wait until a backlog stops arriving, and return how many samples are waiting.
+
+        The backlog is then checked for gaps as a whole, and is out of liblsl before its long decoding starts.
+        """
         for _ in range(_BURST_STEPS):
             time.sleep(_BURST_STEP_S)
             before, waiting = waiting, self._inlet.samples_available()
@@ -70,16 +73,16 @@ class EegInlet:
         return waiting
 
     def _take_waiting(self) -> bool:
-        """Empty liblsl's buffer, which it throws away when the outlet closes. True if there is anything."""
-        room = self._room - sum(len(stamps) for _, stamps in self._taken)
+        """Move liblsl's buffer into ours, as liblsl drops it if the outlet closes. True if ours has data."""
+        room = self._max_taken - sum(len(stamps) for _, stamps in self._taken)
         waiting = min(self._inlet.samples_available(), room)
         with suppress(RuntimeError):  # keep what came; a later pull reports the loss
-            for first in range(0, waiting, self._most):
-                self._taken.append(self._inlet.pull_chunk(0.0, min(waiting - first, self._most)))
+            for first in range(0, waiting, self._max_pull):
+                self._taken.append(self._inlet.pull_chunk(0.0, min(waiting - first, self._max_pull)))
         return bool(self._taken)
 
     def clock_correction_s(self) -> float:
-        """What brings the sender's clock to ours. Never waits: 0 until liblsl has its first estimate."""
+        """The offset from the sender's clock to ours. Never blocks: 0 until liblsl has its first estimate."""
         with suppress(RuntimeError):
             self._correction_s = self._inlet.time_correction(0.0)
         return self._correction_s

@@ -46,12 +46,12 @@ def keep_on_this_machine() -> None:
 
 
 def reads_int64() -> bool:
-    """On Windows and 32-bit systems, pylsl has a function that only raises in place of liblsl's."""
+    """Whether pylsl can pull int64. On Windows and 32-bit systems it has a Python stub that only raises."""
     return not inspect.isfunction(import_module("pylsl.lib").fmt2pull_chunk[lsl().cf_int64])
 
 
 def read_text(read: Callable[..., str], *arguments: str) -> str:
-    """Call one of pylsl's getters. They insist on UTF-8, but Windows programs send their code page."""
+    """Call a pylsl getter. The getters assume UTF-8, but Windows programs send text in their code page."""
     try:
         return read(*arguments)
     except UnicodeDecodeError as error:
@@ -86,9 +86,11 @@ def _configured(pylsl: Any, chosen: settings.Settings) -> _Library:
 
 
 def _import_pylsl() -> Any:
-    # pylsl holds no library for Linux on ARM, or with glibc before 2.35. MNE-LSL holds one for both.
-    if not os.environ.get("PYLSL_LIB") and not _bundled("pylsl") and (spare := _bundled("mne_lsl")):
-        os.environ["PYLSL_LIB"] = str(spare)
+    # pylsl bundles no liblsl for Linux on ARM, or with glibc before 2.35. MNE-LSL bundles one for both.
+    if not os.environ.get("PYLSL_LIB") and not _bundled("pylsl"):
+        spare = _bundled("mne_lsl")
+        if spare:
+            os.environ["PYLSL_LIB"] = str(spare)
     try:
         import pylsl
     except (ImportError, OSError, RuntimeError, AttributeError) as error:

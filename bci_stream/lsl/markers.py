@@ -16,8 +16,8 @@ COMPANION_SUFFIX = "-Markers"
 MAX_STREAMS = 16
 MAX_LABEL_CHARACTERS = 1000
 MAX_WAITING = 100_000  # markers of one stream
-_SENDERS_BUFFER = 36_000  # what an outlet holds by default. Past it, liblsl drops markers and tells nobody.
-_MOST_COLUMNS = 3  # in numbers at a steady rate that do not call themselves markers
+_SENDERS_BUFFER = 36_000  # an outlet's default buffer, beyond which liblsl silently drops markers
+_MOST_COLUMNS = 3  # for a numeric, regular-rate stream to be accepted as markers without saying so
 # A burst is passed on at 5,000 markers a second, so that it holds up neither decoding nor the recorder.
 _BATCH, _BATCH_PAUSE_S = 100, 0.02
 
@@ -25,7 +25,7 @@ _BATCH, _BATCH_PAUSE_S = 100, 0.02
 def marker_streams(
     streams: Sequence[StreamDescription], eeg_name: str | None, name: str | None
 ) -> list[StreamDescription]:
-    """The stream named; or else those that call themselves markers; or, with none such, any that is text."""
+    """The stream called `name`; else those whose name or type says markers; else any stream of text."""
     if name is not None:
         return [each for each in streams if name in (each.name, each.source_id) and may_be_markers(each)]
     possible = possible_marker_streams(streams, eeg_name) if eeg_name is not None else []
@@ -34,7 +34,7 @@ def marker_streams(
 
 
 def possible_marker_streams(streams: Sequence[StreamDescription], eeg_name: str) -> list[StreamDescription]:
-    """Without a decoder's results, the companions of other EEG, and steady signals."""
+    """Excludes a decoder's results, the marker streams of other headsets, and regular-rate signals."""
     others = {stream.name + COMPANION_SUFFIX for stream in streams if stream.name != eeg_name}
     return [
         each
@@ -55,16 +55,16 @@ def _is_sparse(stream: StreamDescription) -> bool:
 
 
 class MarkerListener:
-    """One thread for each stream, asleep in liblsl until a marker comes."""
+    """Calls `on_marker(label, time_s, stream)` from one thread per stream, which blocks in liblsl."""
 
     def __init__(self, on_marker: Callable[[str, float, StreamDescription], None]) -> None:
         self._on_marker = on_marker
         self._threads: dict[str, threading.Thread] = {}
-        self._signals: set[str] = set()  # the uids of streams that turned out to be no markers
+        self._signals: set[str] = set()  # the uids of streams that turned out to be signals, not markers
         self._closing = threading.Event()
 
     def follow(self, streams: Sequence[StreamDescription]) -> list[StreamDescription]:
-        """Subscribe to any of these that are new. Gives those for which there is no room."""
+        """Subscribe to the streams that are new. Returns those left over beyond MAX_STREAMS."""
         self._threads = {uid: thread for uid, thread in self._threads.items() if thread.is_alive()}
         new = [each for each in streams if each.uid not in self._threads and each.uid not in self._signals]
         room = MAX_STREAMS - len(self._threads)
@@ -80,7 +80,7 @@ class MarkerListener:
             thread.join(ANSWER_S)
 
     def _listen(self, stream: StreamDescription) -> None:
-        with suppress(RuntimeError):  # lost: the next search finds it again if it returns
+        with suppress(RuntimeError):  # the stream was lost; the next search finds it if it returns
             # liblsl counts its buffer in seconds, or in hundreds of samples for a stream with no rate.
             buffer = min(max(round(MAX_WAITING / (stream.rate_hz or 100)), 1), 10_000)
             inlet = lsl().StreamInlet(stream.handle, max_buflen=buffer, recover=False, as_numpy=True)
@@ -89,7 +89,8 @@ class MarkerListener:
 
     def _pass_on(self, inlet: Any, stream: StreamDescription) -> None:
         rows = MarkerRows(stream.labels or [""] * stream.channel_count, stream.type, stream.rate_hz)
-        correction_s, burst = 0.0, 0
+        correction_s = 0.0
+        burst = 0  # markers passed on since the inlet was last empty
         while not self._closing.is_set():
             with suppress(RuntimeError):
                 correction_s = inlet.time_correction(0.0)
@@ -109,5 +110,6 @@ class MarkerListener:
                     log.warning(f"{stream.title} sent over {burst:,} markers at once: some may be lost.")
                 if burst % _BATCH == _BATCH - 1:
                     self._closing.wait(_BATCH_PAUSE_S)
-        if burst and (waiting := inlet.samples_available()):
+        waiting = inlet.samples_available() if burst else 0
+        if waiting:
             log.warning(f"Stopped with {waiting:,} markers of {stream.title} not yet passed on.")

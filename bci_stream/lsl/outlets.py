@@ -122,6 +122,7 @@ class EegOutlet(Outlet):
         self._outlet.push_chunk(chunk, times_s.tolist())
 
     def _fill_counters(self, chunk: Floats, times_s: Floats) -> None:
+        """Fill the counter and clock columns that Emotiv's and B-Alert's software send beside the EEG."""
         second, within = np.divmod(self._sent + np.arange(len(chunk)), self.rate_hz)
         counters = {
             "Timestamp": times_s, "Counter": within, "Epoch": second, "Offset": within,

@@ -39,13 +39,15 @@ _ADDRESS_LISTS = ("Addresses", "AddressesOverride", "Interfaces")
 
 def users_settings() -> Settings:
     """From the first file that liblsl itself would read."""
-    if named := os.environ.get("LSLAPICFG"):
-        if not os.path.exists(named):  # noqa: PTH110, which raises on a folder that we may not enter
+    named = os.environ.get("LSLAPICFG")
+    if named:
+        if not os.path.exists(named):  # noqa: PTH110 (Path.exists raises on a folder that we may not enter)
             raise InputError(f"LSLAPICFG names {named}, which does not exist. Correct it, or unset it.")
         return _read(Path(named))
     home = Path(os.environ.get("HOME") or os.environ.get("USERPROFILE") or "~")
     for folder in (Path(), home / "lsl_api", Path("/etc/lsl_api")):
-        if os.access(path := folder / "lsl_api.cfg", os.R_OK):
+        path = folder / "lsl_api.cfg"
+        if os.access(path, os.R_OK):
             return _read(path)
     return {}
 
@@ -55,7 +57,7 @@ def with_our_defaults(settings: Settings) -> Settings:
     # liblsl logs a stream's ordinary end as an error. We report such things in our own words.
     if "log.file" not in ours and int(ours.get("log.level", -1)) < 0:
         ours["log.level"] = _FATAL_ERRORS_ONLY
-    if _has_peers(ours):  # with none, this setting is instead the time between multicast queries
+    if _has_peers(ours):  # without KnownPeers, this setting is instead the time between multicast queries
         ours.setdefault(_PEER_DELAY, str(_OUR_PEER_DELAY_S))
     return ours
 
@@ -79,7 +81,7 @@ def _has_peers(settings: Settings) -> bool:
 
 
 def _members(value: str) -> list[str]:
-    """Of a set such as {a, b}. liblsl takes anything else as an empty set."""
+    """The members of a set such as {a, b}. liblsl takes anything else as an empty set."""
     inside = value[1:-1] if value.startswith("{") and value.endswith("}") else ""
     return [member.strip() for member in inside.split(",") if member.strip()]
 
@@ -88,7 +90,8 @@ def _read(path: Path) -> Settings:
     if not path.stat().st_size:
         return {}
     settings: Settings = {}
-    section, liblsl_refuses = "", text_encoding(path) not in ("utf-8", "cp1252")
+    section = ""
+    liblsl_refuses = text_encoding(path) not in ("utf-8", "cp1252")
     for number, written in enumerate(read_small_text(path, _MAX_BYTES).split("\n"), 1):
         line = written.strip()
         if line.startswith(("#", ";")):
@@ -97,9 +100,11 @@ def _read(path: Path) -> Settings:
             section = line[1 : line.index("]")] + "."
         elif line:
             name, _, value = (part.strip() for part in line.partition("="))
-            if problem := _problem(section, name, value, settings):
+            problem = _problem(section, name, value, settings)
+            if problem:
                 raise InputError(f"Line {number} of {path} is '{printable(line)}'. {problem}")
-            if advice := _without_effect(section + name, value):
+            advice = _without_effect(section + name, value)
+            if advice:
                 log.warning(f"Line {number} of {path} has no effect on LSL. {advice}")
             settings[section + name] = value
     if liblsl_refuses:
@@ -128,10 +133,11 @@ def _problem(section: str, name: str, value: str, earlier: Settings) -> str | No
 
 
 def _without_effect(key: str, value: str) -> str | None:
-    """liblsl passes over these in silence, and other LSL programs must agree with us, so we only warn."""
+    """Advice for a setting that liblsl silently ignores. We ignore it too, to match other programs."""
     for known in (*THIS_MACHINE, "lab.SessionID"):
         if key != known and key.casefold() == known.casefold():
-            return "Spell it {1}, under [{0}].".format(*known.split("."))
+            section, name = known.split(".")
+            return f"Spell it {name}, under [{section}]."
     if key.endswith((*_ADDRESS_LISTS, "KnownPeers")) and value[0] + value[-1] != "{}":
         return "Write the list in braces, such as {127.0.0.1}, with nothing after it."
     return None

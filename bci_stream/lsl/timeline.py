@@ -1,11 +1,9 @@
-"""Telling lost samples from late ones and from odd timestamps.
+"""A live stream's timing: its gaps, its true rate, and its timestamps on this machine's clock.
 
 A step in the timestamps may be a gap, jitter, bunching or a clock being set. Silence may be a gap, a slow
-link or a pause of this process. Only a gap leaves the count of samples behind the clock for good. So
-doubtful samples are held until the count catches up or plainly will not. That costs a real gap nothing,
-as the window has to refill anyway.
-
-Measuring a stream's true rate from when its samples arrive, whatever its timestamps claim.
+link or a pause of this process. Only a gap leaves the sample count permanently behind the clock. So
+doubtful samples are held until the count catches up, or clearly will not. After a real gap this adds no
+latency, because the decoder's window has to refill anyway.
 """
 
 from collections import deque
@@ -19,14 +17,22 @@ import numpy as np
 
 from bci_stream.arrays import Floats
 
-_BLOCK_S = 0.5
-_SPAN_BLOCKS = 3
-_RARE_GAP_S = 5.0
+GAP_S = 0.1  # a smaller step in the timestamps is jitter
+SILENCE_S = 0.5  # a chunk this late is held, even if its timestamps are unbroken
+CAUGHT_UP_S = 0.25  # the sample count has caught up once it is less than this behind the clock
+PATIENCE_S = 0.5  # how long held samples wait for the count to start catching up
+OTHER_CLOCK_S = 1.0  # timestamps this far from their arrival are not on the sender's LSL clock
+
+_BLOCK_S = 0.5  # `RateMeter` keeps one arrival for each block of this length
+_SPAN_BLOCKS = 3  # and measures each rate across this many blocks
+_RARE_GAP_S = 5.0  # gaps closer together than this count towards the measured rate
 
 
 class RateMeter:
+    """Measures a stream's true rate from when its samples arrive, whatever its timestamps claim."""
+
     def __init__(self, declared_hz: float) -> None:
-        self.rate_hz = declared_hz  # until some five seconds have been seen
+        self.rate_hz = declared_hz  # until about five seconds have been measured
         self._marks: deque[tuple[float, int]] = deque(maxlen=_SPAN_BLOCKS + 1)
         self._rates_hz: deque[float] = deque(maxlen=21)
         self._block_end_s = 0.0
@@ -34,18 +40,18 @@ class RateMeter:
         self._last_gap_s = -inf
 
     def update(self, arrival_s: float, count: int) -> None:
-        """`count` samples in all had come by `arrival_s`."""
+        """Record that `count` samples in total had arrived by `arrival_s`."""
         best = self._promptest
         if best is None or arrival_s >= self._block_end_s:
             if best is not None:
                 self._mark(best)
             self._promptest, self._block_end_s = (arrival_s, count), arrival_s + _BLOCK_S
         elif (arrival_s - best[0]) * self.rate_hz < count - best[1]:
-            # Delivery can only be late, so each block's promptest arrival is its truest.
+            # Delivery can be late but never early, so the least delayed arrival of a block is the best.
             self._promptest = (arrival_s, count)
 
     def note_gap(self, arrival_s: float) -> None:
-        """One gap says nothing of the rate. Gap after gap is how a stream that is far too slow looks."""
+        """Leave an isolated gap out of the rate. Repeated gaps count: they may be a too slow stream."""
         if arrival_s - self._last_gap_s > _RARE_GAP_S:
             self._marks.clear()
             self._promptest = None
@@ -56,15 +62,8 @@ class RateMeter:
         if len(self._marks) > _SPAN_BLOCKS:
             first_s, first_count = self._marks[0]
             self._rates_hz.append((mark[1] - first_count) / (mark[0] - first_s))
-        if len(self._rates_hz) > 2 * _SPAN_BLOCKS:  # so that the spans over one gap are outvoted
+        if len(self._rates_hz) > 2 * _SPAN_BLOCKS:  # enough for the median to ignore the spans over one gap
             self.rate_hz = median(self._rates_hz)
-
-
-GAP_S = 0.1  # a smaller step in the timestamps is jitter
-SILENCE_S = 0.5  # lateness that is doubtful even under unbroken timestamps
-CAUGHT_UP_S = 0.25
-PATIENCE_S = 0.5  # for the count to start catching up
-OTHER_CLOCK_S = 1.0
 
 
 class Segment(NamedTuple):
@@ -79,36 +78,42 @@ class Segment(NamedTuple):
 
 
 class _Mark(NamedTuple):
+    """The end of a chunk that was passed on."""
+
     arrival_s: float
-    total: int  # of samples up to then
-    stamp_s: float  # of the last of them
+    total: int  # samples received so far
+    stamp_s: float  # the last sample's timestamp
 
 
 class Timeline:
-    """Has no clock of its own: it is told when each chunk arrived."""
+    """Cuts a stream's chunks into unbroken segments. Reads no clock: the caller gives each arrival time."""
 
     def __init__(self, declared_hz: float) -> None:
         self.meter = RateMeter(declared_hz)
         self.correction_s = 0.0  # liblsl's estimate from the sender's clock to ours
-        self.offset_s = 0.0  # ours, for timestamps that are not on the sender's LSL clock either
+        self.offset_s = 0.0  # our further estimate, for timestamps that are not on the sender's LSL clock
         self._count = 0
         self._passed: deque[_Mark] = deque(maxlen=8)
         self._held: list[tuple[Floats, Floats]] = []
-        self._held_arrival_s = self._deadline_s = self._least_behind_s = self._step_s = 0.0
+        self._held_arrival_s = 0.0  # when the last held chunk arrived
+        self._deadline_s = 0.0  # when the held samples are declared to follow a gap
+        self._least_behind_s = 0.0  # the closest that the count has come to catching up
+        self._step_s = 0.0  # the largest timestamp step among the held samples, beyond one period
 
     @property
     def holding(self) -> bool:
         return bool(self._held)
 
     def add(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Segment]:
-        """Take a chunk, which may be empty, and give whatever is now beyond doubt."""
+        """Take a chunk, which may be empty, and return the segments that are no longer in doubt."""
         if not len(stamps):
             return self.flush() if self._held and arrival_s > self._deadline_s else []
         period_s = 1 / self.meter.rate_hz
         self._count += len(stamps)
         if self._passed and not self._held:
             # The usual case, in a few scalar operations: the chunk carries straight on, on time.
-            last, due_s = self._passed[-1], len(stamps) * period_s
+            last = self._passed[-1]
+            due_s = len(stamps) * period_s
             if (
                 abs(stamps.item(0) - last.stamp_s - period_s) < GAP_S
                 and abs(stamps.item(-1) - last.stamp_s - due_s) < GAP_S
@@ -118,7 +123,7 @@ class Timeline:
                 return [Segment(samples, self._to_our_clock(stamps, arrival_s), False)]
         if not np.isfinite(stamps).all():
             stamps = arrival_s - period_s * np.arange(len(stamps))[::-1]
-        return self._doubt(samples, stamps, arrival_s)
+        return self._hold(samples, stamps, arrival_s)
 
     def flush(self) -> list[Segment]:
         """Stop waiting: the held samples follow a gap."""
@@ -131,9 +136,11 @@ class Timeline:
         lateness_s = np.append(before.stamp_s, stamps) - np.arange(len(stamps) + 1) / self.meter.rate_hz
         # Bunched timestamps step up and fall back. Only the steps that last are gaps.
         lasting_s = np.minimum.accumulate(lateness_s[::-1])[::-1]
-        steps_s, wobble_s = np.diff(lasting_s), (lateness_s - lasting_s).max()
+        steps_s = np.diff(lasting_s)
+        wobble_s = (lateness_s - lasting_s).max()
         starts = np.flatnonzero(steps_s > GAP_S + wobble_s).tolist()
-        starts = starts or [int(steps_s.argmax()) if steps_s.max() > GAP_S / 2 else 0]
+        if not starts:
+            starts = [int(steps_s.argmax()) if steps_s.max() > GAP_S / 2 else 0]
         times_s = self._to_our_clock(stamps, self._held_arrival_s)
         edges = [0, *starts, len(stamps)]
         return [
@@ -142,11 +149,16 @@ class Timeline:
             if end > start
         ]
 
-    def _doubt(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Segment]:
+    def _hold(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Segment]:
+        """Hold a doubtful chunk. Everything held is released if the count has caught up, or time is up."""
         period_s = 1 / self.meter.rate_hz
         first = not self._held
-        previous_s = self._passed[-1].stamp_s if self._passed else stamps[0]
-        step_s = float(np.diff(stamps, prepend=previous_s if first else self._held[-1][1][-1]).max())
+        if self._held:
+            _, held_stamps = self._held[-1]
+            previous_s = held_stamps[-1]
+        else:
+            previous_s = self._passed[-1].stamp_s if self._passed else stamps[0]
+        step_s = float(np.diff(stamps, prepend=previous_s).max())
         self._step_s = max(step_s - period_s, 0.0 if first else self._step_s)
         self._held.append((samples, stamps))
         self._held_arrival_s = arrival_s
@@ -155,7 +167,8 @@ class Timeline:
             samples, stamps = self._release(arrival_s)
             return [Segment(samples, self._to_our_clock(self._without_jumps(stamps), arrival_s), False)]
         if first or behind_s < self._least_behind_s - GAP_S:  # a backlog is still coming in
-            self._least_behind_s, self._deadline_s = behind_s, arrival_s + PATIENCE_S
+            self._least_behind_s = behind_s
+            self._deadline_s = arrival_s + PATIENCE_S
         return self.flush() if arrival_s > self._deadline_s else []
 
     def _behind_s(self, arrival_s: float) -> float:
@@ -189,6 +202,7 @@ class Timeline:
         self.meter.update(arrival_s, self._count)
 
     def _without_jumps(self, stamps: Floats) -> Floats:
+        """Respace timestamps evenly if the sender's clock was set among them."""
         if len(stamps) < 2 or np.abs(np.diff(stamps)).max() < OTHER_CLOCK_S:
             return stamps
         return np.asarray(stamps[-1] - np.arange(len(stamps))[::-1] / self.meter.rate_hz)

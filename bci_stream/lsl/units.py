@@ -4,7 +4,7 @@ import numpy as np
 
 from bci_stream.arrays import Floats
 from bci_stream.lsl.fitting import Connection
-from bci_stream.recordings.units import LARGEST_IN_MICROVOLTS, stream_microvolts_per, usual_spread
+from bci_stream.recordings.units import LARGEST_IN_MICROVOLTS, stream_microvolts_per, typical_std
 
 TOO_LARGE = (
     "As read, the signal varies by thousands of microvolts, where EEG varies by tens. "
@@ -13,14 +13,15 @@ TOO_LARGE = (
 
 
 class Scaler:
-    """Takes the units from the user, else from the stream, else from the size of its first signal."""
+    """Scales to microvolts by --units, else by the stream's stated units, else by the first samples' size."""
 
     def __init__(self, connection: Connection, unit_uv: float | None = None) -> None:
         stream = connection.stream
         self.note: str | None = None
         self.is_too_large = False
-        self._eeg, self._second = list(connection.eeg.values()), round(stream.rate_hz)
-        self._unjudged: list[Floats] | None = []  # None once a second of signal has had the size of EEG
+        self._eeg = list(connection.eeg.values())
+        self._samples_a_second = round(stream.rate_hz)
+        self._unchecked: list[Floats] | None = []  # None once a second of signal has had a plausible size
         self._factors = np.ones(stream.channel_count)
         self._unstated: list[int] = []
         for column in connection.eeg.values():
@@ -41,23 +42,23 @@ class Scaler:
         if self._scales:
             with np.errstate(over="ignore", invalid="ignore"):
                 samples = samples * self._factors
-        if self._unjudged is not None:
-            self._judge_size(self._unjudged, samples)
+        if self._unchecked is not None:
+            self._check_size(self._unchecked, samples)
         return samples
 
-    def _judge_size(self, waiting: list[Floats], samples: Floats) -> None:
+    def _check_size(self, waiting: list[Floats], samples: Floats) -> None:
         waiting.append(samples)
-        if sum(map(len, waiting)) >= self._second:
+        if sum(map(len, waiting)) >= self._samples_a_second:
             with np.errstate(over="ignore", invalid="ignore"):
-                spread_uv = usual_spread(np.concatenate(waiting)[:, self._eeg])
-            self.is_too_large = spread_uv is not None and spread_uv > LARGEST_IN_MICROVOLTS
-            self._unjudged = [] if self.is_too_large or spread_uv is None else None
+                std_uv = typical_std(np.concatenate(waiting)[:, self._eeg])
+            self.is_too_large = std_uv is not None and std_uv > LARGEST_IN_MICROVOLTS
+            self._unchecked = [] if self.is_too_large or std_uv is None else None
 
     def _infer(self, eeg: Floats) -> None:
         sizes = np.abs(eeg[np.isfinite(eeg) & (eeg != 0)])
         if not sizes.size:
             return  # zeros are the same in any unit
-        # In microvolts, EEG is not this small. In volts, even an amplifier's offset is.
+        # EEG in microvolts is never this small, while in volts even an amplifier's DC offset is.
         if np.quantile(sizes, 0.9) < 0.25:
             self._factors[self._unstated] = 1e6
             self._scales = True

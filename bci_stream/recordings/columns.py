@@ -1,4 +1,4 @@
-"""Telling a file's EEG from the counters, clocks and sensors beside it, and naming it."""
+"""Finding the EEG among a file's columns (counters, clocks, sensors, markers), and naming its channels."""
 
 import logging
 import re
@@ -41,19 +41,19 @@ def is_marker_column(label: str) -> bool:
 
 
 def is_only_marker_column(label: str) -> bool:
-    """Whether its name says "marker" and nothing more, as `stim_intensity` and `lead_status` do not."""
+    """Whether a label says "marker" and nothing more, unlike `stim_intensity` or `lead_status`."""
     return is_marker_column(label) and not _MARKER_WORDS.sub("", label)
 
 
 def has_own_names(labels: Sequence[str], options: ReadOptions) -> bool:
-    """Whether these name electrodes, each once."""
+    """Whether the labels name electrodes, with none repeated."""
     names = _with_aliases([_tidy(label) for label in labels], options)
     known = [canonical(name) for name in names if _is_known(name, options)]
     return bool(known) and len(set(known)) == len(known) and not _are_pins(names)
 
 
 def is_unexplained(label: str) -> bool:
-    """Whether its name leaves open what a column holds."""
+    """Whether a label fails to identify its column as EEG, another body signal or bookkeeping."""
     return not (electrode_of(label) or _BODY.match(label) or _is_bookkeeping(label) or _is_called_eeg(label))
 
 
@@ -79,16 +79,18 @@ def pick_eeg(
     picked = _eeg_among([i for i in columns if not options.names_markers(labels[i])], names, options)
     known = [canonical(names[index]) for index in picked if _is_known(names[index], options)]
     has_names = has_own_names([labels[index] for index in picked], options)
-    given, choices = options.channel_names or (), [picked, columns, list(range(len(labels)))]
-    fits = bool(given) and any(len(choice) == len(given) for choice in choices)
-    if given and has_names and (options.keeps_own_names or not fits):
+    given = options.channel_names or ()
+    # --channel-names may list the EEG columns, the columns that could be EEG, or every column.
+    choices = [picked, columns, list(range(len(labels)))]
+    count_fits = bool(given) and any(len(choice) == len(given) for choice in choices)
+    if given and has_names and (options.keeps_own_names or not count_fits):
         if [canonical(name) for name in given] != known:
-            why = "is for the files that name none" if fits else f"has {len(given)}"
+            why = "is for the files that name none" if count_fits else f"has {len(given)}"
             log.warning(
                 f"{path} names its own {len(picked)} channels, so --channel-names, which {why}, "
                 "is not used for it."
             )
-    elif fits or (given and picked):
+    elif count_fits or (given and picked):
         picked, new_names = _named_by_user(path, options, choices)
         if has_names:
             _note_changes(path, [names[index] for index in picked], new_names)
@@ -108,7 +110,7 @@ def pick_eeg(
 
 
 def _tidy(label: str) -> str:
-    """Without padding, or the prefixes that EmotivPRO and Mind Monitor put on electrodes."""
+    """Strip padding, and the prefixes that EmotivPRO and Mind Monitor put on electrodes."""
     label = label.strip("\0. \t\xa0")
     bare = re.sub(r"^(?:eeg\.|raw_)", "", label, flags=re.I)
     return bare if electrode_of(bare) else label
@@ -117,7 +119,8 @@ def _tidy(label: str) -> str:
 def _with_aliases(names: list[str], options: ReadOptions) -> list[str]:
     if options.profile:
         return list(options.profile.rename(names))
-    pins = pins_among(names)  # from 96 pins up, some would be taken for electrodes over the motor cortex
+    # On BioSemi caps with 96 pins or more, pins such as C3 would be mistaken for motor-cortex electrodes.
+    pins = pins_among(names)
     return [f"pin {name}" if name in pins and "C3" in pins else name for name in names]
 
 
@@ -126,8 +129,9 @@ def _are_pins(names: Sequence[str]) -> bool:
 
 
 def _is_known(name: str, options: ReadOptions) -> bool:
-    own = options.profile.channels if options.profile else ()
-    return electrode_of(name) is not None or canonical(name).casefold() in map(str.casefold, own)
+    profile_channels = options.profile.channels if options.profile else ()
+    in_profile = canonical(name).casefold() in map(str.casefold, profile_channels)
+    return in_profile or electrode_of(name) is not None
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -141,17 +145,17 @@ def _is_called_eeg(name: str) -> bool:
 
 
 def _eeg_among(columns: list[int], names: list[str], options: ReadOptions) -> list[int]:
-    lettered = _are_pins(names)
-    sure = [
-        index
-        for index in columns
-        if _is_known(name := names[index], options)
-        or _is_called_eeg(name)
-        or (name and _NUMBERED.fullmatch(name) and not re.fullmatch(r"EXG\d", name))
-        or (lettered and re.fullmatch(r"(?:pin )?[A-H]\d+", name))
-    ]
-    if sure:
-        return sure
+    """The columns named like EEG. If there are none, every signal, unless all are other body signals."""
+    has_pins = _are_pins(names)
+
+    def is_named_like_eeg(name: str) -> bool:
+        is_numbered = name and _NUMBERED.fullmatch(name) and not re.fullmatch(r"EXG\d", name)
+        is_pin = has_pins and re.fullmatch(r"(?:pin )?[A-H]\d+", name)
+        return bool(is_numbered or is_pin) or _is_known(name, options) or _is_called_eeg(name)
+
+    named = [index for index in columns if is_named_like_eeg(names[index])]
+    if named:
+        return named
     signals = [index for index in columns if not _is_bookkeeping(names[index])]
     return [] if all(_BODY.match(names[index]) for index in signals) else signals
 
@@ -170,16 +174,19 @@ def _named_by_user(
             if not kept:
                 raise InputError(f"--channel-names names no EEG: {listing(given)}. Use names like C3,Cz,C4.")
             return [column for column, _ in kept], tuple(name for _, name in kept)
+    eeg, possible, every = choices
+    alternative = "" if len(eeg) in (0, len(every)) else f", or {len(every)} with all else"
     raise InputError(
-        f"--channel-names has {len(given)} names and {path} has {len(choices[0] or choices[1])} channels"
-        f"{'' if len(choices[0]) in (0, len(choices[2])) else f', or {len(choices[2])} with all else'}. "
+        f"--channel-names has {len(given)} names and {path} has {len(eeg or possible)} channels"
+        f"{alternative}. "
         "Give one name for each, in the file's order; - leaves a channel out."
     )
 
 
 def _note_changes(path: Path, old_names: Sequence[str], new_names: Sequence[str]) -> None:
     pairs = zip(old_names, new_names, strict=True)
-    if changed := [f"{old} to {new}" for old, new in pairs if canonical(old) != canonical(new)]:
+    changed = [f"{old} to {new}" for old, new in pairs if canonical(old) != canonical(new)]
+    if changed:
         log.warning(f"{path} names its own channels, and --channel-names changes {listing(changed, 8)}.")
 
 
@@ -190,7 +197,8 @@ def _may_be_eeg(name: str, options: ReadOptions) -> bool:
 def _named_by_position(
     path: Path, picked: list[int], names: list[str], options: ReadOptions
 ) -> tuple[list[int], tuple[str, ...]]:
-    if profile := options.profile:
+    profile = options.profile
+    if profile:
         for order in (profile.channels, *(layout.columns for layout in profile.layouts)):
             if len(order) == len(picked):
                 log.warning(

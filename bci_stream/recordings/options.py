@@ -41,7 +41,7 @@ class ReadOptions:
         labels: str | dict[str, str] | None = None,
         trial_s: float | None = None,
     ) -> "ReadOptions":
-        """From the values as a user gives them. The profile's `trial_s` stands in for a missing one."""
+        """Validate the values as a user gives them. `trial_s` defaults to the profile's."""
         if rate_hz is not None and not _is_rate(rate_hz):
             raise InputError(f"--rate is {rate_hz:g}. Give {MIN_RATE_HZ} to {MAX_RATE_HZ:,} Hz.")
         if trial_s is not None and not MIN_TRIAL_S <= trial_s <= MAX_TRIAL_S:
@@ -59,11 +59,12 @@ class ReadOptions:
         )
 
     def label_map(self, path: Path | None = None) -> dict[str, str]:
-        """Code -> class, for `labels.meaning`: the profile's, then PhysioNet's, then --labels."""
+        """Code -> class, for `labels.meaning`. --labels comes first, then PhysioNet, then the profile."""
         physionet = physionet_run(path) if path else None
         known = (self.profile.labels if self.profile else {}) | (physionet.labels if physionet else {})
-        usual = {plain_label(code): plain_label(name) for code, name in known.items()}
-        return {code: name for code, name in usual.items() if not matches(code, self.labels)} | self.labels
+        defaults = {plain_label(code): plain_label(name) for code, name in known.items()}
+        kept = {code: name for code, name in defaults.items() if not matches(code, self.labels)}
+        return kept | self.labels
 
     def names_markers(self, name: str) -> bool:
         """Whether --markers asks for the stream, column or file of this name."""
@@ -75,7 +76,7 @@ class ReadOptions:
         return len(names) if names else None
 
     def rate(self, path: Path, stated_hz: float | None, measured_hz: float | None = None) -> float:
-        """The file's own word comes first, then --rate, then its timestamps, then the device."""
+        """The sampling rate: from the header, else --rate, else the timestamps, else the device."""
         if stated_hz is not None and _is_rate(stated_hz):
             if self.rate_hz is not None and abs(self.rate_hz / stated_hz - 1) > 1e-3:
                 log.warning(f"{path} states {stated_hz:g} Hz, so --rate {self.rate_hz:g} is not used for it.")

@@ -1,7 +1,4 @@
-"""What every reader returns.
-
-Limits on what is read, far above real use, so that a wrong or damaged file is refused at once.
-"""
+"""The `Recording` that every reader returns, and the size checks that readers make first."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +11,7 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.profile import MAX_CHANNELS
 from bci_stream.errors import InputError
 
+# Far above real use: the limits are there to refuse a wrong or damaged file before it fills memory.
 MAX_FILE_BYTES = 16 * 10**9
 MAX_VALUES = 10**9  # 4 GB in memory: 64 channels at 512 Hz for over 8 hours
 MIN_TRIAL_S, MAX_TRIAL_S = 0.25, 3600
@@ -30,7 +28,8 @@ def check_size(path: Path, samples: int, channels: int) -> None:
 
 
 def check_whole(path: Path, claimed_bytes: int) -> None:
-    if (size := path.stat().st_size) < claimed_bytes:
+    size = path.stat().st_size
+    if size < claimed_bytes:
         raise InputError(
             f"{path} is cut off: its header promises {claimed_bytes:,} bytes and it holds {size:,}. "
             "Copy, download or export it again."
@@ -38,7 +37,7 @@ def check_whole(path: Path, claimed_bytes: int) -> None:
 
 
 class NotARecordingError(InputError):
-    """Not a damaged recording but some other file, such as the notes that lie in a folder of recordings."""
+    """The file is something else, such as notes in a folder of recordings. A folder's reader skips it."""
 
 
 class Event(NamedTuple):
@@ -49,7 +48,7 @@ class Event(NamedTuple):
 
 class Gap(NamedTuple):
     sample: int  # index of the first sample after the gap
-    resume_s: float  # that sample's time; after a pause of unknown length, the clock just runs on
+    resume_s: float  # that sample's time; a pause of unknown length adds no time
 
 
 # Events by where they were found: "annotations", "stream NAME", "column NAME" or "file NAME".
@@ -65,8 +64,8 @@ class Recording:
     gaps: tuple[Gap, ...] = ()
     markers: Markers = field(default_factory=dict, repr=False)  # the same events, by where they were found
     left_out: tuple[str, ...] = ()  # the file's other signals and columns
-    start_s: float = 0.0  # what a table's own time column says at the first sample
-    path: Path | None = None  # its name may tell the person and what the codes mean
+    start_s: float = 0.0  # the value of a text table's time column at the first sample
+    path: Path | None = None  # a file's name may identify the person and the meaning of its codes
 
     @property
     def duration_s(self) -> float:

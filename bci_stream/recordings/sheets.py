@@ -11,7 +11,7 @@ from bci_stream.files import read_small_text, text_encoding
 MAX_BYTES = 50 * 10**6
 _HEADER_WITHIN_ROWS = 30
 _UNIT = re.compile(r"_(?:in_)?(s|secs?|seconds?|ms|msec|millisec(?:ond)?s?|samples?)$")
-Columns = Mapping[str, Sequence[str]]  # our name for a column -> the headings that it goes by, best first
+Columns = Mapping[str, Sequence[str]]  # our name for a column -> its accepted headings, best first
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Sheet:
     rows: list[tuple[int, dict[str, str]]]  # each filled row's line number, and its cells by our names
     headings: dict[str, str]  # our name -> the heading as written, for the columns that are there
     unused: list[str]  # the other headings
-    unused_cells: list[dict[str, str]]  # each row's cells under those
+    unused_cells: list[dict[str, str]]  # for each row, its cells under the unused headings
     bad_rows: list[str]  # what is wrong with each row that is left out, starting "line N"
 
 
@@ -29,7 +29,8 @@ def read_sheet(
     """None unless some header has one column from each group in `required`."""
     with path.open(encoding=encoding or text_encoding(path), errors="replace") as file:
         head = file.read(2**14).replace("\ufeff", "").replace("\0", "\ufffd").split("\n")
-    if (header := _find_header(head, columns, required)) is None:
+    header = _find_header(head, columns, required)
+    if header is None:
         return None
     skipped, delimiter, written = header
     places = _places(written, columns)
@@ -37,7 +38,8 @@ def read_sheet(
     rows, unused_cells, bad_rows = [], [], []
     lines = read_small_text(path, MAX_BYTES, encoding).split("\n")[skipped:]
     for number, row in _rows(lines, delimiter):
-        cells, line = dict(enumerate(cell.strip() for cell in row)), skipped + number
+        cells = dict(enumerate(cell.strip() for cell in row))
+        line = skipped + number
         if not any(cells.values()) or cells[0].startswith("# ") or _is_header(row, written):
             continue
         if any(cell.strip() for cell in row[len(written) :]):
@@ -64,7 +66,7 @@ def unit_of(heading: str) -> str:
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """A quoted cell may run over several lines, but a quote that is never closed takes only its own."""
+    """Each row with its line number. A quoted cell may span lines; an unclosed quote spoils only one line."""
     start = 0
     while start < len(lines):
         following = (lines[index] + "\n" for index in range(start, min(start + 50, len(lines))))
@@ -87,6 +89,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 def _find_header(
     lines: list[str], columns: Columns, required: Sequence[Sequence[str]]
 ) -> tuple[int, str, list[str]] | None:
+    """The header's line number, delimiter and cells."""
     for number, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
         rows = {mark: [cell.strip() for cell in split_cells(line, mark)] for mark in ",;\t|"}
         delimiter = max(rows, key=lambda mark: len(_places(rows[mark], columns)))
@@ -102,9 +105,12 @@ def _is_header(row: list[str], header: list[str]) -> bool:
 
 
 def _places(written: list[str], columns: Columns) -> dict[str, int]:
+    """The index in the header `written` of each of `columns` that is present."""
     headings = [_UNIT.sub("", plain_heading(cell)).replace("_", "") for cell in written]
-    found = {
-        name: [headings.index(key) for each in names if (key := each.replace("_", "")) in headings]
-        for name, names in columns.items()
-    }
-    return {name: places[0] for name, places in found.items() if places}
+    places = {}
+    for name, accepted in columns.items():
+        keys = [heading.replace("_", "") for heading in accepted]
+        found = [headings.index(key) for key in keys if key in headings]
+        if found:
+            places[name] = found[0]
+    return places

@@ -1,8 +1,9 @@
 """A simulated person: sources in a spherical head, as any set of electrodes would see them.
 
-It shows that the plumbing works. It says nothing of accuracy: its rhythms are far cleaner than anyone's.
+For tests and the demo. Its ERD is far cleaner than a real person's, so it says nothing about accuracy.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +13,9 @@ from bci_stream.devices.positions import position
 from bci_stream.errors import InputError
 from bci_stream.recordings.recording import Event, Recording
 
-# The share of their resting amplitude that the rhythms keep, over the (left, right) motor cortex.
+# ERD: the share of their resting amplitude that mu and beta keep, over the (left, right) motor cortex.
 RHYTHM_KEPT = {"rest": (1.0, 1.0), "left": (0.9, 0.1), "right": (0.1, 0.9), "active": (0.25, 0.25)}
-# For each of `_MOTOR_SITES`, in someone whose hands differ from front to back more than from side to side.
+# The same for each of `_MOTOR_SITES`, in a person whose left and right imagery differ mostly front to back.
 UNUSUAL_RHYTHM_KEPT = {
     "rest": (1.0,) * 10,
     "left": (0.7, 0.6, 0.2, 0.2, 1.0, 1.0, 1.0, 1.0, 0.2, 0.2),
@@ -40,17 +41,17 @@ class SimulatedPerson:
     def __init__(self, channels: Sequence[str], rate_hz: float, seed: int = 0) -> None:
         self.channels = tuple(channels)
         self.rate_hz = rate_hz
-        self.is_unusual = False  # whether a population model gets them partly wrong
+        self.is_unusual = False  # True uses UNUSUAL_RHYTHM_KEPT, which a population model partly misreads
         self._imagining = "rest"
         self._random = np.random.default_rng(seed)
         self._block = round(_BLOCK_S * rate_hz)
 
-        electrodes = np.array([position(name) or self._anywhere(1)[0] for name in channels])
+        electrodes = np.array([position(name) or self._random_sites(1)[0] for name in channels])
         rhythm_sites = np.array([position(name) for name in _MOTOR_SITES + _ALPHA_SITES])
-        background = _reach(self._anywhere(_BACKGROUND_SOURCES), electrodes, spread=0.5)
+        background = _lead_field(self._random_sites(_BACKGROUND_SOURCES), electrodes, width=0.5)
         background /= np.linalg.norm(background, axis=0)
-        self._mixing = np.vstack([_reach(rhythm_sites, electrodes, spread=0.45), background])
-        self._blink_uv = 180 * _reach(np.array([[0.0, 0.95, -0.3]]), electrodes, spread=0.7)[0]
+        self._mixing = np.vstack([_lead_field(rhythm_sites, electrodes, width=0.45), background])
+        self._blink_uv = 180 * _lead_field(np.array([[0.0, 0.95, -0.3]]), electrodes, width=0.7)[0]
         self._mains_uv = self._random.uniform(1, 4, len(channels))
         self._spectra = _source_spectra(2 * self._block, rate_hz)
 
@@ -73,22 +74,23 @@ class SimulatedPerson:
     def read(self, count: int) -> Floats:
         """The next samples in µV: (count, channels), float32."""
         if count > len(self._motor):
-            blocks = [self._next_block() for _ in range(-((len(self._motor) - count) // self._block))]
+            blocks = [self._next_block() for _ in range(math.ceil((count - len(self._motor)) / self._block))]
             self._motor = np.vstack([self._motor, *(motor for motor, _ in blocks)])
             self._others = np.vstack([self._others, *(others for _, others in blocks)])
-        target = np.resize(
-            (UNUSUAL_RHYTHM_KEPT if self.is_unusual else RHYTHM_KEPT)[self._imagining], _MOTORS
-        )
+        kept_by_class = UNUSUAL_RHYTHM_KEPT if self.is_unusual else RHYTHM_KEPT
+        target = np.resize(kept_by_class[self._imagining], _MOTORS)
         fading = np.exp(-np.arange(count + 1) / (REACTION_S * self.rate_hz))
         kept = target + np.outer(fading, self._kept - target)
         samples = self._others[:count] + (self._motor[:count] * kept[:-1]) @ self._mixing[:_MOTORS]
-        self._kept, self._motor, self._others = kept[-1], self._motor[count:], self._others[count:]
+        self._kept = kept[-1]
+        self._motor, self._others = self._motor[count:], self._others[count:]
         return np.asarray(samples, dtype=np.float32)
 
     def _next_block(self) -> tuple[Floats, Floats]:
-        """The motor sources (block, sources), and all that imagining leaves alone (block, channels)."""
+        """The motor sources (block, sources), and the signal unaffected by imagery (block, channels)."""
         drawn = self._draw_sources()
-        sources, self._tail = self._tail + drawn[: self._block], drawn[self._block :]
+        sources = self._tail + drawn[: self._block]
+        self._tail = drawn[self._block :]
         others = sources[:, _MOTORS:] @ self._mixing[_MOTORS:]
         others += self._random.normal(0, SENSOR_NOISE_UV, others.shape)
         times_s = np.arange(self._block) / self.rate_hz
@@ -108,7 +110,7 @@ class SimulatedPerson:
         taper = np.sin(np.pi * (np.arange(length) + 0.5) / length)
         return np.asarray(np.fft.irfft(white * self._spectra, length, axis=0) * taper[:, None])
 
-    def _anywhere(self, count: int) -> Floats:
+    def _random_sites(self, count: int) -> Floats:
         points = self._random.standard_normal((count, 3))
         points[:, 2] = np.abs(points[:, 2]) - 0.2
         return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True))
@@ -128,10 +130,10 @@ def simulate_recording(
     return Recording(np.vstack(pieces), rate_hz, tuple(channels), events)
 
 
-def _reach(sources: Floats, electrodes: Floats, spread: float) -> Floats:
+def _lead_field(sources: Floats, electrodes: Floats, width: float) -> Floats:
     """Volume conduction: how much of each source each electrode sees, (sources, electrodes)."""
     distances = np.linalg.norm(sources[:, None] - electrodes[None], axis=2)
-    return np.asarray((1 + (distances / spread) ** 2) ** -1.5)
+    return np.asarray((1 + (distances / width) ** 2) ** -1.5)
 
 
 def _source_spectra(length: int, rate_hz: float) -> Floats:

@@ -1,4 +1,7 @@
-"""From timestamps to a rate, gaps and the places of events."""
+"""Working out the sampling rate, the gaps and the times of events from a file's timestamps.
+
+Some software stamps samples as they arrive, in bunches: several samples at almost the same time, then a step.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,26 +12,29 @@ from bci_stream.arrays import Floats, Ints
 from bci_stream.recordings.recording import Gap
 
 SHORTEST_GAP_S = 0.1
-_SETTLING_S = 2.0  # late samples that were only held up have caught up by then
+_SETTLING_S = 2.0  # samples that were delayed, not lost, have caught up within this time
 _CLOCK_RESET_S = 1.0
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
 
 
 def rough_period_s(stamps_s: Floats) -> float | None:
-    """The time between samples, unmoved by gaps, bunches and coarse stamps."""
+    """The time between samples, robust to gaps, bunches and coarse timestamps."""
     ticks = _ticks(stamps_s)
     if len(ticks) < 2:
         return None
-    if (period_s := _even_period_s(stamps_s)) is not None:
+    period_s = _even_period_s(stamps_s)
+    if period_s is not None:
         return period_s
     span = min(max(len(ticks) // 8, 1), 1024)
     periods_s = (stamps_s[ticks[span:]] - stamps_s[ticks[:-span]]) / (ticks[span:] - ticks[:-span])
     usual_s = float(np.quantile(periods_s, 0.5, method="lower"))
-    return float(periods_s[abs(periods_s / usual_s - 1) < 0.25].mean()) if usual_s > 0 else None
+    if usual_s > 0:
+        return float(periods_s[abs(periods_s / usual_s - 1) < 0.25].mean())
+    return None
 
 
 def _even_period_s(stamps_s: Floats) -> float | None:
-    """Where the stamps are evenly spaced over long stretches, however many jumps lie between them."""
+    """The period, if the timestamps are evenly spaced over long stretches between jumps; otherwise None."""
     steps_s = np.diff(stamps_s)
     usual_s = float(np.median(steps_s))
     even = abs(steps_s - usual_s) < 0.3 * usual_s
@@ -39,27 +45,30 @@ def _even_period_s(stamps_s: Floats) -> float | None:
 
 
 def find_restarts(stamps_s: Floats) -> list[int]:
-    """Each sample at which time starts again: far back, or at its first value, as in a table of epochs."""
+    """The samples where time jumps far back, or returns to its first value as in a table of epochs."""
     steps_s = np.diff(stamps_s)
     again = (steps_s < -SHORTEST_GAP_S) & (stamps_s[1:] == stamps_s[0])
     return [int(sample) + 1 for sample in np.flatnonzero((steps_s < -_CLOCK_RESET_S) | again)]
 
 
 def find_breaks(stamps_s: Floats) -> list[tuple[int, float]]:
-    """Each sample that follows lost ones, and the seconds lost: 0 where time restarts, as that is unknown."""
-    if (period_s := rough_period_s(stamps_s)) is None:
+    """(first sample after a break, seconds lost). The loss is unknown where time restarts, and given as 0."""
+    period_s = rough_period_s(stamps_s)
+    if period_s is None:
         return []
     breaks = []
     for start, stop in pairwise([0, *find_restarts(stamps_s), len(stamps_s)]):
-        breaks += [(start, 0.0)] if start else []
+        if start:
+            breaks.append((start, 0.0))
         breaks += [(start + at, lost_s) for at, lost_s in _losses(stamps_s[start:stop], period_s)]
     return breaks
 
 
 def _losses(stamps_s: Floats, period_s: float) -> list[tuple[int, float]]:
-    """Jitter and bunching make stamps late for a moment. Only a loss makes all that follow late."""
+    """Jitter and bunching make timestamps late for a moment; only lost samples make all later ones late."""
     lateness_s = stamps_s - np.arange(len(stamps_s)) * period_s
-    jumps_s, shortest_s = np.diff(lateness_s), max(SHORTEST_GAP_S, 1.5 * period_s)
+    jumps_s = np.diff(lateness_s)
+    shortest_s = max(SHORTEST_GAP_S, 1.5 * period_s)
     breaks: list[tuple[int, float]] = []
     for sample in np.flatnonzero(jumps_s > shortest_s) + 1:
         reach = int(min((_SETTLING_S + jumps_s[sample - 1]) / period_s, 2**16)) + 1
@@ -73,10 +82,12 @@ def _losses(stamps_s: Floats, period_s: float) -> list[tuple[int, float]]:
 
 
 def measure_rate_hz(stamps_s: Floats, breaks: Sequence[tuple[int, float]]) -> float | None:
-    """The rate over the unbroken stretches; a usual rate where it is within a clock's error of one."""
+    """The rate over the unbroken stretches, rounded to a common rate if within 0.5% (clock error) of one."""
     samples, seconds = 0, 0.0
-    for piece in np.split(stamps_s, sorted({*(sample for sample, _ in breaks), *find_restarts(stamps_s)})):
-        if len(ticks := _ticks(piece)) > 1:
+    cuts = sorted({*(sample for sample, _ in breaks), *find_restarts(stamps_s)})
+    for piece in np.split(stamps_s, cuts):
+        ticks = _ticks(piece)
+        if len(ticks) > 1:
             samples += int(ticks[-1] - ticks[0])
             seconds += float(piece[ticks[-1]] - piece[ticks[0]])
     if seconds <= 0:
@@ -102,14 +113,15 @@ def sample_times_s(count: int, rate_hz: float, gaps: Sequence[Gap]) -> Floats:
 
 
 def place_markers(markers_s: Floats, stamps_s: Floats, times_s: Floats) -> list[float]:
-    """Each marker's time on the recording's clock, by the samples stamped around it.
+    """Convert marker timestamps to the recording's clock, using the samples stamped around each marker.
 
-    After a clock reset, two samples may have the same time. The markers' order tells them apart, or failing
-    that, a stamp that is exactly the marker's.
+    After a clock reset, two samples may have the same timestamp. The markers' order decides between them,
+    or failing that, a sample whose timestamp is exactly the marker's.
     """
     starts = [0, *find_restarts(stamps_s)]
     pieces = [np.maximum.accumulate(piece) for piece in np.split(stamps_s, starts[1:])]
-    onsets_s, current, previous_s = [], 0, -np.inf
+    onsets_s = []
+    current, previous_s = 0, -np.inf
     for marker_s in markers_s:
         holding = [at for at in range(current, len(pieces)) if pieces[at][0] <= marker_s <= pieces[at][-1]]
         later = [at for at in holding if at > current and marker_s < previous_s - _CLOCK_RESET_S]
@@ -124,5 +136,5 @@ def place_markers(markers_s: Floats, stamps_s: Floats, times_s: Floats) -> list[
 
 
 def _ticks(stamps_s: Floats) -> Ints:
-    """Where the clock moves on. The first stamp does not count: its tick may have begun long before."""
+    """The samples where the timestamp changes. Not sample 0, whose clock tick may have begun earlier."""
     return np.flatnonzero(np.diff(stamps_s)) + 1

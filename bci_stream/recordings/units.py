@@ -15,13 +15,13 @@ from bci_stream.files import printable
 log = logging.getLogger(__name__)
 
 _MICROVOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
-# EEG varies by tens of microvolts. These bound that variation, as it looks when read in the wrong unit.
+# EEG has a standard deviation of tens of microvolts. These are its upper bounds when stored in each unit.
 _LARGEST_IN_VOLTS, _LARGEST_IN_MILLIVOLTS, LARGEST_IN_MICROVOLTS = 2e-3, 0.3, 5000
 _STRETCH_SAMPLES = 512
 
 
 def microvolts_per(unit: str) -> float | None:
-    """None for a unit that is no voltage. The micro sign comes in many encodings, all of them non-ASCII."""
+    """None if `unit` is not a voltage. The micro sign has many encodings, so a non-ASCII prefix is micro."""
     parts = re.fullmatch(
         r"(|m|milli|n|nano|u|micro|\?|[^\0-\x7f]{1,2})[ -]?v(?:olts?)?", unit.strip("\0 ").lower()
     )
@@ -54,10 +54,10 @@ def scale_to_microvolts(
     if (factors != 1).any():
         with np.errstate(over="ignore", invalid="ignore"):
             samples *= factors
-    spread_uv = usual_spread(samples)
-    if spread_uv is None or _LARGEST_IN_MILLIVOLTS <= spread_uv <= LARGEST_IN_MICROVOLTS:
+    std_uv = typical_std(samples)
+    if std_uv is None or _LARGEST_IN_MILLIVOLTS <= std_uv <= LARGEST_IN_MICROVOLTS:
         return
-    if spread_uv < _LARGEST_IN_VOLTS and not given_uv and (factors == 1).all():
+    if std_uv < _LARGEST_IN_VOLTS and not given_uv and (factors == 1).all():
         log.warning(
             f"{path} {'states microvolts, but' if any(stated_uv) else 'states no unit, and'} its values are "
             "too small for microvolts: read as volts. If that is wrong, give --units."
@@ -65,17 +65,18 @@ def scale_to_microvolts(
         samples *= 1e6
     else:
         log.warning(
-            f"{path}: as read, its signal varies by {spread_uv:.2g} µV, where EEG varies by tens. If its "
+            f"{path}: as read, its signal varies by {std_uv:.2g} µV, where EEG varies by tens. If its "
             "unit is wrong, give --units with V, mV, uV, nV or the microvolts in one count."
         )
 
 
-def usual_spread(samples: Floats) -> float | None:
-    """Over short stretches, since a DC amplifier drifts by millivolts in the course of a recording."""
-    spreads = []
+def typical_std(samples: Floats) -> float | None:
+    """The median standard deviation of short stretches, because a DC amplifier drifts by millivolts."""
+    stds = []
     for start in range(0, len(samples), max(_STRETCH_SAMPLES, len(samples) // 10)):
         for channel in samples[start : start + _STRETCH_SAMPLES].T:
             finite = channel[np.isfinite(channel)]
-            if len(finite) and (spread := finite.std(dtype=np.float64)) > 0:
-                spreads.append(spread)
-    return float(np.median(spreads)) if spreads else None
+            std = finite.std(dtype=np.float64) if len(finite) else 0.0
+            if std > 0:
+                stds.append(std)
+    return float(np.median(stds)) if stds else None

@@ -78,20 +78,24 @@ class XdfWriter:
 
     def add_samples(self, stream_id: int, values: ArrayLike, times_s: ArrayLike) -> None:
         """`values` is (samples, channels) and `times_s` is (samples,)."""
-        header, times = self._streams[stream_id - 1].header, np.asarray(times_s, dtype=float)
+        header = self._streams[stream_id - 1].header
+        times = np.asarray(times_s, dtype=float)
         row = [
             ("time_bytes", "u1"),
             ("time", "<f8"),
             ("values", _DTYPES[header.format], (len(header.channels),)),
         ]
         rows = np.empty(len(times), dtype=np.dtype(row))
-        rows["time_bytes"], rows["time"], rows["values"] = 8, times, values
+        rows["time_bytes"] = 8
+        rows["time"] = times
+        rows["values"] = values
         if len(rows):
             self._add_rows(stream_id, rows.tobytes(), times.tolist())
 
     def add_text(self, stream_id: int, text: str | Sequence[str], time_s: float) -> None:
-        """One sample: a text, or one for each channel."""
-        encoded = [each.encode(errors="replace") for each in ([text] if isinstance(text, str) else text)]
+        """Add one sample: a single string, or a string for each channel."""
+        texts = [text] if isinstance(text, str) else text
+        encoded = [each.encode(errors="replace") for each in texts]
         row = b"".join(_length(len(each)) + each for each in encoded)
         self._add_rows(stream_id, struct.pack("<Bd", 8, time_s) + row, [time_s])
 

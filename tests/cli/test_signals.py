@@ -7,8 +7,8 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="plays Windows' signal with a POSIX one")
 
 PROGRAM = """
-import os, signal, time
-import bci_stream.cli.main as cli
+import os, signal, sys, time
+from bci_stream.cli import main, streams
 
 def work():
     try:
@@ -19,8 +19,9 @@ def work():
 
 signal.SIGBREAK = signal.SIGUSR1
 signal.signal(signal.SIGHUP, signal.{hang_up})
-cli._dispatch = work
-cli.main()
+streams.command = work
+sys.argv = ["bci-stream", "streams"]
+main.main()
 """
 
 

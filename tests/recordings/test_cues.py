@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bci_stream.lsl.replay import as_sent
 from bci_stream.recordings.events.cues import CueTracker
 from bci_stream.recordings.events.labels import AMBIGUOUS, meaning, parse_labels
 from bci_stream.recordings.events.trials import find_cues
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Gap, Recording
-from bci_stream.recordings.replaying import as_sent
 
 CLASSES = ("left", "right")
 CUES = [(6 + 8 * number, 0, CLASSES[number % 2]) for number in range(6)]

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
+from bci_stream.cli.inspect import summarise
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
 from bci_stream.recordings.datasets.runs import load_runs
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.reader import read_recording
-from bci_stream.recordings.summary import summarise
 
 FILES = """
 abm_x24_rewritten.edf bci2000.dat bdf_plus_openbci.bdf biosig_erds.gdf brainvision_int16.vhdr

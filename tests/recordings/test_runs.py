@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.recordings.datasets.manifests import read_manifest
 from bci_stream.recordings.datasets.runs import load_runs
-from bci_stream.recordings.datasets.sources import read_manifest
 from bci_stream.recordings.events.labels import parse_labels, task_classes
 from bci_stream.recordings.options import ReadOptions
 from tests.recordings.made_files import noise, table_text, write_brainvision, write_edf, write_gdf

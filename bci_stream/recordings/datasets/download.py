@@ -1,4 +1,4 @@
-"""Downloading PhysioNet's recordings. Nothing takes its final name before its checksum is right."""
+"""Resumable downloads from PhysioNet. A file gets its final name only after its checksum is verified."""
 
 import hashlib
 import re
@@ -18,7 +18,7 @@ _TIMEOUT_S = 30
 _TRIES = 4  # a download is given up after this many failures in a row with no new bytes
 _MAX_BYTES = 50 * 10**6  # the largest file is under 3 MB
 _AGAIN = "Run the same command again: it goes on where it stopped."
-OnProgress = Callable[[float], None]  # told the fraction of the file that has arrived
+OnProgress = Callable[[float], None]  # called with the fraction of the file that has arrived
 
 
 def fetch_checksums(base_url: str) -> dict[str, str]:
@@ -38,13 +38,13 @@ def fetch_checksums(base_url: str) -> dict[str, str]:
 
 
 def fetch_file(url: str, checksum: str, target: Path, on_progress: OnProgress) -> bool:
-    """False if `target` was there already."""
+    """Download to `target`. Returns False if it was there already."""
     if target.exists():
         if target.is_file() and _checksum(target) == checksum:
             return False
         raise InputError(f"{target} exists and differs from PhysioNet's. Move or delete it, and fetch again.")
     partial = target.with_name(f"{target.name}.part")
-    for _ in range(2):  # the first time, what an earlier command left may be to blame
+    for _ in range(2):  # a first mismatch may come from a stale partial file, so try once more from scratch
         _download(url, partial, on_progress)
         if _checksum(partial) == checksum:
             replace_patiently(partial, target)
@@ -64,7 +64,8 @@ def _download(url: str, partial: Path, on_progress: OnProgress) -> None:
         except (OSError, HTTPException) as error:
             refused = isinstance(error, HTTPError) and error.code < HTTPStatus.INTERNAL_SERVER_ERROR
             size = partial.stat().st_size
-            failures, most_bytes = 1 if size > most_bytes else failures + 1, max(size, most_bytes)
+            failures = 1 if size > most_bytes else failures + 1
+            most_bytes = max(size, most_bytes)
             if refused or failures == _TRIES:
                 if not size:
                     partial.unlink()
@@ -74,16 +75,16 @@ def _download(url: str, partial: Path, on_progress: OnProgress) -> None:
 
 def _append_rest(url: str, partial: Path, on_progress: OnProgress) -> None:
     have = partial.stat().st_size
+    request = Request(url, headers={"Range": f"bytes={have}-"} if have else {})
     try:
-        response = urlopen(
-            Request(url, headers={"Range": f"bytes={have}-"} if have else {}), timeout=_TIMEOUT_S
-        )
+        response = urlopen(request, timeout=_TIMEOUT_S)
     except HTTPError as error:
         error.close()
-        if error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:  # we have it all
+        if error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:  # the partial file is complete
             return
         raise
-    with response, partial.open("ab" if response.status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
+    mode = "ab" if response.status == HTTPStatus.PARTIAL_CONTENT else "wb"
+    with response, partial.open(mode) as file:
         total = file.tell() + (response.length or 0)
         while block := response.read1(2**16):
             file.write(block)
@@ -100,4 +101,5 @@ def _checksum(path: Path) -> str:
 
 
 def _cause(error: Exception) -> str:
-    return printable(str(error if isinstance(error, HTTPError) else getattr(error, "reason", error)), 200)
+    reason = error if isinstance(error, HTTPError) else getattr(error, "reason", error)
+    return printable(str(reason), 200)

@@ -16,16 +16,10 @@ log = logging.getLogger(__name__)
 
 UNNAMED_PERSON = "unnamed"
 _PEOPLE = ("person", "subject", "participant", "patient", "user", "subj", "sub")
+_ID_SUFFIXES = ("", "_id", "_name", "_code", "_no", "_nr", "_num", "_number")
 _COLUMNS = {
     "file": ("file", "file_name", "path", "file_path", "recording", "eeg_file"),
-    "person": (
-        *(
-            f"{who}{part}"
-            for who in _PEOPLE
-            for part in ("", "_id", "_name", "_code", "_no", "_nr", "_num", "_number")
-        ),
-        "pid",
-    ),
+    "person": (*(who + suffix for who in _PEOPLE for suffix in _ID_SUFFIXES), "pid"),
     "label": ("label", "class", "class_label", "class_name"),
 }
 _CODE_PAGES = (LEGACY_ENCODING, "mac_roman", "cp850", "cp1250", "cp1251", "cp932", "gb18030")
@@ -36,11 +30,14 @@ class Source:
     path: Path
     person: str
     label: str = ""  # the class of the whole file
-    in_folder: bool = False  # found by looking, not asked for by name
+    in_folder: bool = False  # found by searching a folder, not named by the user
 
 
 def read_manifest(path: Path, *, in_folder: bool = False) -> list[Source] | None:
-    """None for a file that is no manifest. In a folder, a bare list of files is none, such as BIDS' scans."""
+    """None if the file is not a manifest.
+
+    A table found `in_folder` also needs a person or label column, which rules out BIDS' scans.tsv.
+    """
     if path.suffix.lower() not in (*TEXT_SUFFIXES, ""):
         return None
     required = [["file"], ["person", "label"]] if in_folder else [["file"]]
@@ -48,7 +45,8 @@ def read_manifest(path: Path, *, in_folder: bool = False) -> list[Source] | None
     encodings = _CODE_PAGES if text_encoding(path) == LEGACY_ENCODING else (None,)
     errors = []
     for encoding in encodings:
-        if (sheet := read_sheet(path, _COLUMNS, required, encoding)) is None:
+        sheet = read_sheet(path, _COLUMNS, required, encoding)
+        if sheet is None:
             return None
         try:
             sources = _sources(path, sheet)
@@ -72,13 +70,14 @@ def read_manifest(path: Path, *, in_folder: bool = False) -> list[Source] | None
 def _sources(manifest: Path, sheet: Sheet) -> list[Source]:
     if sheet.bad_rows:
         raise InputError(f"{manifest}, {sheet.bad_rows[0]}.")
-    if not (rows := sheet.rows):
+    if not sheet.rows:
         raise InputError(f"The manifest {manifest} lists no files. Add a row for each recording.")
     spellings: dict[str, str] = {}  # "Ann" and "ann" are one person, who must not be on both sides of a split
-    has_people = any(row["person"] for _, row in rows)
+    has_people = any(row["person"] for _, row in sheet.rows)
     sources = []
-    for line, row in rows:
-        if not row["file"] or (path := _locate(manifest.parent, row["file"])) is None:
+    for line, row in sheet.rows:
+        path = _locate(manifest.parent, row["file"]) if row["file"] else None
+        if path is None:
             raise InputError(
                 f"{manifest}, line {line}: there is no file '{printable(row['file'], 200)}'. "
                 "Give its path from the manifest's folder."
@@ -92,19 +91,20 @@ def _sources(manifest: Path, sheet: Sheet) -> list[Source]:
 
 
 def person_in_name(path: Path) -> str:
-    """By the naming of PhysioNet, BIDS or BCI Competition IV. Other files all count as one person's."""
-    if run := physionet_run(path):
+    """The person in a PhysioNet, BIDS or BCI Competition IV file name. All other files share one person."""
+    run = physionet_run(path)
+    if run:
         return run.person
     parts = re.match(r"sub-[A-Za-z0-9]+|A0\d(?=[TE]\.gdf$)", path.name)
     return parts[0] if parts else UNNAMED_PERSON
 
 
 def _locate(folder: Path, written: str) -> Path | None:
-    """The file, though its path was written on a system with other slashes, letter case or accents."""
+    """Find a file whose path may have been written with another system's slashes, case or accents."""
     relative = Path(written.replace("\\", "/"))
     try:
-        if (found := folder / relative).is_file():
-            return found
+        if (folder / relative).is_file():
+            return folder / relative
         found = folder
         for part in relative.parts:
             if (found / part).exists():

@@ -12,9 +12,8 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
-from bci_stream.recordings.datasets.batch import read_all
 from bci_stream.recordings.datasets.physionet import CREDIT, physionet_run
-from bci_stream.recordings.datasets.sources import Source
+from bci_stream.recordings.datasets.sources import Source, read_all
 from bci_stream.recordings.events.cues import Cue, Length
 from bci_stream.recordings.events.labels import REST, class_in_task, meaning, plain_label, task_classes
 from bci_stream.recordings.events.trials import CueReport, Trial, find_cues
@@ -27,7 +26,7 @@ __all__ = ["Run", "Trial", "fingerprint", "load_runs", "signature"]
 log = logging.getLogger(__name__)
 
 _COMPARED_SAMPLES = 512
-_ROUNDING_SHARE = 0.02  # of the signal's variation: the most that saving it in another format changes
+_ROUNDING_SHARE = 0.02  # the most that another format's rounding changes, relative to sample-to-sample steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +38,16 @@ class Run:
     fingerprint: str
     credit: str = ""
     rests: tuple[Trial, ...] = ()  # the stretches marked rest, whatever the task
-    cues: tuple[Trial, ...] = ()  # every cue under its own label, of the task or not
+    cues: tuple[Trial, ...] = ()  # every cue with its original label, whether or not it is in the task
 
 
 def fingerprint(recording: Recording) -> str:
-    """The same for the same samples, whatever the file is called."""
+    """A hash of the samples, which identifies a recording whatever its file is called."""
     return hashlib.sha256(np.ascontiguousarray(recording.samples_uv, "<f4").data).hexdigest()[:16]
 
 
 def signature(recording: Recording) -> str:
-    """Made of where the samples rise. Unlike a fingerprint, it survives MNE's rounding and another unit."""
+    """A hash of where the samples rise. Unlike `fingerprint`, it survives MNE's rounding and rescaling."""
     samples_uv = recording.samples_uv
     return hashlib.sha256(np.packbits(samples_uv[1:] > samples_uv[:-1]).data).hexdigest()[:16]
 
@@ -60,40 +59,48 @@ def load_runs(
     *,
     every_class: bool = True,
 ) -> list[Run]:
-    """The runs in files, folders, manifests, MNE Raws and recordings, with a note on their cues.
+    """Load the runs in files, folders, manifests, MNE Raws and recordings, and log a summary of their cues.
 
-    A profile will do for `options`. Unless `every_class` is off, each class needs a trial.
+    `options` may be just a profile. With `every_class`, a class that has no trial is an error.
     """
     if not isinstance(options, ReadOptions):
         options = ReadOptions.parse(options)
     classes = task_classes(task)
     runs: list[Run] = []
-    total, found, skipped = CueReport(), Counter[str](), []
+    total = CueReport()
+    found: Counter[str] = Counter()
+    skipped = []
     loaded = read_all(items, options)
-    for (source, recording), name in zip(loaded, _unique_names([each for each, _ in loaded]), strict=True):
+    names = _unique_names([source for source, _ in loaded])
+    for (source, recording), name in zip(loaded, names, strict=True):
         codes = options.label_map(recording.path)
-        account = _account(source, recording, codes, classes, options.trial_s)
-        run = _run(source, name, recording, account.cues, classes)
-        found += (here := _labels_in(source, recording, codes))
-        is_needed = not (source.in_folder or source.label or run.credit)
-        if not run.trials and is_needed:
+        report = _cue_report(source, recording, codes, classes, options.trial_s)
+        run = _run(source, name, recording, report.cues, classes)
+        labels = _labels_in(source, recording, codes)
+        found += labels
+        # A folder, a labelled manifest or PhysioNet may well hold runs of other tasks.
+        may_skip = source.in_folder or source.label or run.credit
+        if not run.trials and not may_skip:
             problem = f"{source.path} has no trials of {task}"
-            if account.problems or account.dropped:
-                raise InputError(f"{problem}. {' '.join(account.problems) or account.describe(classes)}")
-            raise _labels_error(problem, here, classes)
-        for problem in account.problems:
+            if report.problems or report.dropped:
+                raise InputError(f"{problem}. {' '.join(report.problems) or report.describe(classes)}")
+            raise _labels_error(problem, labels, classes)
+        for problem in report.problems:
             log.warning(f"{source.path}: {problem}")
         if not run.trials:
             skipped.append(name)
-        elif first := next((each for each in runs if _are_copies(each, run)), None):
-            log.warning(f"Skipped {source.path}: it has the same samples as {first.name}.")
+            continue
+        original = next((each for each in runs if _are_copies(each, run)), None)
+        if original:
+            log.warning(f"Skipped {source.path}: it has the same samples as {original.name}.")
         else:
             runs.append(run)
-            total.add(account)
+            total.add(report)
     present = {trial.label for run in runs for trial in run.trials}
     if runs:
         log.warning(total.describe(classes))
-    if (missing := [name for name in classes if name not in present]) and (every_class or not present):
+    missing = [name for name in classes if name not in present]
+    if missing and (every_class or not present):
         raise _labels_error(f"There are no trials of {' or '.join(missing)}", found, classes)
     if skipped:
         log.warning(f"Skipped, as not runs of {task}: {listing(skipped, 12)}.")
@@ -101,7 +108,7 @@ def load_runs(
 
 
 def _are_copies(first: Run, second: Run) -> bool:
-    """The same samples, but for the rounding of another format, as in an EDF and its export as CSV."""
+    """Whether two runs have the same samples apart from rounding, as an EDF and its CSV export do."""
     if first.fingerprint == second.fingerprint:
         return True
     one, other = first.recording.samples_uv, second.recording.samples_uv
@@ -113,7 +120,7 @@ def _are_copies(first: Run, second: Run) -> bool:
 
 
 def _differ_by_rounding(one: Floats, other: Floats) -> bool:
-    """Judged by the steps between samples, of which an offset or a drift is no part."""
+    """Differences are compared with the steps between samples, which offset and drift do not inflate."""
     with np.errstate(all="ignore"):
         return all(
             np.nansum(abs(a - b)) <= _ROUNDING_SHARE * np.nansum(abs(np.diff(a)))
@@ -122,7 +129,7 @@ def _differ_by_rounding(one: Floats, other: Floats) -> bool:
         )
 
 
-def _account(
+def _cue_report(
     source: Source,
     recording: Recording,
     codes: dict[str, str],
@@ -137,10 +144,11 @@ def _account(
 
 def _run(source: Source, name: str, recording: Recording, found: list[Cue], classes: tuple[str, ...]) -> Run:
     cues = tuple(Trial(cue.onset_s, cue.duration_s, cue.label) for cue in found)
-    trials = tuple(cue._replace(label=label) for cue in cues if (label := class_in_task(cue.label, classes)))
+    in_task = [(cue, class_in_task(cue.label, classes)) for cue in cues]
+    trials = tuple(cue._replace(label=label) for cue, label in in_task if label)
     rests = tuple(cue for cue in cues if cue.label == REST)
     credit = CREDIT if physionet_run(source.path) else ""
-    # The pauses in a run of fists and feet do not make it a run of rest-left-right.
+    # PhysioNet's runs of fists and feet have rests too, which must not make them runs of rest-left-right.
     if credit and len(cues) > len(rests) and all(trial.label == REST for trial in trials):
         trials = ()
     return Run(name, source.person, recording, trials, fingerprint(recording), credit, rests, cues)
@@ -173,7 +181,9 @@ def _labels_error(problem: str, found: Counter[str], classes: tuple[str, ...]) -
 
 def _unique_names(sources: Sequence[Source]) -> list[str]:
     """Each file's name without its suffix, or its path where two would be the same."""
-    stems, seen, names = Counter(source.path.stem for source in sources), Counter[str](), []
+    stems = Counter(source.path.stem for source in sources)
+    seen: Counter[str] = Counter()
+    names = []
     for path in (source.path for source in sources):
         name = printable(path.stem if stems[path.stem] == 1 else path.as_posix(), 4096)
         seen[name] += 1  # two parts of one Raw have the same path too

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 PAUSES = "pauses"  # a source of markers that holds only breaks
 _TRIGGER_BITS = 0xFFFF  # in a status word, the bits above report the amplifier's state
 _RESUMED_BIT = 1 << 16  # BioSemi's goes high where recording starts, and where it resumes after a pause
-_MOST_UNNAMED_CODES = 32
+_MOST_UNNAMED_CODES = 32  # a column that is not named as markers may have this many distinct codes
 _GRAZ_TRIAL_START = 768  # a multiple of 256 that is a code of its own, beside the cues 769 to 772
 
 
@@ -41,9 +41,10 @@ def column_markers(
     found: dict[str, list[Event]] = {}
     pauses = []
     for label, words, times_s in columns:
-        values, its_pauses = split_status(label, words, times_s, options)
-        pauses += its_pauses
-        if (codes := whole_codes(values)) is not None:
+        values, column_pauses = split_status(label, words, times_s, options)
+        pauses += column_pauses
+        codes = whole_codes(values)
+        if codes is not None:
             events = held_events(without_offset(path, label, codes, options), times_s, 0)
             found.setdefault(label, []).extend(events)
     return {**likeliest(found, options, named), PAUSES: pauses}
@@ -52,7 +53,7 @@ def column_markers(
 def split_status(
     label: str, values: NDArray[Any], times_s: Floats, options: ReadOptions
 ) -> tuple[NDArray[Any], list[Event]]:
-    """The trigger lines of BioSemi's status word, in whatever format it was saved, and its pauses."""
+    """Split BioSemi's status word into its trigger codes and its pauses. Other columns are returned as is."""
     is_mapped_whole = any(code.isdecimal() and float(code) > _TRIGGER_BITS for code in options.labels)
     if label.casefold() != "status" or is_mapped_whole or not (abs(values) > _TRIGGER_BITS).any():
         return values, []
@@ -64,17 +65,17 @@ def split_status(
 def likeliest(
     found: dict[str, list[Event]], options: ReadOptions, named: Sequence[str]
 ) -> dict[str, list[Event]]:
-    """The columns that are plainly markers. If those are empty, the next likeliest, by name or content."""
+    """The columns that are clearly markers. Failing those, the next likeliest by name or content."""
     filled = {label: events for label, events in found.items() if events}
-    chosen = (
-        [
-            each
-            for each in filled
-            if each in named or is_only_marker_column(each) or options.names_markers(each)
-        ]
-        or [each for each in filled if is_marker_column(each)]
-        or [each for each, events in filled.items() if _look_like_cues([event.label for event in events])]
-    )
+    chosen = [
+        label
+        for label in filled
+        if label in named or is_only_marker_column(label) or options.names_markers(label)
+    ]
+    if not chosen:
+        chosen = [label for label in filled if is_marker_column(label)]
+    if not chosen:
+        chosen = [label for label, events in filled.items() if _look_like_cues([e.label for e in events])]
     return {f"column {label}": filled[label] for label in chosen}
 
 
@@ -83,7 +84,7 @@ def _look_like_cues(labels: list[str]) -> bool:
 
 
 def codes_among_eeg(path: Path, recording: Recording, options: ReadOptions) -> dict[str, list[Event]]:
-    """A channel that is only numbered, and so was taken for EEG, may be an amplifier's trigger input."""
+    """Events from numbered channels that were taken for EEG but are mostly 0, as a trigger input is."""
     sparse = [
         (name, values)
         for name, values in zip(recording.channels, recording.samples_uv.T, strict=True)
@@ -96,7 +97,7 @@ def codes_among_eeg(path: Path, recording: Recording, options: ReadOptions) -> d
 
 
 def whole_codes(values: NDArray[Any]) -> Ints | None:
-    """None for values that are not codes, such as an analogue input under a marker's name."""
+    """The values as integer codes; None if they never change or are a signal, such as an analogue input."""
     values = _finite(values)
     codes: Ints = np.rint(values).astype(np.int64)
     changes = int(np.count_nonzero(np.diff(codes)))
@@ -109,35 +110,36 @@ def _finite(values: NDArray[Any]) -> Floats:
 
 
 def _is_signal(values: Floats, changes: int, samples: int) -> bool:
-    """Codes are whole numbers, and hold still most of the time."""
+    """Whether values are a signal. Codes are whole numbers, and seldom change."""
     return changes > max(samples / 4, 8) or bool(abs(values - np.rint(values)).max() > 0.25)
 
 
 def without_offset(path: Path, label: str, codes: Ints, options: ReadOptions) -> Ints:
-    """A status word idles at some high value, to which each trigger is added."""
-    # A port may read 0 for a moment as it starts.
-    if len(live := codes[codes != 0]) < 0.99 * len(codes):
+    """Subtract the idle level of a trigger port that rests at a high value and adds each code to it."""
+    nonzero = codes[codes != 0]
+    if len(nonzero) < 0.99 * len(codes):  # not 100%, because a port may read 0 for a moment as it starts
         return codes
-    if any(str(value) in options.labels for value in np.unique(live)[:1000]):
+    if any(str(value) in options.labels for value in np.unique(nonzero)[:1000]):
         return codes
-    triggers = live & _TRIGGER_BITS if not 0 < live.min() <= _TRIGGER_BITS else live
-    if not is_offset(idle := int(triggers.min())) or np.count_nonzero(triggers == idle) <= len(codes) / 10:
+    triggers = nonzero if 0 < nonzero.min() <= _TRIGGER_BITS else nonzero & _TRIGGER_BITS
+    idle = int(triggers.min())
+    if not is_offset(idle) or np.count_nonzero(triggers == idle) <= len(codes) / 10:
         return codes
-    log.warning(f"{path}: {label} idles at {live[triggers.argmin()]}, which is taken off its codes.")
+    log.warning(f"{path}: {label} idles at {nonzero[triggers.argmin()]}, which is taken off its codes.")
     without = np.zeros_like(codes)
     without[codes != 0] = triggers - idle
     return without
 
 
 def is_offset(idle: int) -> bool:
-    """Whether a marker column that rests at this value has only its unused lines high."""
+    """Whether a resting value is an offset: unused high bits are set, and the 8 trigger bits are clear."""
     return idle % 256 == 0 and idle != _GRAZ_TRIAL_START
 
 
 def held_events(
     column: NDArray[Any], times_s: Floats, nothing: object, cuts: Sequence[int] = ()
 ) -> list[Event]:
-    """An event for each stretch of one value but `nothing`. A new stretch also starts at each of `cuts`.
+    """An event for each stretch of one value other than `nothing`. Each of `cuts` starts a new stretch.
 
     A stretch of one sample states no duration.
     """
@@ -156,7 +158,7 @@ def held_events(
 
 
 class CodeColumn:
-    """Finds where codes begin in a live stream's column, by the rules above but a chunk at a time."""
+    """Finds markers in a live stream's trigger column, a chunk at a time, by the rules used for files."""
 
     def __init__(self, label: str, known_codes: Collection[str] = ()) -> None:
         self.label, self._known_codes = label, known_codes
@@ -165,19 +167,21 @@ class CodeColumn:
         self._is_signal = self._is_status_word = False
 
     def read(self, values: Floats) -> list[tuple[int, str]]:
-        """The place in `values` and the code of each marker."""
+        """(index in `values`, code) of each marker that starts in this chunk."""
         self._samples += len(values)
         if self._is_signal or not len(values) or (values == self._last).all():
             return []
         values = _finite(values)
-        if self._last is None and str(first := int(values[0])) not in self._known_codes:
+        first = int(values[0])
+        if self._last is None and str(first) not in self._known_codes:
             self._is_status_word = not 0 <= first <= _TRIGGER_BITS
             self._idle = first & _TRIGGER_BITS if is_offset(first & _TRIGGER_BITS) else 0
         self._last = float(values[-1])
         codes = np.rint(values).astype(np.int64)
         codes = (codes & _TRIGGER_BITS if self._is_status_word else codes) - self._idle
         starts = np.flatnonzero(np.diff(codes, prepend=self._code))
-        self._code, self._changes = int(codes[-1]), self._changes + len(starts)
+        self._code = int(codes[-1])
+        self._changes += len(starts)
         if _is_signal(values, self._changes, self._samples):
             self._is_signal = True
             log.warning(

@@ -22,7 +22,7 @@ from bci_stream.recordings.sheets import Sheet, read_sheet, unit_of
 log = logging.getLogger(__name__)
 
 _EVENT_FILE = re.compile(r"(?:(.*)[._ -])?(?:events|intervalmarker)\.(?:edf|csv|tsv|txt)", re.I)
-# A recording may be called "eeg_with_markers.csv", so these count only beside one that they are named after.
+# These endings count only after a recording's name, since a recording may be called "eeg_with_markers.csv".
 _MARKER_FILE = re.compile(r"(.+)[._ -](?:event|markers?|triggers?|annotations?)\.(?:csv|tsv|txt)", re.I)
 # What B-Alert, BIDS, MNE and EmotivPRO (.md.pm.bp) add to a recording's name.
 _RECORDING_PART = re.compile(r"(?:[._ -]signals)?(?:[._ -]raw)?$|_eeg$|(?:\.[a-z]{2})+$", re.I)
@@ -46,7 +46,8 @@ def is_event_file(path: Path) -> bool:
 def events_beside(path: Path, recording: Recording, options: ReadOptions) -> Markers:
     """From NAME.Events.edf (B-Alert), NAME_events.tsv (BIDS) or NAME_intervalMarker.csv (EmotivPRO)."""
     problems = []
-    for other in (beside := _files_beside(path)):
+    beside = _files_beside(path)
+    for other in beside:
         try:
             if other.suffix.lower() == ".edf":
                 events, column = _read_edf(other, path, options), None
@@ -55,7 +56,8 @@ def events_beside(path: Path, recording: Recording, options: ReadOptions) -> Mar
         except (OSError, ValueError) as error:
             problems.append(f"The events in {other} are not used. {error}")
             continue
-        if unread := [each.name for each in beside if each != other]:
+        unread = [each.name for each in beside if each != other]
+        if unread:
             log.warning(f"{path}: its events are read from {other.name}, and not from {listing(unread)}.")
         if events and 0.1 < abs(recording.start_s) < recording.duration_s:
             log.warning(
@@ -77,26 +79,33 @@ def _files_beside(path: Path) -> list[Path]:
     recordings = [other for other in siblings if other.suffix == path.suffix and not is_event_file(other)]
     # A bare Events.edf can only be matched to a recording that is alone in its folder.
     alone = len(recordings) == 1
-    stems = {path.stem.casefold(), _RECORDING_PART.sub("", path.stem).casefold(), *([""] if alone else [])}
-    beside = [
-        other
-        for other in siblings
-        if (parts := _EVENT_FILE.fullmatch(other.name) or _MARKER_FILE.fullmatch(other.name))
-        and (parts[1] or "").casefold() in stems
-    ]
+    stems = {path.stem.casefold(), _RECORDING_PART.sub("", path.stem).casefold()}
+    if alone:
+        stems.add("")
+    beside = [other for other in siblings if _named_after(other, _EVENT_FILE, _MARKER_FILE) in stems]
     if alone and not beside:
         taken = {other.stem.casefold() for other in siblings}
         for other in siblings:
-            if (parts := _EVENT_FILE.fullmatch(other.name)) and (parts[1] or "").casefold() not in taken:
+            if is_event_file(other) and _named_after(other, _EVENT_FILE) not in taken:
                 name = f"{path.stem}.events{other.suffix}"
                 log.warning(f"{path}: passed over {other.name}. If it belongs to it, rename it {name}.")
     return sorted(beside, key=lambda other: other.suffix.lower() == ".edf")
 
 
+def _named_after(path: Path, *patterns: re.Pattern[str]) -> str | None:
+    """The recording's name within an events file's name: "" for a bare events.csv, None for other files."""
+    for pattern in patterns:
+        parts = pattern.fullmatch(path.name)
+        if parts:
+            return (parts[1] or "").casefold()
+    return None
+
+
 def _read_edf(path: Path, recording_path: Path, options: ReadOptions) -> list[Event]:
     from bci_stream.recordings.formats.edf import read_events
 
-    if not (events := read_events(path, recording_path, options)):
+    events = read_events(path, recording_path, options)
+    if not events:
         raise InputError(
             "It has no EDF+ annotations and no marker signal. Export its events with B-Alert Lab, "
             f"and save them as {path.with_suffix('.csv').name} with the columns onset (seconds) and label."
@@ -112,7 +121,8 @@ def _read_table(path: Path, recording: Recording, options: ReadOptions) -> tuple
     labels, numbers, bad_rows = [], [], list(sheet.bad_rows)
     for line, row in sheet.rows:
         texts = [row[name] for name in names if not is_missing(row[name])]
-        label = next(filter(is_break, (row[name] for name in _LABELS)), texts[0] if texts else None)
+        breaks = [row[name] for name in _LABELS if is_break(row[name])]
+        label = next(iter(breaks + texts), None)
         onset, duration, end = (to_number(row[name], decimal) for name in _TIMES)
         if label is None:
             bad_rows.append(f"line {line} has no label")
@@ -131,11 +141,12 @@ def _read_table(path: Path, recording: Recording, options: ReadOptions) -> tuple
         log.warning(f"{path} gives no durations. Its columns {listing(unread, 12)} are not used.")
     warn_if_guessed(path, labels)
     events = list(map(Event, onsets_s.tolist(), durations_s.tolist(), labels))
-    return events, next(filter(options.names_markers, (sheet.headings[name] for name in names)), None)
+    headings = [sheet.headings[name] for name in names]
+    return events, next(filter(options.names_markers, headings), None)
 
 
 def _read_every_column(path: Path) -> Sheet:
-    """Columns with no usual heading go by the one that they have."""
+    """Read the sheet, keeping unrecognised columns too, under their headings as written."""
     columns = _TIMES | {name: (name,) for name in _LABELS}
     sheet = read_sheet(path, columns, [["onset"], _LABELS]) or read_sheet(path, columns, [["onset"]])
     if sheet is None or any(map(electrode_of, sheet.unused)):
@@ -145,17 +156,18 @@ def _read_every_column(path: Path) -> Sheet:
 
 
 def _label_columns(path: Path, sheet: Sheet, options: ReadOptions) -> list[str]:
-    """The columns to take each row's label from, best first: one that holds cues, if any does."""
+    """The columns to take each row's label from, best first. A column that holds cues is best."""
     others = [name for name in sheet.headings if name not in (*_TIMES, *_LABELS)]
     usual = [name for name in _LABELS if name in sheet.headings]
-    if wanted := [name for name in (*usual, *others) if options.names_markers(sheet.headings[name])]:
+    wanted = [name for name in (*usual, *others) if options.names_markers(sheet.headings[name])]
+    if wanted:
         return wanted
     cells = {
         name: {row[name] for _, row in sheet.rows if not is_missing(row[name])} for name in usual + others
     }
     filled = [name for name in usual if cells[name]]
     best = next((name for name in filled if holds_cues(cells[name], options.label_map())), None)
-    # Only words count under other headings, and only where there is no usual one: they may be responses.
+    # Under an unrecognised heading, only class names count as cues: numbers there may be responses.
     worded = [] if best else [name for name in others if holds_cues(cells[name], {})]
     if not usual and not worded:
         raise InputError(_NEEDS)
@@ -174,7 +186,8 @@ def _in_seconds(path: Path, sheet: Sheet, numbers: Floats, recording: Recording)
     """Onsets and durations, from (rows, 3) of onset, duration and end in the units of their headings."""
     onset_unit, duration_unit, end_unit = (unit_of(sheet.headings.get(name, "")) for name in _TIMES)
     onsets_s = _clock_s(numbers[:, 0], onset_unit, recording)
-    stated, steps_s = numbers[numbers[:, 1] > 0, 1], np.diff(np.unique(onsets_s))
+    stated = numbers[numbers[:, 1] > 0, 1]
+    steps_s = np.diff(np.unique(onsets_s))
     usual_step_s = float(np.median(steps_s)) if len(steps_s) else math.inf
     too_long_s = max(_TOO_LONG_RATIO * usual_step_s, LONGEST_OPEN_TRIAL_S)
     if not duration_unit and len(stated) > 2 and np.median(stated) > too_long_s:
@@ -190,7 +203,7 @@ def _in_seconds(path: Path, sheet: Sheet, numbers: Floats, recording: Recording)
 
 
 def _clock_s(times: Floats, unit: str, recording: Recording) -> Floats:
-    """A count of samples leaves out the time that was lost in gaps."""
+    """Convert to the recording's clock. A time in samples omits what was lost in gaps, so that is added."""
     times_s: Floats = times / _per_second(unit, recording)
     if unit.startswith("sample") and recording.gaps:
         samples, resumes_s = np.array([(0, 0.0), *recording.gaps]).T
@@ -200,4 +213,6 @@ def _clock_s(times: Floats, unit: str, recording: Recording) -> Floats:
 
 
 def _per_second(unit: str, recording: Recording) -> float:
-    return 1e3 if unit.startswith("m") else recording.rate_hz if unit.startswith("sample") else 1.0
+    if unit.startswith("sample"):
+        return recording.rate_hz
+    return 1e3 if unit.startswith("m") else 1.0

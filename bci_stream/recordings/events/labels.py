@@ -1,6 +1,6 @@
-"""Tasks and their classes. A task is its classes joined by hyphens, such as rest-left-right.
+"""Tasks, their classes, and the class that a marker's text stands for.
 
-What a marker's text stands for.
+A task is its classes joined by hyphens, such as rest-left-right.
 """
 
 import re
@@ -11,6 +11,9 @@ from fnmatch import fnmatchcase
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 
+DEFAULT_TASK = "left-right"
+REST, ACTIVE = "rest", "active"
+MOVEMENTS = ("left", "right", "fists", "feet", "tongue")
 AMBIGUOUS = "(more than one class)"  # the meaning of a marker that wildcards of two classes match
 _SYNONYMS = {
     "left hand": "left", "left fist": "left", "right hand": "right", "right fist": "right",
@@ -28,8 +31,9 @@ def plain_label(label: str) -> str:
 
 
 def meaning(label: str, labels: Mapping[str, str]) -> str:
-    """The class that `labels` gives a marker, by its code or else by a wildcard; or its own plain text."""
-    spellings = _spellings(own := plain_label(label))
+    """The class that `labels` gives a marker, by exact code or else by wildcard; otherwise its plain text."""
+    plain = plain_label(label)
+    spellings = _spellings(plain)
     for spelling in spellings:
         if spelling in labels:
             return labels[spelling]
@@ -38,18 +42,23 @@ def meaning(label: str, labels: Mapping[str, str]) -> str:
     narrowest = [
         code for code in patterns if not any(other != code and matches(other, [code]) for other in patterns)
     ]
-    if classes := {labels[code] for code in narrowest or patterns}:
+    classes = {labels[code] for code in narrowest or patterns}
+    if classes:
         return classes.pop() if len(classes) == 1 else AMBIGUOUS
-    word = re.fullmatch(r"(?:comment|stimulus)/(\D+)", own)
-    return plain_label(word[1]) if word else own
+    word = re.fullmatch(r"(?:comment|stimulus)/(\D+)", plain)
+    return plain_label(word[1]) if word else plain
 
 
 def _spellings(code: str) -> list[str]:
     """BrainVision's "stimulus/s 1" is also known as s1 and 1. A response's code is never a bare number."""
     bare = re.sub(r"^(?:comment|stimulus|event|marker|trigger)/|^response/(?=r ?\d)", "", code)
     spellings = [code, plain_label(bare)]
-    if lettered := re.fullmatch(r"([sr]) ?(\d+)", bare):
-        spellings += [lettered[1] + lettered[2], *([lettered[2]] if lettered[1] == "s" else [])]
+    lettered = re.fullmatch(r"([sr]) ?(\d+)", bare)
+    if lettered:
+        letter, number = lettered.groups()
+        spellings.append(letter + number)
+        if letter == "s":
+            spellings.append(number)
     return spellings
 
 
@@ -66,16 +75,14 @@ def parse_labels(given: str | Mapping[str, str] | None) -> dict[str, str]:
     pairs = _PAIR.findall(given) if isinstance(given, str) else (given or {}).items()
     labels: dict[str, str] = {}
     for written, name in pairs:
-        span = re.fullmatch(r"(\d{1,4})-(\d{1,4})", str(written))
-        for code in [str(written), *map(str, range(int(span[1]), int(span[2]) + 1) if span else ())]:
+        codes = [str(written)]
+        span = re.fullmatch(r"(\d{1,4})-(\d{1,4})", codes[0])
+        if span:
+            codes += map(str, range(int(span[1]), int(span[2]) + 1))
+        for code in codes:
             if labels.setdefault(plain_label(code), plain_label(name)) != plain_label(name):
                 raise InputError(f"--labels gives {printable(code)} two classes. Give each code one.")
     return labels
-
-
-DEFAULT_TASK = "left-right"
-REST, ACTIVE = "rest", "active"
-MOVEMENTS = ("left", "right", "fists", "feet", "tongue")
 
 
 def task_classes(task: str) -> tuple[str, ...]:
@@ -90,7 +97,7 @@ def task_classes(task: str) -> tuple[str, ...]:
 
 
 def class_in_task(label: str, classes: tuple[str, ...]) -> str | None:
-    """The class that a label counts as. `active` takes in any movement that has no class of its own."""
+    """The class that a label counts as, if any. `active` covers every movement that is not itself a class."""
     plain = plain_label(label)
     for name in classes:
         if plain_label(name) == plain:

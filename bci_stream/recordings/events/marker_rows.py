@@ -9,7 +9,7 @@ _MARKER_STREAM = re.compile(r"marker|event|trig|stim|cue|annot", re.I)
 _CLOCK = re.compile(r"time|stamp|clock", re.I)
 _LARGEST_CODE = 10**9  # a larger number is a time since 1970
 _HELD_WITHIN_S = 0.25
-SLOWEST_HELD_HZ = 1  # a slower rate is that of the cues themselves, so a repeated code is a new cue
+SLOWEST_HELD_HZ = 1  # a slower stream sends one sample per cue, so a repeated code there is a new cue
 
 
 def calls_itself_markers(name: str, kind: str) -> bool:
@@ -17,13 +17,15 @@ def calls_itself_markers(name: str, kind: str) -> bool:
 
 
 def code_columns(labels: Sequence[str]) -> list[int]:
-    """Which columns may hold the code: of Emotiv's MarkerTime, MarkerValue and CurrentTime, the second."""
+    """The columns that may hold a code: all but clocks, such as Emotiv's MarkerTime and CurrentTime."""
     timeless = [index for index, label in enumerate(labels) if not _CLOCK.search(label)]
     return timeless or list(range(len(labels)))
 
 
 def label_of(value: str | float) -> str:
-    return value.strip() if isinstance(value, str) else f"{value:.15g}" if math.isfinite(value) else ""
+    if isinstance(value, str):
+        return value.strip()
+    return f"{value:.15g}" if math.isfinite(value) else ""
 
 
 class MarkerRows:
@@ -31,7 +33,7 @@ class MarkerRows:
 
     def __init__(self, labels: Sequence[str], kind: str, rate_hz: float) -> None:
         self.columns = code_columns(labels)
-        # MNE-LSL has a column for each annotation, and is not 0 in the one that is meant.
+        # MNE-LSL sends a column for each annotation, and marks the current annotation by a nonzero value.
         self.is_one_hot = kind.casefold() == "annotations" and all(labels)
         self.is_signal = False  # set once a stream with a rate sends a value that is no code
         self._labels = labels
@@ -51,6 +53,7 @@ class MarkerRows:
         if not self._has_rate:
             return label
         # A stream with a rate may send a value at every tick: 0 for nothing, or a code while it holds.
-        (last, last_s), self._last = self._last, (label, stamp_s)
+        last, last_s = self._last
+        self._last = label, stamp_s
         is_held = label == last and stamp_s - last_s < self._held_within_s
         return "" if is_held or not label.strip("0 ") else label

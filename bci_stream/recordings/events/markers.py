@@ -24,18 +24,20 @@ def is_break(label: str) -> bool:
 
 
 def with_events(path: Path, recording: Recording, markers: Markers, options: ReadOptions) -> Recording:
-    """The recording with the events of the chosen sources, and a gap at each break that any declares."""
+    """The recording with the events of the sources that --markers picks, and a gap at each break marker."""
     breaks = [event for events in markers.values() for event in events if is_break(event.label)]
     breaks_s = [event.onset_s for event in breaks]
-    # Only for skipped samples is the duration that of stored signal. EEGLAB's is that of what was removed.
+    # A skip lasts as long as its stored filler, so it ends in a break too. EEGLAB's boundary lasts as long as
+    # the signal that was removed, so it does not.
     breaks_s += [event.onset_s + event.duration_s for event in breaks if "skip" in event.label.casefold()]
-    found = {
-        source: kept
-        for source, events in markers.items()
-        if (kept := [event for event in events if not is_break(event.label)])
-    }
+    found = {}
+    for source, source_events in markers.items():
+        kept = [event for event in source_events if not is_break(event.label)]
+        if kept:
+            found[source] = kept
     chosen = _choose(path, found, options)
-    events = sorted(dict.fromkeys(e for events in chosen.values() for e in events), key=lambda e: e.onset_s)
+    distinct = dict.fromkeys(event for kept in chosen.values() for event in kept)
+    events = sorted(distinct, key=lambda event: event.onset_s)
     return replace(recording, events=tuple(events), markers=chosen, gaps=with_pauses(recording, breaks_s))
 
 

@@ -1,1 +1,1 @@
-"""One reader a file format. Each has `read(path, options) -> Recording`."""
+"""The readers of each file format: functions of `(path, options)` that return a `Recording`."""

@@ -47,14 +47,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
     samples_uv *= _calibration(path, header, "SourceChGain", count, 1.0)[picked]
     scale_to_microvolts(path, samples_uv, [1.0] * len(picked), options.unit_uv)
     stated = re.search(r" SamplingRate=\s*([\d.]+)(k?)", header)
-    rate_hz = options.rate(path, float(stated[1]) * (1000 if stated[2] else 1) if stated else None)
+    stated_hz = None
+    if stated:
+        stated_hz = float(stated[1]) * (1000 if stated[2] else 1)
+    rate_hz = options.rate(path, stated_hz)
 
     markers = {}
     for name, length, byte, bit in re.findall(r"^(\w+) (\d\d?) \d+ (\d+) (\d+)\s*$", header, re.M):
         if name in _CUE_STATES or options.names_markers(name):
             state = rows["state"][:, int(byte) : int(byte) + 9]
             bits = np.unpackbits(state, axis=1, bitorder="little")[:, int(bit) : int(bit) + int(length)]
-            if (codes := whole_codes(bits @ 2.0 ** np.arange(int(length)))) is not None:
+            codes = whole_codes(bits @ 2.0 ** np.arange(int(length)))
+            if codes is not None:
                 markers[f"state {name}"] = held_events(codes, np.arange(len(rows)) / rate_hz, 0)
     if len(markers) > 1 and not options.markers:
         log.warning(f"{path}: passed over the state {_CUE_STATES[1]}. To use it, name it with --markers.")
@@ -67,7 +71,8 @@ def _list(header: str, name: str) -> list[str]:
     line = re.search(rf" {name}=\s*(?:(\d+)|\{{(.*?)\}})(.*)", header)
     if line is None:
         return []
-    return line[3].partition("//")[0].split()[: int(line[1]) if line[1] else len(line[2].split())]
+    length = int(line[1]) if line[1] else len(line[2].split())
+    return line[3].partition("//")[0].split()[:length]
 
 
 def _calibration(path: Path, header: str, name: str, count: int, default: float) -> Floats:

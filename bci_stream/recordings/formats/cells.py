@@ -1,4 +1,4 @@
-"""The cells of a text table: numbers, however a spreadsheet spells them, and times."""
+"""Parsing the cells of a text table: numbers in any locale's spelling, times and codes."""
 
 import math
 import re
@@ -36,7 +36,7 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether a cell is a number with either decimal mark."""
     return not is_missing(cell) and (to_number(cell, ".") is not None or to_number(cell, ",") is not None)
 
 
@@ -45,18 +45,21 @@ def is_text(cell: str) -> bool:
 
 
 def decimal_mark(rows: Sequence[Sequence[str]]) -> str:
-    """The mark of most columns, since a time column may have been left with another."""
+    """The decimal mark of most columns. A time column may use the other mark."""
     marks = [_mark_of(column) for column in zip_longest(*rows, fillvalue="")]
     return "," if marks.count(",") > marks.count(".") else "."
 
 
 def _mark_of(cells: Sequence[str]) -> str | None:
-    """Judged first by the cells that can be read only one way: 1,234 can be read both."""
+    """One column's decimal mark. Cells that parse only one way decide first, since 1,234 parses both ways."""
     marked = [cell for cell in cells if ("." in cell or "," in cell) and is_number(cell)]
-    points, commas = (sum(to_number(cell, other) is None for cell in marked) for other in ",.")
+    if not marked:
+        return None
+    points = sum(to_number(cell, ",") is None for cell in marked)
+    commas = sum(to_number(cell, ".") is None for cell in marked)
     if points or commas:
         return "," if commas > points else "."
-    return None if not marked else "." if any("." in cell for cell in marked) else ","
+    return "." if any("." in cell for cell in marked) else ","
 
 
 def to_stamps(cells: Sequence[str], decimal: str) -> Floats:
@@ -68,18 +71,20 @@ def to_stamps(cells: Sequence[str], decimal: str) -> Floats:
 
 
 def _to_stamp(cell: str, decimal: str) -> float | None:
-    if clock := _CLOCK.search(cell):
+    clock = _CLOCK.search(cell)
+    if clock:
         return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
     return to_number(cell, decimal)
 
 
 def stamps_in_seconds(stamps: Floats, heading: str) -> Floats | None:
-    """None where the column cannot be taken as time: a row count, say."""
+    """Convert by the heading's unit, or else by the values' size. None if not time, such as a row count."""
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < max(3, len(stamps) / 2):
         return None
     stamps = np.interp(np.arange(len(stamps)), known, stamps[known])
-    if (period := rough_period_s(stamps)) is None:
+    period = rough_period_s(stamps)
+    if period is None:
         return None
     if re.search(r"(?<![a-z])(ms|msec|millis\w*)$", heading.lower().strip(" )]")):
         return stamps / 1e3
@@ -87,8 +92,10 @@ def stamps_in_seconds(stamps: Floats, heading: str) -> Floats | None:
         if stamps[0] > since_1970:
             return (stamps - float(stamps[0])) / per_second
     if period < 0.2:
-        return np.unwrap(stamps, period=_DAY_S) if 0 <= stamps.min() <= stamps.max() < _DAY_S else stamps
-    return stamps / 1e3 if period < 50 and abs(period - 1) > 0.02 else None
+        is_time_of_day = 0 <= stamps.min() <= stamps.max() < _DAY_S  # and so may wrap at midnight
+        return np.unwrap(stamps, period=_DAY_S) if is_time_of_day else stamps
+    is_milliseconds = period < 50 and abs(period - 1) > 0.02  # a step of 1 is a row count
+    return stamps / 1e3 if is_milliseconds else None
 
 
 def code_of(cell: str, decimal: str) -> str:

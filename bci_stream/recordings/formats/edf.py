@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _BLOCK_BYTES = 2**22
+_DAY_S = 24 * 3600
 _UNSTATED_UNITS = ("", "-", "n/a", "na", "none", "unknown")
 _BIOSEMI_STATUS_BITS = 0x1FFFF  # the triggers and the pause bit; those above report the amplifier's state
 
@@ -58,44 +59,56 @@ def read(path: Path, options: ReadOptions) -> Recording:
     picked, names = pick_eeg(path, labels, options, possible)
     named = dict(zip(picked, names, strict=True))
     per_record = Counter(signals[index].samples_per_data_record for index in picked).most_common(1)[0][0]
-    if slower := [named.pop(i) for i in picked if signals[i].samples_per_data_record != per_record]:
+    slower = [named.pop(index) for index in picked if signals[index].samples_per_data_record != per_record]
+    if slower:
         log.warning(f"{path}: left out {listing(slower)}, at another rate than the rest of the EEG.")
     rate_hz = options.rate(path, round(per_record / header.record_s, 6) if header.record_s else None)
 
     eeg = [signals[index] for index in named]
-    if flat := [s.label for s in eeg if s.digital_min == s.digital_max or s.physical_min == s.physical_max]:
-        log.warning(f"{path} gives no range for {listing(flat)}, so the scale is unknown.")
+    unscaled = [s.label for s in eeg if s.digital_min == s.digital_max or s.physical_min == s.physical_max]
+    if unscaled:
+        log.warning(f"{path} gives no range for {listing(unscaled)}, so the scale is unknown.")
     coded = [i for i, label in enumerate(labels) if i not in picked and may_hold_markers(label, options)]
     samples_uv, columns = _read_samples(chain([signals], blocks), header, list(named), per_record, coded)
     scale_to_microvolts(path, samples_uv, [microvolts_per(units[index]) for index in named], options.unit_uv)
 
-    starts_s, notes = _read_annotations(path, header)
+    starts_s, annotations = _read_annotations(path, header)
     gaps = _gaps(path, starts_s, per_record, rate_hz)
     end_s = sample_times_s(len(samples_uv), rate_hz, gaps)[-1] + 1 / rate_hz
-    if late := [note.onset_s for note in notes if note.onset_s > end_s]:
+    markers = _markers(path, header, _within_signal(path, annotations, end_s), columns, starts_s, options)
+    left_out = others(labels, picked)
+    return Recording(
+        samples_uv, rate_hz, tuple(named.values()), gaps=gaps, markers=markers, left_out=left_out
+    )
+
+
+def _within_signal(path: Path, annotations: list[Event], end_s: float) -> list[Event]:
+    late_s = [event.onset_s for event in annotations if event.onset_s > end_s]
+    if late_s:
         log.warning(
-            f"{path}: left out {len(late)} of {len(notes)} annotations, which lie outside the signal, up to "
-            f"{max(late):.1f} s where it lasts {end_s:.1f} s. It is cut short, or they are not in seconds."
+            f"{path}: left out {len(late_s)} of {len(annotations)} annotations, which lie outside the "
+            f"signal, up to {max(late_s):.1f} s where it lasts {end_s:.1f} s. "
+            "It is cut short, or they are not in seconds."
         )
-    markers = _markers(path, header, [n for n in notes if n.onset_s <= end_s], columns, starts_s, options)
-    names, left_out = tuple(named.values()), others(labels, picked)
-    return Recording(samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=left_out)
+    return [event for event in annotations if event.onset_s <= end_s]
 
 
 def read_events(path: Path, recording_path: Path, options: ReadOptions) -> list[Event]:
     """The events of an EDF that was saved beside a recording, on that recording's clock."""
-    header, day_s = _read_header(path), 24 * 3600
-    starts_s, notes = _read_annotations(path, header)
+    header = _read_header(path)
+    starts_s, annotations = _read_annotations(path, header)
     labels = [label for label in header.labels if not _is_annotations(label)]
     coded = [index for index, label in enumerate(labels) if may_hold_markers(label, options)]
     columns = _read_samples(_blocks(path, header), header, [], 0, coded)[1] if coded else []
-    later_s = (_start_of_day_s(path) - _start_of_day_s(recording_path) + day_s / 2) % day_s - day_s / 2
-    markers = _markers(path, header, notes, columns, starts_s, options)
-    return [e._replace(onset_s=round(e.onset_s + later_s, 9)) for events in markers.values() for e in events]
+    later_s = _start_of_day_s(path) - _start_of_day_s(recording_path)
+    later_s = (later_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2  # the two starts may lie either side of midnight
+    markers = _markers(path, header, annotations, columns, starts_s, options)
+    events = chain.from_iterable(markers.values())
+    return [event._replace(onset_s=round(event.onset_s + later_s, 9)) for event in events]
 
 
 def _start_of_day_s(path: Path) -> float:
-    """The header gives whole seconds, and the first record's own start gives the rest."""
+    """The header gives whole seconds, and the first record's start time gives the fraction."""
     header = _read_header(path)
     return header.start_of_day_s + _read_records(path, replace(header, records=1))[0][0]
 
@@ -107,13 +120,13 @@ def _read_header(path: Path) -> _Header:
         count = int(fixed[252:256])
         if count < 1:
             raise ValueError("its header lists no signals")
-        check_whole(path, size := 256 * (count + 1))
+        size = 256 * (count + 1)
+        check_whole(path, size)
         fields = file.read(256 * count).decode("latin-1")
     is_bdf = fixed[0] == 0xFF
     labels = [fields[16 * index :][:16].strip() for index in range(count)]
-    signal_bytes = [
-        (3 if is_bdf else 2) * int(fields[216 * count + 8 * index :][:8]) for index in range(count)
-    ]
+    sample_bytes = 3 if is_bdf else 2
+    signal_bytes = [sample_bytes * int(fields[216 * count + 8 * index :][:8]) for index in range(count)]
     if min(signal_bytes) < 0 or not sum(signal_bytes) or int(fixed[184:192]) != size:
         raise ValueError("the sizes in its header do not add up")
     claimed = int(fixed[236:244])  # -1 where the recorder never closed the file
@@ -121,7 +134,7 @@ def _read_header(path: Path) -> _Header:
     records = (path.stat().st_size - size) // sum(signal_bytes)
     if records > claimed > 0:
         log.warning(f"{path} holds {records} records and its header says {claimed}: reading them all.")
-    check_size(path, records * sum(signal_bytes) // count // (3 if is_bdf else 2), count)
+    check_size(path, records * sum(signal_bytes) // count // sample_bytes, count)
     clock = [int(part) for part in re.findall(rb"\d\d", fixed[176:184])]
     start_of_day_s = sum(part * seconds for part, seconds in zip(clock, (3600, 60, 1), strict=False))
     return _Header(is_bdf, size, records, float(fixed[244:252]), start_of_day_s, labels, signal_bytes)
@@ -144,9 +157,11 @@ def _read_samples(
     blocks: Iterable[list[Any]], header: _Header, wanted: list[int], per_record: int, coded: list[int]
 ) -> tuple[Floats, list[tuple[str, Any]]]:
     """(samples, wanted signals) in the file's units, and the label and values of each coded signal."""
-    samples, start = np.empty((header.records * per_record, len(wanted)), np.float32), 0
+    samples = np.empty((header.records * per_record, len(wanted)), np.float32)
+    start = 0
     codes = []
-    with warnings.catch_warnings(action="ignore"):  # with no range, the stored numbers are the values
+    # edfio warns of a signal with no range, and returns its stored numbers. `read` reports that itself.
+    with warnings.catch_warnings(action="ignore"):
         for signals in blocks:
             block = np.array([signals[index].data for index in wanted], np.float32).T
             samples[start : start + len(block)] = block
@@ -183,9 +198,8 @@ def _read_records(path: Path, header: _Header) -> tuple[list[float], list[Event]
         for record in range(header.records):
             start_s = starts_s[-1] + header.record_s if starts_s else 0.0
             for index in places:
-                file.seek(
-                    header.size + record * int(ends[-1]) + int(ends[index]) - header.signal_bytes[index]
-                )
+                within_record = int(ends[index]) - header.signal_bytes[index]
+                file.seek(header.size + record * int(ends[-1]) + within_record)
                 found = _ANNOTATION.findall(file.read(header.signal_bytes[index]))
                 if index == places[0] and found and found[0][2].startswith(b"\x14"):
                     start_s = float(found[0][0])
@@ -205,11 +219,12 @@ def _decode(text: bytes) -> str:
 
 def _gaps(path: Path, starts_s: list[float], per_record: int, rate_hz: float) -> tuple[Gap, ...]:
     lost_s = np.diff(starts_s) - per_record / rate_hz
-    if len(restarts := np.flatnonzero(lost_s < -per_record / rate_hz / 2) + 1):
+    restarts = np.flatnonzero(lost_s < -per_record / rate_hz / 2) + 1
+    if len(restarts):
         log.warning(
             f"{path}: the times of its records do not always rise. They are read in the file's order."
         )
-        # A writer that gives every record the same time has not made a break at each.
+        # Some writers give every record the same time, so only a step back is a break.
         restarts = restarts[np.diff(starts_s)[restarts - 1] < 0]
         return tuple(Gap(int(record) * per_record, int(record) * per_record / rate_hz) for record in restarts)
     after = np.flatnonzero(lost_s > 0.75 / rate_hz) + 1
@@ -219,14 +234,15 @@ def _gaps(path: Path, starts_s: list[float], per_record: int, rate_hz: float) ->
 def _markers(
     path: Path,
     header: _Header,
-    notes: list[Event],
+    annotations: list[Event],
     columns: list[tuple[str, Any]],
     starts_s: list[float],
     options: ReadOptions,
 ) -> dict[str, list[Event]]:
     timed = []
     for label, values in columns:
-        if header.record_s and (count := len(values) // header.records):
+        count = len(values) // header.records if header.record_s else 0
+        if count:
             times_s = np.add.outer(starts_s, np.arange(count) * header.record_s / count).ravel()
             timed.append((label, values, times_s))
-    return {"annotations": notes, **column_markers(path, timed, options)}
+    return {"annotations": annotations, **column_markers(path, timed, options)}

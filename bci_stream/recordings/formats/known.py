@@ -1,4 +1,4 @@
-"""Telling a file's format, also where we cannot read it."""
+"""Identifying a file's format, including formats that we cannot read, so that the error can give advice."""
 
 import re
 from pathlib import Path
@@ -6,14 +6,16 @@ from pathlib import Path
 from bci_stream.errors import InputError
 from bci_stream.recordings.recording import NotARecordingError
 
-READ = "EDF, BDF, GDF, XDF, BrainVision (.vhdr), BCI2000 (.dat), FIF, EEGLAB (.set) or CSV"
+READABLE_FORMATS = "EDF, BDF, GDF, XDF, BrainVision (.vhdr), BCI2000 (.dat), FIF, EEGLAB (.set) or CSV"
+MNE_FORMATS = ("brainvision", "eeglab", "fif", "gdf")  # read by `mne_formats`; the rest have a module each
+TRUE_LABELS_FOLDER = "true_labels"
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 RECORDER_SUFFIXES = (".edf", ".bdf", ".gdf", ".xdf", ".vhdr")
 TOOLBOX_SUFFIXES = (".fif", ".set")  # as MNE and EEGLAB save their work
 _BINARY_SUFFIXES = (*RECORDER_SUFFIXES, *TOOLBOX_SUFFIXES)
 SUFFIXES = (*_BINARY_SUFFIXES, ".dat", *TEXT_SUFFIXES)
 
-# A module of `formats`, and how its files begin. Anything else is tried as text.
+# Each format's first bytes. Anything else is tried as text.
 _SIGNATURES = {
     "edf": rb"0       |\xffBIOSEMI",
     "gdf": rb"GDF \d",
@@ -26,7 +28,7 @@ _MAIN_SUFFIX = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 _CONVERT = "Export it as EDF or CSV, or open it with MNE and save it as FIF."
 _SAVE, _UNPACK = "Save it as CSV.", "Unpack it first."
-# What it is, its suffixes, how it begins, and what to do.
+# Formats that we cannot read: (description, suffixes, first bytes, advice).
 _UNREAD = (
     ("a spreadsheet", ".xlsx .xlsm .xls .ods .numbers", rb"\xd0\xcf\x11\xe0", _SAVE),
     ("a MATLAB file", ".mat", rb"MATLAB \d", _CONVERT),
@@ -51,9 +53,16 @@ UNREAD_SUFFIXES = tuple(suffix for _, suffixes, _, _ in _UNREAD for suffix in su
 
 
 def main_file(path: Path) -> Path:
-    """The header, for a format that keeps its samples in another file."""
+    """The header file, for a format that keeps its samples in a separate file; otherwise `path`."""
     suffix = _MAIN_SUFFIX.get(path.suffix.lower())
     return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).is_file() else path
+
+
+def is_label_file(path: Path) -> bool:
+    """Whether this is one of BCI Competition IV's files of true labels, which is read with its GDF file."""
+    return path.suffix == ".mat" and (
+        path.parent.name == TRUE_LABELS_FOLDER or path.with_suffix(".gdf").is_file()
+    )
 
 
 def format_of(path: Path) -> str:
@@ -66,8 +75,10 @@ def format_of(path: Path) -> str:
         # A padded table may begin as an EDF does.
         if re.match(signature, start) and not (name == "edf" and suffix in TEXT_SUFFIXES):
             return name
-    by_suffix = [entry for entry in _UNREAD if suffix in entry[1].split()]
-    for kind, _, _, advice in by_suffix or [e for e in _UNREAD if e[2] and re.match(e[2], start)]:
+    unread = [(kind, advice) for kind, suffixes, _, advice in _UNREAD if suffix in suffixes.split()]
+    unread += [(kind, advice) for kind, _, first, advice in _UNREAD if first and re.match(first, start)]
+    if unread:
+        kind, advice = unread[0]
         raise NotARecordingError(f"{path} is not a recording that we can read: it is {kind}. {advice}")
     if suffix in _BINARY_SUFFIXES:
         raise InputError(

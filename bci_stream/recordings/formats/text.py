@@ -11,10 +11,8 @@ from bci_stream.devices.channels import electrode_of
 from bci_stream.errors import InputError
 from bci_stream.recordings.columns import is_only_marker_column, others, pick_eeg
 from bci_stream.recordings.formats.cells import is_text, stamps_in_seconds, to_stamps
-from bci_stream.recordings.formats.roles import find_roles, zero_is_a_class
-from bci_stream.recordings.formats.rows import blocks_of_rows, to_numbers
-from bci_stream.recordings.formats.table import MAX_COLUMNS, Table, find_table
-from bci_stream.recordings.formats.text_markers import CodeColumns
+from bci_stream.recordings.formats.table import MAX_COLUMNS, Table, blocks_of_rows, find_table, to_numbers
+from bci_stream.recordings.formats.text_columns import CodeColumns, find_roles, zero_is_a_class
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import NotARecordingError, Recording, check_size
 from bci_stream.recordings.timing import (
@@ -28,14 +26,14 @@ from bci_stream.recordings.units import microvolts_per, scale_to_microvolts
 
 log = logging.getLogger(__name__)
 
-# A bare "rate" must stand alone: a heart rate or a screen's refresh rate is not ours.
+# A bare "rate" counts only with no word before it, so that "heart rate" and "refresh rate" do not match.
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|\b(?:srate|fs|sfreq|(?:data|eeg) rate)\b"
     r"|(?<![a-z][ -])\brate\b|\btime(?=:\d+hz))"
     r"\W{0,8}(?:hz\W{0,8})?(?:eeg_)?(\d+(?:[.,]\d+)?)( ?khz)?",
     re.I,
 )
-# A lone V counts only after the word "unit". In "Battery (mV): 3900", the unit is that number's.
+# A lone V counts only after the word "unit". A unit with a value, "Battery (mV): 3900", never counts.
 _TITLE_UNIT = re.compile(
     r"(?:\bunits?\b\W{0,8}|(?:\bin |[(\[])(?=\w\w)(?!\w+[)\]]? ?[:=] ?\d))(?=([^\W\d]+))", re.I
 )
@@ -52,17 +50,19 @@ def read(path: Path, options: ReadOptions) -> Recording:
             return _read_by_row(table, options, stated_hz)
         return _read_by_column(table, options, stated_hz)
     except InputError as error:
-        # With electrodes in its header it is a faulty recording. Without, it may be any table of numbers.
+        # A long table with electrodes in its header is a faulty recording. Others may be unrelated data.
         if any(map(electrode_of, table.headings or [])) and not table.head_is_all:
             raise
         raise NotARecordingError(str(error)) from error
 
 
 def _stated_hz(title: str) -> float | None:
-    if (stated := _RATE.search(title)) is None:
+    stated = _RATE.search(title)
+    if stated is None:
         return None
     rate = float(stated[1].replace(",", "."))
-    in_thousands = stated[2] or re.fullmatch(r"[1-9][.,]\d{3}", stated[1])  # 1,024 Hz: no EEG is that slow
+    # "1,024" is 1024 Hz, since no EEG is sampled at 1.024 Hz.
+    in_thousands = stated[2] or re.fullmatch(r"[1-9][.,]\d{3}", stated[1])
     return round(rate * 1000, 6) if in_thousands else rate
 
 
@@ -94,7 +94,8 @@ def _read_by_column(table: Table, options: ReadOptions, stated_hz: float | None)
     path, roles = table.path, find_roles(table, options)
     possible = [index not in (roles.time, roles.duration, *roles.codes) for index in range(len(roles.labels))]
     picked, names = pick_eeg(path, roles.labels, options, possible)
-    blocks, stamps, codes = [], [], CodeColumns(table, roles, picked, options)
+    codes = CodeColumns(table, roles, picked, options)
+    blocks, stamps = [], []
     for rows in blocks_of_rows(table, picked):
         blocks.append(to_numbers(table, rows, picked))
         check_size(path, len(blocks) * len(blocks[0]), len(picked))
@@ -106,10 +107,12 @@ def _read_by_column(table: Table, options: ReadOptions, stated_hz: float | None)
     samples_uv = np.concatenate(blocks)
     del blocks
 
-    stamps_s, breaks = None, list[tuple[int, float]]()
+    stamps_s = None
+    breaks: list[tuple[int, float]] = []
     if roles.time is not None:
         stamps_s, breaks = _read_times(path, np.concatenate(stamps), roles.labels[roles.time])
-    rate_hz = options.rate(path, stated_hz, None if stamps_s is None else measure_rate_hz(stamps_s, breaks))
+    measured_hz = None if stamps_s is None else measure_rate_hz(stamps_s, breaks)
+    rate_hz = options.rate(path, stated_hz, measured_hz)
     scale_to_microvolts(path, samples_uv, [_unit_of(table, index) for index in picked], options.unit_uv)
     cuts = codes.trial_starts(rate_hz)
     if stamps_s is None and roles.trial is not None and "epoch" in roles.labels[roles.trial].casefold():
@@ -117,18 +120,19 @@ def _read_by_column(table: Table, options: ReadOptions, stated_hz: float | None)
     cuts += [sample for sample, lost_s in breaks if not 0 < lost_s < _PAUSE_S]
     gaps = gaps_from(breaks, rate_hz)
     markers = codes.markers(sample_times_s(len(samples_uv), rate_hz, gaps), cuts)
-    plain = [
+    surely_codes = [
         i for i in roles.codes if is_only_marker_column(roles.labels[i]) or zero_is_a_class(roles.labels[i])
     ]
-    used = {*picked, *plain, roles.duration, None if stamps_s is None else roles.time}
-    left_out, start_s = others(roles.labels, used), 0.0 if stamps_s is None else float(stamps_s[0])
+    used = {*picked, *surely_codes, roles.duration, None if stamps_s is None else roles.time}
+    left_out = others(roles.labels, used)
+    start_s = 0.0 if stamps_s is None else float(stamps_s[0])
     return Recording(
         samples_uv, rate_hz, names, gaps=gaps, markers=markers, left_out=left_out, start_s=start_s
     )
 
 
 def _read_times(path: Path, stamps: Floats, heading: str) -> tuple[Floats | None, list[tuple[int, float]]]:
-    """The column in seconds, if it is time, and its breaks. Rows out of order are refused or noted."""
+    """The time column in seconds (None if it is not time), and its breaks. Shuffled rows are refused."""
     known = stamps[np.isfinite(stamps)]
     back = -np.diff(known)[np.diff(known) < 0]
     is_reversed = len(back) > np.count_nonzero(np.diff(known) > 0) * 2
@@ -139,13 +143,17 @@ def _read_times(path: Path, stamps: Floats, heading: str) -> tuple[Floats | None
             f"{path}: its rows are not in time order, as {heading} steps back {len(back):,} times. "
             "Sort them by time, or export it again."
         )
-    if (stamps_s := stamps_in_seconds(stamps, heading)) is None:
-        # A count of rows says nothing of lost samples, but it too starts again with each epoch.
+    stamps_s = stamps_in_seconds(stamps, heading)
+    if stamps_s is None:
+        # A row counter does not show lost samples, but it does start again with each epoch.
         is_count = np.count_nonzero(np.diff(known) == 1) > 0.9 * len(stamps)
-        steps_s, restarts = np.zeros(0), find_restarts(stamps) if is_count else []
+        steps_s = np.zeros(0)
+        restarts = find_restarts(stamps) if is_count else []
         breaks = [(sample, 0.0) for sample in restarts]
     else:
-        steps_s, restarts, breaks = np.diff(stamps_s), find_restarts(stamps_s), find_breaks(stamps_s)
+        steps_s = np.diff(stamps_s)
+        restarts = find_restarts(stamps_s)
+        breaks = find_breaks(stamps_s)
     if restarts:
         log.warning(
             f"{path}: its time starts again at {len(restarts):,} rows, as in joined epochs, and each is read "

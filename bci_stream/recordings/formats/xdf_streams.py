@@ -15,10 +15,10 @@ from bci_stream.recordings.recording import check_size
 from bci_stream.recordings.xdf_writer import FORMAT, SAMPLES, STREAM_HEADER
 
 log = logging.getLogger(__name__)
-logging.getLogger("pyxdf").setLevel(logging.ERROR)  # it warns of clock segments in sound files
+logging.getLogger("pyxdf").setLevel(logging.ERROR)  # pyxdf warns of clock segments even in valid files
 
 _OWN_MARK = re.compile(rb"<bci_stream_recording>(\d+)<")
-_WIDEST = 100_000  # channels in a stream that is not EEG, such as a camera's
+_MAX_OTHER_CHANNELS = 100_000  # in a stream that is not EEG, such as a camera's
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,18 @@ def load_streams(path: Path) -> tuple[list[Stream], bool]:
         if own and int(own[1]) > FORMAT:
             raise InputError(f"{path} was recorded by a newer bci-stream. Upgrade to read it.")
         size = path.stat().st_size
-        if (whole := _whole_chunks_end(path, file, size)) < size:
+        whole = _whole_chunks_end(path, file, size)
+        if whole < size:
             log.warning(f"{path} is cut off or damaged: reading its first {whole:,} of {size:,} bytes.")
         file.seek(0)
         streams, _ = pyxdf.load_xdf(
-            io.BufferedReader(_Start(file, whole)), dejitter_timestamps=False, synchronize_clocks=not own
+            io.BufferedReader(_Truncated(file, whole)), dejitter_timestamps=False, synchronize_clocks=not own
         )
     return [_describe(stream) for stream in streams if len(stream["time_stamps"])], bool(own)
 
 
-class _Start(io.RawIOBase):
-    """The start of a file. Given a chunk that is cut off, pyxdf makes up the end of its last sample."""
+class _Truncated(io.RawIOBase):
+    """The first `size` bytes of a file. Given a cut-off chunk, pyxdf would invent its last sample."""
 
     def __init__(self, file: BinaryIO, size: int) -> None:
         self._file, self._size = file, size
@@ -76,17 +77,24 @@ class _Start(io.RawIOBase):
 
 
 def _whole_chunks_end(path: Path, file: BinaryIO, size: int) -> int:
-    """Where the sound chunks end. Checks the counts that pyxdf would allocate memory for unseen."""
+    """The offset at which the valid chunks end. Also checks the counts that pyxdf allocates memory for."""
     end = file.seek(4)
     channels: dict[bytes, int] = {}
     samples: dict[bytes, int] = {}
-    while (length := _read_count(file)) >= 2 and (stop := file.tell() + length) <= size:
-        tag, stream = int.from_bytes(file.read(2), "little"), file.read(4)
+    while True:
+        length = _read_count(file)
+        stop = file.tell() + length
+        if length < 2 or stop > size:
+            break
+        tag = int.from_bytes(file.read(2), "little")
+        stream = file.read(4)
         if tag == STREAM_HEADER:
             header = file.read(max(length - 6, 0))
             stated = re.search(rb"<channel_count>\s*(\d{1,20})", header)
-            channels[stream], samples[stream] = int(stated[1]) if stated else 0, 0
-            if re.search(rb"(?i)<type>\s*eeg", header.partition(b"<desc")[0]) or channels[stream] > _WIDEST:
+            channels[stream] = int(stated[1]) if stated else 0
+            samples[stream] = 0
+            is_eeg = re.search(rb"(?i)<type>\s*eeg", header.partition(b"<desc")[0])
+            if is_eeg or channels[stream] > _MAX_OTHER_CHANNELS:
                 check_size(path, 0, channels[stream])
         elif tag == SAMPLES:
             count = _read_count(file)
@@ -99,15 +107,14 @@ def _whole_chunks_end(path: Path, file: BinaryIO, size: int) -> int:
 
 
 def _read_count(file: BinaryIO) -> int:
-    """-1 where there is no valid one."""
+    """Read one of XDF's variable-length integers; -1 if it is invalid."""
     width = int.from_bytes(file.read(1))
     return int.from_bytes(file.read(width), "little") if width in (1, 4, 8) else -1
 
 
 def _describe(stream: dict[str, Any]) -> Stream:
     info = stream["info"]
-    described = ((info.get("desc") or [None])[0] or {}).get("channels") or [None]
-    entries = (described[0] or {}).get("channel", [])
+    entries = _child(_child(info, "desc"), "channels").get("channel", [])
     count = len(stream["time_series"][0])
     return Stream(
         id=info["stream_id"],
@@ -124,6 +131,12 @@ def _describe(stream: dict[str, Any]) -> Stream:
         values=stream["time_series"],
         stamps_s=stream["time_stamps"],
     )
+
+
+def _child(element: dict[str, Any], key: str) -> dict[str, Any]:
+    """pyxdf gives each XML child as a list, which holds None for an empty element."""
+    children = element.get(key) or [None]
+    return children[0] or {}
 
 
 def _field(element: Any, key: str) -> str:

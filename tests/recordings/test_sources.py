@@ -29,6 +29,13 @@ def test_channel_names_overrule_headers_unless_some_file_has_none(tmp_path):
     assert channels(tmp_path) == {"a": CHANNELS, "b": CHANNELS, "c": CHANNELS[::-1]}
 
 
+def test_channel_names_for_a_folder_give_no_advice_to_use_channel_names(tmp_path, caplog):
+    write_edf(tmp_path / "a.edf", events=CUES)
+    write_export(tmp_path / "b.csv", ["ch1", "ch2", "ch3"], noise(seed=2))
+    assert channels(tmp_path)["b"] == CHANNELS[::-1]
+    assert "names no electrodes" not in caplog.text
+
+
 def test_a_recording_counts_once_beside_its_export_and_its_filtered_copy(tmp_path, caplog):
     raw = mne.io.read_raw_edf(write_edf(tmp_path / "run1.edf", events=CUES), preload=True, verbose="error")
     raw.filter(8, 30, verbose="error").save(tmp_path / "run1_clean_raw.fif", verbose="error")
