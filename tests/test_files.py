@@ -46,14 +46,16 @@ def refuse_as_windows_does(monkeypatch, held, times):
 
 
 def test_a_file_that_a_scanner_holds_for_a_moment_is_replaced(tmp_path, monkeypatch):
-    (model := tmp_path / "mine.onnx").write_bytes(b"old")
+    model = tmp_path / "mine.onnx"
+    model.write_bytes(b"old")
     refuse_as_windows_does(monkeypatch, model, 3)
     write_whole(model, b"new")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"new"]
 
 
 def test_when_a_file_stays_open_elsewhere_both_old_and_new_are_kept(tmp_path, monkeypatch):
-    (model := tmp_path / "mine.onnx").write_bytes(b"old")
+    model = tmp_path / "mine.onnx"
+    model.write_bytes(b"old")
     refuse_as_windows_does(monkeypatch, model, 1000)
     with pytest.raises(InputError, match="open in another program") as caught:
         write_whole(model, b"new")

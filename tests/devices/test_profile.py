@@ -80,7 +80,8 @@ def test_names_that_are_right_already_are_kept():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_own_profile_however_it_was_saved(tmp_path, encoding):
-    (path := tmp_path / "my cap.toml").write_bytes(OWN.replace("\n", "\r\n").encode(encoding))
+    path = tmp_path / "my cap.toml"
+    path.write_bytes(OWN.replace("\n", "\r\n").encode(encoding))
     profile = load_profile(str(path))
     assert (profile.name, profile.title, profile.rates_hz) == ("my cap", "Casque à gel", (250,))
     assert (profile.layouts, profile.labels) == ((Layout(None, ("C3", "Cz", "T8")),), {"1": "left"})
@@ -123,9 +124,8 @@ def test_an_unknown_device_lists_the_known():
 )
 def test_any_value_is_taken_or_refused(tmp_path_factory, changes):
     fields = {"channels": '["C3"]', "rates_hz": "[250]"} | changes
-    (path := tmp_path_factory.mktemp("any") / "p.toml").write_text(
-        "".join(f"{k} = {v}\n" for k, v in fields.items())
-    )
+    path = tmp_path_factory.mktemp("any") / "p.toml"
+    path.write_text("".join(f"{k} = {v}\n" for k, v in fields.items()))
     try:
         assert load_profile(str(path)).channels == ("C3",)
     except InputError as error:

@@ -35,7 +35,8 @@ from bci_stream.lsl.discovery import Directory
 @pytest.fixture
 def own_lab(tmp_path):
     """The environment of a user whose lsl_api.cfg keeps a session apart."""
-    (path := tmp_path / "lsl_api.cfg").write_text(f"{SETTINGS}[lab]\nSessionID = {uuid.uuid4().hex}\n")
+    path = tmp_path / "lsl_api.cfg"
+    path.write_text(f"{SETTINGS}[lab]\nSessionID = {uuid.uuid4().hex}\n")
     return {**os.environ, "LSLAPICFG": str(path)}
 
 
@@ -62,7 +63,8 @@ def slow_peer(delay_s):
                 peer.sendto(f"{query_id}\r\n{info}".encode(), ("127.0.0.1", int(port)))
 
     with peer:
-        (thread := threading.Thread(target=answer)).start()
+        thread = threading.Thread(target=answer)
+        thread.start()
         try:
             yield peer.getsockname()[1]
         finally:

@@ -98,13 +98,15 @@ def test_a_letter_in_a_title_is_no_unit(tmp_path):
 
 @pytest.mark.parametrize(("title", "factor"), [("Battery (mV): 3900", 1), ("EEG (mV), 128 Hz", 1000)])
 def test_a_unit_in_the_title_may_be_that_of_something_else(tmp_path, title, factor):
-    (path := tmp_path / "a.csv").write_text(table_text([[title], CHANNELS, *noise() / factor]))
+    path = tmp_path / "a.csv"
+    path.write_text(table_text([[title], CHANNELS, *noise() / factor]))
     np.testing.assert_allclose(read_recording(path, rate_hz=128).samples_uv, noise(), atol=0.01)
 
 
 def test_a_set_that_unpacks_to_far_more_than_its_size_is_refused_unread(tmp_path):
     packed = zlib.compress(struct.pack("<II", 14, 3 * 10**9))
     header = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
-    (path := tmp_path / "a.set").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
+    path = tmp_path / "a.set"
+    path.write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
     with pytest.raises(InputError, match="unpacks to 3,000 MB"):
         read_recording(path)

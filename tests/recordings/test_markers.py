@@ -158,7 +158,8 @@ def test_biosemis_pause_bit_is_a_gap(tmp_path):
         edfio.BdfSignal(SAMPLES[:, 0].astype(float), RATE_HZ, label="C3", physical_dimension="uV"),
         edfio.BdfSignal(status * 1.0, RATE_HZ, label="Status", physical_range=whole, digital_range=whole),
     ]
-    edfio.Bdf(signals).write(path := tmp_path / "a.bdf")
+    path = tmp_path / "a.bdf"
+    edfio.Bdf(signals).write(path)
     assert read_recording(path).gaps == ((1664, 13),) and trials(path) == TRIALS
 
 

@@ -161,7 +161,8 @@ def test_manifests_however_they_were_saved(
     tmp_path_factory, encoding, delimiter, line_end, title, columns, form
 ):
     folder = tmp_path_factory.mktemp("manifest")
-    (path := folder / unicodedata.normalize(form, "Zoë a/é 1.edf")).parent.mkdir()
+    path = folder / unicodedata.normalize(form, "Zoë a/é 1.edf")
+    path.parent.mkdir()
     path.touch()
     text = title + table_text([*zip(*columns, strict=True), [""] * 3], delimiter)
     (folder / "list.csv").write_bytes(text.replace("\n", line_end).encode(encoding))

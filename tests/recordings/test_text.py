@@ -20,7 +20,8 @@ def rows():
 @pytest.fixture
 def read(tmp_path):
     def read_text(text, **hints):
-        (path := tmp_path / "my é recording.csv").write_text(text, "utf-8")
+        path = tmp_path / "my é recording.csv"
+        path.write_text(text, "utf-8")
         return read_recording(path, **hints)
 
     return read_text
@@ -60,7 +61,8 @@ def test_however_it_was_saved(
 
 @given(st.text('0123456789.,;-eE"# \t\nC3time', max_size=200))
 def test_any_text_is_read_or_refused_without_a_crash_inside(tmp_path_factory, text):
-    (path := tmp_path_factory.mktemp("any") / "any.csv").write_text(text)
+    path = tmp_path_factory.mktemp("any") / "any.csv"
+    path.write_text(text)
     try:
         recording = read_recording(path, rate_hz=100)
     except InputError as error:
