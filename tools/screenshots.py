@@ -129,14 +129,14 @@ def animation(page: Page) -> None:
     )
 
 
-def sitting(page: Page) -> None:
-    with showing(page, "sitting", "demo", "--no-browser", "--device", "balert", "--task", "rest-active"):
+def session(page: Page) -> None:
+    with showing(page, "session", "demo", "--no-browser", "--device", "balert", "--task", "rest-active"):
         page.get_by_label("New person's name").fill("Ada")
         page.get_by_role("button", name="Add person").click()
         expect(page.locator("#setup")).to_contain_text("Ada")
         page.get_by_label("Learn from every cued trial").check()
         expect(page.locator("#state")).to_have_text("Live")
-        save(page, "sitting", height=page.locator("#choices .card").nth(2).bounding_box()["y"])
+        save(page, "session", height=page.locator("#choices .card").nth(2).bounding_box()["y"])
         page.get_by_role("link", name="Signal", exact=True).click()
         expect(page.locator("#advice-title")).to_have_text("The signal is good")
         page.wait_for_timeout(9000)
@@ -192,7 +192,7 @@ def history(page: Page) -> None:
     for day in write_days(Path()):
         run("predict", day, "--person", "Ada", "--learn")
     with showing(page, "history", "run"):
-        expect(page.locator("#sittings tr")).to_have_count(5)
+        expect(page.locator("#sessions tr")).to_have_count(5)
         save(page, "history")
 
 
@@ -218,7 +218,7 @@ def network(page: Page) -> None:
 
 SCENES = {
     scene.__name__: scene
-    for scene in (animation, sitting, commands, calibration, placing, headsets, history, report, network)
+    for scene in (animation, session, commands, calibration, placing, headsets, history, report, network)
 }
 
 

@@ -29,6 +29,40 @@ def receive(client, kind, **fields):
             return message
 
 
+def inked_share(page, canvas):
+    return page.locator(canvas).evaluate(
+        """(canvas) => {
+            const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+            copy.drawImage(canvas, 0, 0);  // Chromium warns if one canvas is read often
+            const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+            return data.filter((value, index) => index % 4 === 3 && value).length / (data.length / 4);
+        }"""
+    )
+
+
+def double_click(page, button):
+    """As a hand does: slowly enough for the page to have changed under the pointer."""
+    button.click(trial=True)  # waits until it is enabled
+    button.hover()
+    for count in (1, 2):
+        page.mouse.down(click_count=count)
+        page.mouse.up(click_count=count)
+        page.wait_for_timeout(200)
+
+
+def requests_of(page):
+    """A list that fills with the user's requests, on sockets that the page opens from now on."""
+    requests = []
+
+    def keep(text):
+        request = json.loads(text)
+        if request["type"] != "subscribe":
+            requests.append(request)
+
+    page.on("websocket", lambda link: link.on("framesent", keep))
+    return requests
+
+
 class Program:
     """`bci-stream ...` on a free port, working in `folder`."""
 

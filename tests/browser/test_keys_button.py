@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.browser.rig import Headset, receive
+from tests.browser.rig import Headset, double_click, receive
 from tests.live.desktop import Window, x_server
 from tests.live.rig import stubborn_model, until
 
@@ -19,14 +19,14 @@ def test_the_page_pauses_and_resumes_the_keys(tabs, tmp_path, monkeypatch):
         headset = Headset()
         with headset.service(tmp_path, "--model", "model.onnx", "--keys", "left=a") as service:
             page = tabs(service.url)
-            page.get_by_role("button", name="Pause keys").click()
+            double_click(page, page.get_by_role("button", name="Pause keys"))
             resume = page.get_by_role("button", name="Resume keys")
             expect(resume).to_be_visible()
             with service.client() as client, headset:
                 receive(client, "command")
                 receive(client, "prediction")
                 assert window.keys() == []
-                resume.click()
+                double_click(page, resume)
                 until(window.keys)
                 expect(page.locator("#keys")).not_to_be_focused()
                 page.close()

@@ -1,4 +1,3 @@
-import json
 import re
 
 import pytest
@@ -6,7 +5,7 @@ import pytest
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
 from bci_stream.model.model import load_model
-from tests.browser.rig import PATIENCE_S, Headset, Program, receive
+from tests.browser.rig import PATIENCE_S, Headset, Program, inked_share, receive
 from tests.live.rig import until
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -20,15 +19,6 @@ def demo(folder, *arguments):
 
 def cursor(page):
     return page.locator("#cursor").bounding_box()["x"]
-
-
-def inked_share(page, canvas):
-    return page.locator(canvas).evaluate(
-        """(canvas) => {
-            const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-            return data.filter((value, index) => index % 4 === 3 && value).length / (data.length / 4);
-        }"""
-    )
 
 
 def test_the_overview_shows_every_headset_and_opens_each_view_for_one(tabs, tmp_path, console_errors):
@@ -47,7 +37,9 @@ def test_the_overview_shows_every_headset_and_opens_each_view_for_one(tabs, tmp_
             cards.last.get_by_text("Signal", exact=True).click()
             expect(page.locator("#electrode-count")).to_contain_text("of 14 good")
             expect(page.locator("#headset")).to_have_value(second.name)
-            page.select_option("#headset", first.name)
+            page.locator("#headset").press("ArrowUp")
+            expect(page.locator("#menu-hint")).to_contain_text("Not chosen yet")
+            page.keyboard.press("Enter")
             expect(page.locator("#state")).to_have_text("Lost")
 
             page.goto(f"{service.url}?headset=nobody#feedback")
@@ -195,25 +187,3 @@ def test_the_page_comes_back_after_a_restart_of_a_service_with_a_token(tabs, con
         page.close()
     # Chromium itself logs each attempt on a closed port, and no page can prevent that.
     console_errors[:] = [line for line in console_errors if not line.startswith("WebSocket connection to")]
-
-
-def test_four_classes_get_a_bar_each_and_a_link_that_goes_silent_is_noticed(tabs, tmp_path):
-    probabilities = {"left": 0.1, "right": 0.2, "feet": 0.6, MARKUP: 0.1}
-    messages = [
-        {"type": "hello", "model": MARKUP, "classes": list(probabilities), "window_s": 2, "hop_s": 0.1},
-        {"type": "status", "state": "live", "detail": ""},
-        {"type": "from-a-later-version"},
-        {"type": "prediction", "t": 1, "label": "feet", "probabilities": probabilities, "quality": "good"},
-    ]
-    with Headset().service(tmp_path) as service:
-        page = tabs("about:blank")
-        page.clock.install()
-        page.route_web_socket("**/ws", lambda link: [link.send(json.dumps(message)) for message in messages])
-        page.goto(service.url + "#feedback")
-        expect(page.locator("#classes p")).to_have_text(["Left10%", "Right20%", "Feet60%", f"{MARKUP}10%"])
-        expect(page.locator("#axis")).to_be_hidden()
-        expect(page.locator("#hold-title")).to_have_text("The service has gone quiet")
-        expect(page.locator("#hold")).to_be_visible()
-        page.clock.fast_forward(10_000)
-        expect(page.locator("#hold")).to_be_hidden()  # it has given up on that link, and made another
-        page.close()

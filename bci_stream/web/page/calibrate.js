@@ -1,8 +1,8 @@
-// The Calibrate view. The service runs the sequence; this shows its cues and its result.
+// The Calibrate view. The service runs the calibration, and the view shows its cues and its result.
 
-import { classes } from "./classes.js";
 import { condition } from "./condition.js";
 import { $, all, capitalised, element, isShown, percent, setText } from "./dom.js";
+import { classes } from "./drawing.js";
 import { ask, latest, on } from "./link.js";
 
 const CROSS = "M-16 0H16M0 -16V16";
@@ -19,11 +19,11 @@ const MEAN_PAUSE_S = 2;
 const IDLE_S = 20;
 
 const fields = $("plan").elements;
-let leading = false; // this page started or resumed the cues, so the person is looking at it
+let leading = false; // this tab started or resumed the cues, so they pause when it is hidden
 
 function act(action, settings = {}) {
   leading = ["start", "resume"].includes(action);
-  ask({ type: "calibrate", action, ...settings });
+  ask({ type: "calibrate", action, ...settings }, () => (leading = false));
 }
 
 $("plan").oninput = showPlan;
@@ -41,6 +41,8 @@ const isRunning = () => latest.get("calibration")?.state === "running";
 addEventListener("keydown", ({ key }) => key === "Escape" && isRunning() && isShown("calibrate") && act("pause"));
 on("view", () => leading && isRunning() && !isShown("calibrate") && act("pause"));
 
+on("calibration close", () => (leading &&= isRunning()));
+
 on("sitting", ({ person }) => ($("file-name").hidden = person !== null));
 
 on("hello", ({ window_s: windowS }) => {
@@ -48,13 +50,13 @@ on("hello", ({ window_s: windowS }) => {
   fields.cue.value = Math.max(fields.cue.valueAsNumber, fields.cue.min);
 });
 
-on("calibration condition hello", () => {
+on("calibration condition hello sitting", () => {
   const calibration = latest.get("calibration") ?? { state: "idle" };
   const { state } = calibration;
   const cuesAppear = state === "running" && $("cue-screen").hidden;
   $("plan").hidden = ["running", "paused", "fitting"].includes(state);
   $("cue-screen").hidden = state !== "running";
-  $("outcome").hidden = ["idle", "running"].includes(state);
+  $("outcome").hidden = ["idle", "running"].includes(state) || !latest.has("sitting");
   showPlan();
   if (state === "running") showCue(calibration);
   else if (state !== "idle") showOutcome(calibration);
@@ -71,16 +73,25 @@ function showPlan() {
 
 function showCue({ cue, idle, trials_done: done, trials }) {
   const [words, shape] = cue ? (CUES.get(cue) ?? [capitalised(cue), RING]) : [idle ? "Relax" : "", CROSS];
-  setText("cue", cue || condition.usable ? words : condition.title);
+  const isWaiting = !cue && (!condition.usable || condition.name === "baseline");
+  setText("cue", isWaiting ? condition.title : words);
   $("cue-shape").setAttribute("d", shape);
   Object.assign($("cue-progress"), { max: trials, value: done });
   setText("cue-count", `${done} of ${trials}`);
 }
 
-function showOutcome({ state, detail, trials_done: done, trials, recording, result }) {
-  const verdict = result?.kept_population ? "Done: the starting model is kept" : "Done: the new model is live";
-  setText("outcome-title", state === "paused" ? `Paused after ${done} of ${trials} trials` : (TITLES[state] ?? verdict));
-  setText("outcome-detail", detail);
+function titleOf({ state, trials_done: done, trials, result }) {
+  if (state === "paused") return `Paused after ${done} of ${trials} trials`;
+  if (state !== "done") return TITLES[state];
+  return result?.kept_population ? "Done: the starting model is kept" : "Done: the new model is live";
+}
+
+function showOutcome(calibration) {
+  // The person can change while a fit runs. Its scores and files are then not those of the person on screen.
+  const isCurrent = calibration.session === latest.get("sitting")?.session;
+  const { state, recording, result } = isCurrent ? calibration : {};
+  setText("outcome-title", isCurrent ? titleOf(calibration) : "An earlier session's calibration");
+  setText("outcome-detail", calibration.detail);
   $("paused-actions").hidden = state !== "paused";
   $("done-actions").hidden = $("scores").hidden = !result;
   const saved = [["Recording", recording], ["Model", result?.model]].filter(([, path]) => path);

@@ -1,4 +1,4 @@
-// The state of the whole chain in plain words. Emits "condition" when it changes.
+// The state of the link, the stream and the signal, in plain words. Emits "condition" when it changes.
 
 import { capitalised } from "./dom.js";
 import { emit, latest, on, reconnect } from "./link.js";
@@ -22,7 +22,7 @@ const WORDS = {
   poor: ["bad", "Poor signal", "The signal is too poor to decode",
     "Sit still, and reseat the electrodes that are marked under Signal."],
   unmodelled: ["good", "No model", "There is a signal, but no model yet",
-    "Calibrate: it learns from this person alone."],
+    "Calibrate, to fit a model to this person alone."],
   baseline: ["good", "Baseline", "Sit still and relax",
     "These first seconds are taken as this person's rest. Imagine nothing yet."],
   faulty: ["good", "Live", "Decoding, but check the electrodes",
@@ -32,7 +32,7 @@ const WORDS = {
   live: ["good", "Live", "The signal is good", "Calibrate for this person, or go straight to Feedback."],
 };
 
-let unlinked = "connecting";
+let unlinked = "connecting"; // the state to show while there is no status
 let silent = false;
 let poor = false;
 let watchdog;

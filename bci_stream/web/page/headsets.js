@@ -1,8 +1,8 @@
-// With several headsets: an overview of all, and the choice of whose the other views are.
+// The Headsets view, an overview of several headsets, and the menu that picks the headset for the other views.
 
-import { paint } from "./classes.js";
 import { wordsFor } from "./condition.js";
-import { $, capitalised, element, isShown, percent, setText } from "./dom.js";
+import { $, Menu, capitalised, element, isShown, percent, setText } from "./dom.js";
+import { paint } from "./drawing.js";
 import { chosenId, emit, on } from "./link.js";
 
 const REFRESH_MS = 250;
@@ -10,6 +10,7 @@ const COMMAND_SHOWN_S = 0.9;
 const CALIBRATION = { running: "Calibrating", paused: "Calibration paused", fitting: "Fitting a model",
   done: "Calibrated", failed: "Calibration failed" };
 
+const menu = new Menu($("headset"), (id) => location.assign(addressOf(id, location.hash)));
 let cards = new Map();
 let layout = "";
 let timer;
@@ -43,13 +44,13 @@ function layOut(headsets) {
   layout = wanted;
   cards = new Map(headsets.map((headset) => [headset.id, newCard(headset)]));
   $("headset-cards").replaceChildren(...cards.values());
-  $("headset").replaceChildren(...headsets.map(({ id }) => new Option(id, id)));
-  $("headset").value = chosenId ?? headsets[0].id;
+  const shownId = chosenId ?? headsets[0].id;
+  menu.show(headsets.map(({ id }) => [id, id]), shownId);
   const unknown = chosenId !== null && !cards.has(chosenId);
   $("unknown-headset").hidden = !unknown;
   setText("unknown-headset", `This service has no headset called “${chosenId}”. Choose one below.`);
   hasOverview = headsets.length > 1 || unknown;
-  if (headsets.length > 1) document.title = `${$("headset").value} · bci-stream`;
+  if (headsets.length > 1) document.title = `${shownId} · bci-stream`;
   if (unknown) location.hash = "headsets";
   emit({ type: "headsets" });
 }
@@ -99,7 +100,6 @@ function notesOn({ person, channels, calibration, recording, simulated }) {
   ].filter(Boolean);
 }
 
-$("headset").onchange = () => location.assign(addressOf($("headset").value, location.hash));
 on("open", refresh);
-on("close", () => chosenId !== null && refresh()); // the socket may have been refused for that id
+on("close", () => chosenId !== null && refresh()); // the service refuses the socket of an unknown headset
 on("view", () => isShown("headsets") && refresh());

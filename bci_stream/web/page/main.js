@@ -1,28 +1,24 @@
-// The frame around the views.
+// The frame around the views: navigation, the header, notices and the theme.
 
 import "./calibrate.js";
 import "./feedback.js";
 import "./history.js";
-import "./keys.js";
-import "./place.js";
-import "./recent.js";
-import "./score.js";
+import "./session.js";
 import "./signal.js";
 import "./simulation.js";
-import "./sitting.js";
-import "./traces.js";
 import { condition } from "./condition.js";
-import { $, isShown, onKey, setText } from "./dom.js";
+import { $, ignoreRepeatedPresses, isShown, onKey, setText } from "./dom.js";
 import { hasOverview } from "./headsets.js";
-import { chosenId, connect, emit, latest, on, send } from "./link.js";
+import { ask, chosenId, connect, emit, latest, on, send } from "./link.js";
 
-const KEYS = { headsets: "0", sitting: "s", signal: "1", feedback: "2", calibrate: "3", history: "h" };
+const KEYS = { headsets: "0", session: "s", signal: "1", feedback: "2", calibrate: "3", history: "h" };
 const VIEWS = Object.keys(KEYS);
 
 function showView() {
   const offered = hasOverview ? VIEWS : VIEWS.slice(1);
   const first = hasOverview && chosenId === null ? "headsets" : "signal";
-  const chosen = offered.find((view) => location.hash === `#${view}`) ?? first;
+  const named = location.hash === "#sitting" ? "session" : location.hash.slice(1); // bookmarks may say #sitting
+  const chosen = offered.includes(named) ? named : first;
   document.querySelector('nav a[href="#headsets"]').hidden = !hasOverview;
   $("headset").hidden = !hasOverview;
   document.body.dataset.view = chosen;
@@ -79,6 +75,22 @@ on("recording close", () => {
   setText("recording-problem", recording?.detail ?? "");
 });
 
+on("keys close", () => {
+  const state = latest.get("keys");
+  $("keys").hidden = !state;
+  if (!state) return;
+  setText("keys", state.paused ? "Resume keys" : "Pause keys");
+  $("keys").title = Object.entries(state.keys).map(([label, key]) => `${label}: ${key}`).join(", ");
+});
+
+$("keys").onclick = () => {
+  const paused = !latest.get("keys").paused;
+  ask({ type: "pause_keys", paused });
+  // With the focus left here, a command that presses Space or Enter would pause the keys again.
+  if (!paused) $("keys").blur();
+};
+
+ignoreRepeatedPresses();
 applyTheme();
 showView();
 emit({ type: "condition" });

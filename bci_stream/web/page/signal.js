@@ -1,8 +1,9 @@
-// The Signal view: the state in words, and the head map.
+// The Signal view: the state in words, the head map, placing a stream's columns, and the traces.
 
 import { condition } from "./condition.js";
-import { $, all, element, setText, svgElement } from "./dom.js";
-import { latest, on } from "./link.js";
+import { $, Menu, all, element, setText, svgElement } from "./dom.js";
+import { line, redrawer, startPlot } from "./drawing.js";
+import { ask, latest, on } from "./link.js";
 
 const MAP_RADIUS = 103;
 const MOST_NAMED = 8;
@@ -64,13 +65,196 @@ function drawSites(qualities) {
   }));
 }
 
-function listFaults(qualities, bridged) {
+function listFaults(qualities, interpolated) {
   const names = (list) => element("b", "", list.length > MOST_NAMED ? `${list.length} electrodes` : list.join(", "));
   const faults = new Set(Object.values(qualities).filter((quality) => quality !== "good"));
   const rows = [...faults].map((fault) => {
     const affected = Object.keys(qualities).filter((name) => qualities[name] === fault);
     return element("li", "", names(affected), `: ${FAULTS[fault] ?? fault}`);
   });
-  if (rows.length && bridged.length) rows.push(element("li", "", names(bridged), ": bridged, so decoding goes on."));
+  if (rows.length && interpolated.length) {
+    rows.push(element("li", "", names(interpolated), ": interpolated from neighbours, so decoding goes on."));
+  }
   $("faults").replaceChildren(...rows);
+}
+
+// ---- Placing the columns of a stream that names no electrodes
+
+const SITE_RADIUS = 8.2;
+
+let places = []; // an electrode for each column, or null
+let current = 0; // the column that the next click on the head places
+let columnMenus = [];
+let siteOptions = [];
+
+on("sitting condition", () => {
+  const offered = Boolean(latest.get("sitting")?.columns.length && latest.get("status")?.stream);
+  $("place").hidden = !offered;
+  $("place").classList.toggle("primary", latest.get("sitting")?.has_model === false);
+});
+
+$("place").onclick = () => {
+  const { columns, sites } = latest.get("sitting");
+  places = columns.map((name) => (Object.hasOwn(sites, name) ? name : null));
+  current = 0;
+  layOutPlaces(sites);
+  showPlaces();
+  $("placing").hidden = false;
+};
+$("place-cancel").onclick = () => ($("placing").hidden = true);
+$("placing").onsubmit = (event) => {
+  event.preventDefault();
+  ask({ type: "place", name: $("placing").elements.name.value, sites: places });
+};
+
+on("placed", ({ file }) => {
+  $("placing").hidden = true;
+  setText("placed", `Saved as ${file}. This stream is known by it from now on.`);
+});
+
+function layOutPlaces(sites) {
+  const scale = MAP_RADIUS / Math.max(...Object.values(sites).map((position) => Math.hypot(...position)));
+  $("place-sites").replaceChildren(...Object.entries(sites).map(([name, [x, y]]) => {
+    const site = svgElement("g", { transform: `translate(${scale * x} ${-scale * y})`, "data-site": name },
+      svgElement("circle", { r: SITE_RADIUS }), svgElement("text", {}, name));
+    site.onclick = () => put(current, name);
+    return site;
+  }));
+  siteOptions = [["", "Not used"], ...Object.keys(sites).sort().map((name) => [name, name])];
+  columnMenus = [];
+  $("place-columns").replaceChildren(...places.map((_, column) => {
+    const pick = Object.assign(element("button", "", String(column + 1)), { type: "button" });
+    const select = element("select");
+    pick.onclick = () => {
+      current = column;
+      showPlaces();
+    };
+    select.ariaLabel = `Column ${column + 1}`;
+    columnMenus.push(new Menu(select, (site) => put(column, site || null)));
+    return element("div", "", pick, select);
+  }));
+}
+
+/** A site holds one column, so any other column there loses its place. */
+function put(column, site) {
+  places = places.map((other, index) => (index === column ? site : other === site ? null : other));
+  current = (column + 1) % places.length;
+  showPlaces();
+}
+
+function showPlaces() {
+  [...$("place-columns").children].forEach((row, column) => {
+    row.ariaCurrent = column === current ? "true" : null;
+    columnMenus[column].show(siteOptions, places[column] ?? "");
+  });
+  for (const site of $("place-sites").children) site.toggleAttribute("data-taken", places.includes(site.dataset.site));
+}
+
+// ---- Traces. The service sends them unfiltered, and the filter here is for display only.
+
+const SPAN_S = 8;
+const BAND_HZ = [1, 30];
+const ROWS = 16;
+
+class Trace {
+  constructor(name, rateHz) {
+    this.name = name;
+    this.values = new Float32Array(Math.round(SPAN_S * rateHz)).fill(NaN);
+    [this.slowGain, this.fastGain] = BAND_HZ.map((hz) => 1 - Math.exp((-2 * Math.PI * hz) / rateHz));
+    this.baseline = null;
+    this.firstStage = this.secondStage = 0;
+  }
+
+  extend(samples) {
+    const shown = samples.map((sample) => this.filter(sample)).slice(-this.values.length);
+    this.values.copyWithin(0, shown.length).set(shown, this.values.length - shown.length);
+  }
+
+  /** A one-pole high-pass filter, then two one-pole low-pass stages. */
+  filter(sample) {
+    if (sample === null) return NaN;
+    this.baseline ??= sample;
+    this.baseline += this.slowGain * (sample - this.baseline);
+    this.firstStage += this.fastGain * (sample - this.baseline - this.firstStage);
+    this.secondStage += this.fastGain * (this.firstStage - this.secondStage);
+    return this.secondStage;
+  }
+}
+
+let traces = [];
+let layout = "";
+const redraw = redrawer($("traces"), draw);
+$("trace-scale").onchange = $("trace-group").onchange = redraw;
+
+on("traces", ({ channels, rate_hz: rateHz, samples_uv: samples }) => {
+  if (layout !== `${rateHz} ${channels}`) {
+    layout = `${rateHz} ${channels}`;
+    traces = channels.map((name) => new Trace(name, rateHz));
+    offerGroups(channels);
+  }
+  traces.forEach((trace, column) => trace.extend(samples.map((row) => row[column])));
+  redraw();
+});
+
+// After any of these, the next samples do not continue the traces on show.
+on("view status session-ended", ({ type, state }) => {
+  if (type !== "status" || !["live", "warming"].includes(state)) {
+    for (const trace of traces) {
+      trace.values.fill(NaN);
+      trace.baseline = null;
+    }
+  }
+  redraw();
+});
+
+function offerGroups(channels) {
+  const options = [];
+  for (let first = 0; first < channels.length; first += ROWS) {
+    const last = Math.min(first + ROWS, channels.length);
+    options.push(new Option(`${channels[first]} to ${channels[last - 1]}`, first));
+  }
+  $("trace-group").replaceChildren(...options, new Option("All", "all"));
+  $("trace-group-label").hidden = options.length < 2;
+}
+offerGroups([]);
+
+function draw() {
+  const { pen, width, height, rem, colour } = startPlot($("traces"));
+  const group = $("trace-group").value;
+  const shown = group === "all" ? traces : traces.slice(Number(group), Number(group) + ROWS);
+  const [left, bottom] = [3 * rem, height - 1.4 * rem];
+  const rowHeight = bottom / shown.length;
+  const [ink, quiet, bad] = ["ink", "quiet", "bad"].map((name) => colour(`var(--${name})`));
+
+  pen.strokeStyle = colour("var(--well)");
+  pen.fillStyle = quiet;
+  for (let agoS = 0; agoS <= SPAN_S; agoS++) {
+    const x = width - 1 - ((width - 1 - left) * agoS) / SPAN_S;
+    line(pen, x, 0, x, bottom);
+    pen.textAlign = agoS ? "center" : "right";
+    pen.fillText(agoS ? `−${agoS} s` : "now", x, height - 0.5 * rem);
+  }
+
+  if (shown.every(({ values }) => Number.isNaN(values.at(-1)))) {
+    pen.textAlign = "center";
+    pen.fillText("No signal", (left + width) / 2, bottom / 2);
+  }
+
+  pen.textAlign = "left";
+  pen.font = pen.font.replace(/[\d.]+px/, `${Math.min(0.85 * rem, rowHeight)}px`);
+  const pixelsPerUv = rowHeight / Number($("trace-scale").value);
+  shown.forEach(({ name, values }, row) => {
+    const middle = (row + 0.5) * rowHeight;
+    const faulty = (latest.get("status")?.channels?.[name] ?? "good") !== "good";
+    pen.strokeStyle = pen.fillStyle = faulty ? bad : ink;
+    pen.fillText(faulty ? `${name} !` : name, 0, middle, left - 4);
+    pen.beginPath();
+    values.forEach((value, index) => {
+      const x = left + ((width - left) * index) / values.length;
+      const y = middle - Math.max(-rowHeight, Math.min(rowHeight, value * pixelsPerUv));
+      if (Number.isNaN(values[index - 1])) pen.moveTo(x, y);
+      else pen.lineTo(x, y);
+    });
+    pen.stroke();
+  });
 }

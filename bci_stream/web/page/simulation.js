@@ -1,7 +1,7 @@
 // In the demo, the arrow keys tell the simulated person what to imagine.
 
 import { $, all, isShown, isTyping, setText } from "./dom.js";
-import { runningGame } from "./game.js";
+import { runningGame } from "./feedback.js";
 import { ask, latest, on, send } from "./link.js";
 
 const KEYS = new Map([["ArrowLeft", "left"], ["ArrowRight", "right"], ["ArrowDown", "rest"]]);
@@ -10,7 +10,10 @@ const WORDS = { left: "the left hand", right: "the right hand", active: "both ha
 let held = null;
 let asked = null;
 
-/** A null label lets the person go back to their own routine. In a game the usual one waits for a key. */
+/**
+ * A null label returns the simulated person to their own routine. During a game they rest until a key is held,
+ * except the unusual person of "Show learning", who follows the targets.
+ */
 function steer() {
   const label = KEYS.get(held) ?? (runningGame() && !latest.get("simulation")?.unusual ? "rest" : null);
   if (label === asked || !latest.has("simulation")) return;

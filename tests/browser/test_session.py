@@ -1,4 +1,4 @@
-"""Whole sittings in the browser, from a service that is given no flags."""
+"""Whole sessions in the browser, from a service that is given no flags."""
 
 import re
 
@@ -6,7 +6,7 @@ import pytest
 
 from bci_stream.devices.profile import load_profile
 from bci_stream.lsl.outlets import EegOutlet
-from tests.browser.rig import PATIENCE_S, Headset, Program, receive
+from tests.browser.rig import PATIENCE_S, Headset, Program, double_click, receive
 from tests.live.rig import started
 from tests.lsl_sessions import session_apart
 
@@ -44,11 +44,11 @@ def play(page, headset, client, targets):
     expect(page.locator("#result-score")).to_contain_text(f"of {targets}")
 
 
-def test_two_sittings_of_one_person_across_a_restart_are_both_in_the_history(tabs, tmp_path, console_errors):
+def test_two_sessions_of_one_person_across_a_restart_are_both_in_the_history(tabs, tmp_path, console_errors):
     with Headset() as headset:
         service = Program(tmp_path, "run", "--stream", headset.name, "--people", tmp_path / "people")
         with service:
-            page = tabs(service.url + "#sitting")
+            page = tabs(service.url + "#session")
             page.get_by_label("New person's name").fill(NAME)
             page.get_by_role("button", name="Add person").click()
             expect(page.locator("#setup")).to_contain_text(NAME)
@@ -63,7 +63,7 @@ def test_two_sittings_of_one_person_across_a_restart_are_both_in_the_history(tab
 
             service.start()
             page.set_viewport_size(PHONE)
-            page.get_by_role("link", name="Sitting").click()
+            page.get_by_role("link", name="Session").click()
             expect(page.locator("#person option")).to_have_text(["Nobody", NAME])
             page.select_option("#person", NAME)
             page.get_by_label("Learn from every cued trial").check()
@@ -75,7 +75,7 @@ def test_two_sittings_of_one_person_across_a_restart_are_both_in_the_history(tab
             assert fits_the_screen(page)
 
             page.get_by_role("link", name="History").click()
-            expect(page.locator("#sittings [data-name=Trials]")).to_have_text(["2", "3"])
+            expect(page.locator("#sessions [data-name=Trials]")).to_have_text(["2", "3"])
             expect(page.locator("#charts .card").first.locator("circle")).to_have_count(2)
             assert fits_the_screen(page)
             assert page.locator("main img").count() == 0
@@ -123,8 +123,10 @@ def test_the_columns_of_a_stream_with_no_labels_are_placed_once_and_for_all(tabs
         expect(page.locator("#refusal")).to_contain_text("No column has been placed")
         for site in headset.profile.channels[:-1]:
             page.locator(f"[data-site={site}]").click()
+        page.get_by_label("Column 9").press_sequentially(headset.profile.channels[0])  # the first column's
+        page.keyboard.press("Escape")
         page.get_by_label("Column 9").select_option(headset.profile.channels[-1])
-        page.get_by_role("button", name="Save profile").click()
+        double_click(page, page.get_by_role("button", name="Save profile"))
         expect(page.locator("#setup")).to_have_text("balert-left-right-cnn")
         expect(page.locator("#sites text")).to_have_text(list(headset.profile.channels))
         page.close()
