@@ -15,10 +15,15 @@ from tests.live.rig import Rig
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def test_a_short_soak_meets_every_kind_of_fault():
+def test_a_short_soak_passes_and_meets_every_kind_of_fault():
+    """The soak waits for each block's predictions, so a busy machine slows the run and does not fail it.
+
+    Starting up takes about 3 of the 5 MB that memory may grow by. A run this short finds only a fast leak.
+    """
     command = [sys.executable, ROOT / "tools" / "soak.py", "--hours", "0.06", "--fault-every", "8"]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert "of 10 kinds; missed: none" in result.stdout, result.stderr
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "of 10 kinds; missed: none" in result.stdout
 
 
 def test_the_benchmarks_script_filters_as_the_service_does(monkeypatch):
