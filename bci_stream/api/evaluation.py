@@ -1,8 +1,8 @@
-"""`bci_stream.evaluate`."""
+"""The public function `evaluate`, and its checks of which options go together."""
 
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack, get_args
@@ -58,37 +58,84 @@ def evaluate(
 ) -> Evaluation | OfflineEvaluation:
     """Scores `model` on cued recordings as in live use, or cross-validates `recipe` on them.
 
-    The keywords are the flags of `bci-stream evaluate`, and the result's fields are the keys of its JSON.
-    `recordings` and `reading` are as in `calibrate`. `progress` prints to standard error, and `warn` logs the
-    result's `warnings`. With `cue_locked`, the score is the papers' offline one, with fewer fields.
+    Parameters
+    ----------
+    recordings, task, **reading
+        As in `calibrate`.
+    model : model, path or name of a shipped model, optional
+        The model to score. With no model and no recipe, the ready-made model for the electrodes.
+    recipe : str, optional
+        Trains this recipe on each fold, and scores the data that the fold held out.
+    calibrate : bool
+        Calibrates to each person, and scores their held-out runs or trials.
+    learn : bool
+        Scores each person's runs in order, with and without online adaptation.
+    split : {"person", "run", "trial"}, optional
+        What a fold holds out. By default the first of these that the recordings allow.
+    folds : int, optional
+        By default one for each person or run, up to 6, or 5 by trial.
+    audit : bool
+        Checks whether eye movements could explain the score.
+    random_windows : bool
+        Also scores `recipe` on a random split of overlapping windows, to measure that leak.
+    report : path, optional
+        Writes a self-contained HTML report.
+    hop_s, caution, false_per_minute : float
+        As in `Decoder`.
+    decide_after_s : float, optional
+        Seconds from a cue to its decision. By default the decision is made when the cue ends.
+    window_s, train_hop_s, channels, epochs, augment, band, learning_rate, dropout, batch_size : optional
+        Replace the settings of `recipe`, as in `train`, where `train_hop_s` is called `hop_s`.
+    cue_locked : (float, float), optional
+        Scores offline, as papers do, on one crop a trial: its start and end in seconds from the cue.
+    vote : bool
+        With `cue_locked`, adds a majority vote of four copies of each crop.
+    seed : int
+        The same seed gives the same folds and models.
+    progress : bool
+        Prints progress to standard error.
+    warn : bool
+        Logs the result's `warnings`.
+
+    Returns
+    -------
+    Evaluation, or OfflineEvaluation with `cue_locked`
+        The attributes are the keys of `bci-stream evaluate --json`.
+
+    Raises
+    ------
+    InputError
+        If a recording cannot be read or has no cues of the task, or the options do not go together.
     """
 
     def show(line: str) -> None:
         if progress:
             print(printable(line, 2000), file=sys.stderr, flush=True)
 
-    training: dict[str, object] = {"--window": window_s, "--train-hop": train_hop_s}
-    training |= {"--channels": channels, "--epochs": epochs}
-    training |= {"--augment": augment, "--random-windows": random_windows or None, "--band": band}
-    training |= {"--learning-rate": learning_rate, "--dropout": dropout, "--batch-size": batch_size}
-    if not calibrate:
-        training |= {"--split": split, "--folds": folds}
-    _check_method(
-        model, recipe, calibrate, split, [flag for flag, value in training.items() if value is not None]
-    )
-    if learn and (calibrate or (recipe and split not in (None, "person"))):
-        raise InputError(
-            "--learn goes through each person's whole runs, from a model that has not seen them. "
-            "Leave out --calibrate and --split."
-        )
-    live = {
-        "--calibrate": calibrate,
-        "--learn": learn,
-        "--random-windows": random_windows,
-        "--report": report,
+    training_flags = {
+        "--window": window_s,
+        "--train-hop": train_hop_s,
+        "--channels": channels,
+        "--epochs": epochs,
+        "--augment": augment,
+        "--random-windows": random_windows or None,
+        "--band": band,
+        "--learning-rate": learning_rate,
+        "--dropout": dropout,
+        "--batch-size": batch_size,
+        "--split": None if calibrate else split,
+        "--folds": None if calibrate else folds,
     }
-    live |= {"--decide-after": decide_after_s is not None, "--false-per-minute": false_per_minute is not None}
-    offline = _offline_scoring(cue_locked, vote, [flag for flag, value in live.items() if value])
+    live_flags = {
+        "--calibrate": calibrate or None,
+        "--learn": learn or None,
+        "--random-windows": random_windows or None,
+        "--report": report or None,
+        "--decide-after": decide_after_s,
+        "--false-per-minute": false_per_minute,
+    }
+    _check_method(model, recipe, calibrate, learn, split, _given(training_flags))
+    offline = _offline_scoring(cue_locked, vote, _given(live_flags))
     if report:
         check_report_path(Path(report))
     settings = DecoderSettings(hop_s, caution, false_per_minute, decide_after_s)
@@ -116,19 +163,22 @@ def evaluate(
             raise InputError(
                 f"Models of the recipe {recipe} cannot be calibrated. Use --recipe linear, cnn or bilstm."
             )
-        plan = cross_validate(trainer, runs, "person" if calibrate or learn else split, folds, show)
-        split = folds = None  # they were for the recipe: calibration chooses its own
+        recipe_split = "person" if calibrate or learn else split
+        plan = cross_validate(trainer, runs, recipe_split, folds, show)
+        split = folds = None  # both applied to the recipe, so calibration uses its defaults
     else:
-        (runs, profile, _), chosen = load_with_model(
-            recordings, task, model, reading, or_blank=calibrate or learn
-        )
+        labelled, chosen = load_with_model(recordings, task, model, reading, or_blank=calibrate or learn)
+        runs, profile = labelled.runs, labelled.profile
         settings.check(chosen.info.preprocessing)
         plan = plan_for_model(chosen, runs)
     if calibrate:
         plan = plan.calibrated(split, folds, seed, show)
 
     if offline:
-        return _warned(evaluate_offline(plan, offline, profile.name), warn)
+        offline_evaluation = evaluate_offline(plan, offline, profile.name)
+        if warn:
+            _log_warnings(offline_evaluation.warnings)
+        return offline_evaluation
     evaluation = evaluate_plan(plan, runs, settings, show, audit=audit, learn=learn)
     evaluation = replace(evaluation, device=profile.name)
     if random_windows:
@@ -138,13 +188,18 @@ def evaluate(
     if report:
         _write_report(Path(report), evaluation, plan)
         show(f"Wrote {report}")
-    return _warned(evaluation, warn)
-
-
-def _warned(evaluation: Evaluation | OfflineEvaluation, warn: bool) -> Evaluation | OfflineEvaluation:
-    for warning in evaluation.warnings if warn else ():
-        log.warning(printable(warning, 2000))
+    if warn:
+        _log_warnings(evaluation.warnings)
     return evaluation
+
+
+def _given(flags: Mapping[str, object]) -> list[str]:
+    return [flag for flag, value in flags.items() if value is not None]
+
+
+def _log_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        log.warning(printable(warning, 2000))
 
 
 def _offline_scoring(cue_locked: Pair | None, vote: bool, live_flags: list[str]) -> CueLocked | None:
@@ -163,6 +218,7 @@ def _check_method(
     model: ModelSource | None,
     recipe: str | None,
     calibrate: bool,
+    learn: bool,
     split: str | None,
     training_flags: list[str],
 ) -> None:
@@ -174,8 +230,14 @@ def _check_method(
         )
     if split not in (None, *get_args(SplitBy)):
         raise InputError(f"There is no split by {split!r}. Choose from: {', '.join(get_args(SplitBy))}.")
-    if recipe and calibrate and split not in (None, "person"):
+    trains_on_scored_person = bool(recipe) and split not in (None, "person")
+    if calibrate and trains_on_scored_person:
         raise InputError("With --calibrate, a recipe is trained on other people. Leave out --split.")
+    if learn and (calibrate or trains_on_scored_person):
+        raise InputError(
+            "--learn goes through each person's whole runs, from a model that has not seen them. "
+            "Leave out --calibrate and --split."
+        )
 
 
 def _write_report(path: Path, evaluation: Evaluation, plan: ScoringPlan) -> None:

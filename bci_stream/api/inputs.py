@@ -1,4 +1,4 @@
-"""From what a caller gives (recordings, reading options, a model) to runs, a headset and a model."""
+"""Turns a caller's recordings, reading options and model into runs, a headset profile and a loaded model."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -43,11 +43,13 @@ class Labelled(NamedTuple):
 def load_labelled(
     recordings: Recordings, task: str | None, model: Model | None, reading: Reading
 ) -> Labelled:
-    """`model` supplies the task and the electrodes where nothing else states them."""
-    task = task.strip().casefold() if task else model.info.task if model else DEFAULT_TASK
+    """Reads cued recordings. `model` supplies the task and the electrodes if nothing else states them."""
+    default_task = model.info.task if model else DEFAULT_TASK
+    task = task.strip().casefold() if task else default_task
     options = _read_options(reading, model)
     runs = load_runs(_as_list(recordings), task, options)
-    return Labelled(runs, _headset(reading, options, [run.recording for run in runs]), task)
+    profile = _headset_profile(reading, options, [run.recording for run in runs])
+    return Labelled(runs, profile, task)
 
 
 def load_with_model(
@@ -58,7 +60,10 @@ def load_with_model(
     *,
     or_blank: bool = False,
 ) -> tuple[Labelled, Model]:
-    """The runs, and the model given, or else the one that suits their electrodes."""
+    """Reads cued recordings, and loads `source`, or else the ready-made model for their electrodes.
+
+    With `or_blank`, electrodes that have no ready-made model get an untrained model, for adaptation to fit.
+    """
     given = open_model(source)
     labelled = load_labelled(recordings, None if given else task, given, reading)
     return labelled, choose_model(labelled.profile, task, given, or_blank=or_blank)
@@ -71,44 +76,59 @@ def read_with_model(
     given = open_model(source)
     options = _read_options(reading, given)
     recording = read(path, options)
-    profile = _headset(reading, options, [recording])
+    profile = _headset_profile(reading, options, [recording])
     return recording, options, profile, choose_model(profile, task, given, or_blank=or_blank)
 
 
 def open_model(source: ModelSource | None) -> Model | None:
-    return source if source is None or isinstance(source, Model) else load_model(source)
+    if source is None or isinstance(source, Model):
+        return source
+    return load_model(source)
 
 
 def _as_list(recordings: Recordings) -> list[Readable]:
-    single = isinstance(recordings, str | os.PathLike) or hasattr(recordings, "info")
+    is_mne_raw = hasattr(recordings, "info")
+    single = is_mne_raw or isinstance(recordings, str | os.PathLike)
     items = list(recordings) if isinstance(recordings, Iterable) and not single else [recordings]
     return [Path(item) if isinstance(item, os.PathLike) else item for item in items]  # type: ignore[misc]
 
 
 def _read_options(reading: Reading, model: Model | None) -> ReadOptions:
-    """With no device named, the model's stands in: it names a file's unnamed columns and event codes."""
-    if unknown := reading.keys() - Reading.__annotations__:
+    """With no device named, the model's device names a file's unnamed columns and event codes."""
+    unknown = reading.keys() - Reading.__annotations__
+    if unknown:
         raise TypeError(f"Unexpected keyword argument: {listing(sorted(unknown))}")
     if model is None or reading.get("device") is not None:
         return ReadOptions.parse(**reading)
-    builtin = (profile for profile in builtin_profiles() if profile.name == model.info.device)
-    models_own = next(builtin, None) or _custom_profile(model.info.preprocessing.channels, ())
-    return ReadOptions.parse(**(reading | {"device": models_own}))
+    return ReadOptions.parse(**(reading | {"device": _model_profile(model)}))
 
 
-def _headset(reading: Reading, options: ReadOptions, recordings: Sequence[Recording]) -> Profile:
+def _model_profile(model: Model) -> Profile:
+    for profile in builtin_profiles():
+        if profile.name == model.info.device:
+            return profile
+    return _custom_profile(model.info.preprocessing.channels, ())
+
+
+def _headset_profile(reading: Reading, options: ReadOptions, recordings: Sequence[Recording]) -> Profile:
+    """The device that was named, or else a profile of the electrodes that all the recordings have."""
     if reading.get("device") is not None and options.profile:
         return options.profile
-    first, *others = ([canonical(name) for name in recording.channels] for recording in recordings)
-    shared = tuple(name for name in dict.fromkeys(first) if all(name in other for other in others))
+    first = [canonical(name) for name in recordings[0].channels]
+    in_all = set(first)
+    for recording in recordings[1:]:
+        in_all &= {canonical(name) for name in recording.channels}
+    shared = tuple(name for name in dict.fromkeys(first) if name in in_all)
     if not shared:
         raise InputError(
             f"The recordings have no channel in common. The first has {listing(first)}. "
             "Give recordings of one headset, or name their channels with --channel-names."
         )
-    custom = _custom_profile(shared, tuple(dict.fromkeys(recording.rate_hz for recording in recordings)))
-    same = [profile for profile in builtin_profiles() if set(profile.channels) == set(shared)]
-    return same[0] if len(same) == 1 else custom
+    matching = [profile for profile in builtin_profiles() if set(profile.channels) == in_all]
+    if len(matching) == 1:
+        return matching[0]
+    rates_hz = tuple(dict.fromkeys(recording.rate_hz for recording in recordings))
+    return _custom_profile(shared, rates_hz)
 
 
 def _custom_profile(channels: tuple[str, ...], rates_hz: tuple[float, ...]) -> Profile:
