@@ -30,10 +30,26 @@ class Prediction:
 class Decoder:
     """Runs a model over a signal. The same samples give the same predictions, however they are chunked.
 
-    `model` is an ONNX file or a shipped model's name. `rate_hz` and `channels` describe the columns that
-    will be pushed; columns that the model does not use are ignored. They default to the model's own
-    channels and to its headset's usual rate. `false_per_minute` is the rate of commands at rest to aim for;
-    `caution` is another way to give it.
+    Parameters
+    ----------
+    model : str, Path or Model
+        An ONNX file, or a shipped model's name.
+    rate_hz : float, optional
+        The sampling rate. Defaults to the usual rate of the model's headset.
+    channels : str or sequence of str, optional
+        The name of each column that will be pushed, as a sequence or joined by commas. Columns that the model
+        does not use are ignored. Defaults to the model's channels.
+    hop_s : float
+        The time between predictions.
+    caution : float
+        From 0 (quick) to 1 (few false commands). Another way to give `false_per_minute`.
+    false_per_minute : float, optional
+        The rate of commands at rest to aim for, above 0 and up to 10. The default caution gives 1.
+
+    Raises
+    ------
+    InputError
+        If the model cannot be read, or the other arguments do not suit it.
     """
 
     def __init__(
@@ -61,17 +77,29 @@ class Decoder:
         self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
         self._rest_level = RestLevel(info, self.hop_s)
         self._seq = 0
-        # For our own learner: on request, the windows behind the predictions of the latest `push`.
+        # For online adaptation: with `keeps_windows`, `windows` holds the window of each prediction that
+        # the latest `push` returned.
         self.keeps_windows = False
         self.windows: list[Window] = []
 
     def push(self, samples_uv: ArrayLike) -> list[Prediction]:
-        """Take in (samples, channels) in microvolts. Returns the predictions that fall due."""
+        """Decode the next samples.
+
+        Parameters
+        ----------
+        samples_uv : array of shape (samples, channels)
+            Any number of samples, in microvolts. NaN marks a missing value.
+
+        Returns
+        -------
+        list of Prediction
+            A prediction for each hop that these samples complete.
+        """
         self.windows = []
         return [self._predict(window) for window in self._windower.push(samples_uv)]
 
     def settle(self) -> None:
-        """Do work now that the next `push` would otherwise start with. Results are the same either way."""
+        """Do now the checks and alignment that would delay the next `push`. Results stay the same."""
         self._windower.settle()
 
     def restart(self) -> None:
@@ -80,21 +108,37 @@ class Decoder:
         self._gate.clear()
 
     def skip(self, samples: int) -> None:
-        """Count samples that were dropped unseen, and restart."""
+        """Restart after dropped samples, and count them in `samples_seen` and `Prediction.sample`.
+
+        Parameters
+        ----------
+        samples : int
+            How many samples were dropped.
+        """
         self.restart()
         self._windower.samples_seen += samples
 
     def take_baseline(self) -> None:
-        """Forget what was learned of the wearer's rest, and take the next `baseline_left_s` as rest."""
+        """Forget what was learned of the person's rest, and take the next `baseline_left_s` as rest."""
         if self._windower.aligner:
             self._windower.aligner.forget()
         self._gate.forget()
         self._rest_level = RestLevel(self.model.info, self.hop_s)
 
     def try_swap_model(self, model: Model, *, afresh: bool = False) -> bool:
-        """Change to `model` with no refill of the window, if it has the same windows and classes.
+        """Change model with no refill of the window, if the preprocessing and the classes are the same.
 
-        `afresh` is for a model that differs by more than a trial: the wearer's idle scores are forgotten.
+        Parameters
+        ----------
+        model : Model
+            The loaded model to change to.
+        afresh : bool
+            Forget the person's idle scores. For a model that differs by more than one more trial.
+
+        Returns
+        -------
+        bool
+            False if the model does not fit, which leaves the decoder as it was.
         """
         old, new = self.model.info, model.info
         alike = old.preprocessing.with_stored_rest(None) == new.preprocessing.with_stored_rest(None)
@@ -107,10 +151,11 @@ class Decoder:
             self._rest_level = RestLevel(new, self.hop_s)
         return True
 
-    continues_with = try_swap_model  # the name in version 0.2
+    continues_with = try_swap_model  # a released name
 
     @property
     def false_per_minute(self) -> float:
+        """The rate of commands at rest to aim for. It can be set at any time."""
         return self._gate.false_per_minute
 
     @false_per_minute.setter
@@ -119,7 +164,7 @@ class Decoder:
 
     @property
     def baseline_left_s(self) -> float:
-        """For how much longer the wearer should keep still. Always 0 for a model that takes no baseline."""
+        """For how much longer the person should keep still. Always 0 for a model that takes no baseline."""
         return self._windower.aligner.baseline_left_s if self._windower.aligner else 0.0
 
     @property
@@ -129,6 +174,7 @@ class Decoder:
 
     @property
     def samples_seen(self) -> int:
+        """How many samples have been pushed or skipped."""
         return self._windower.samples_seen
 
     @property
@@ -143,16 +189,19 @@ class Decoder:
 
     @property
     def bridged(self) -> tuple[str, ...]:
-        """The dead channels that their neighbours stand in for."""
-        return self._windower.bridged
+        """The dead channels that are interpolated from their neighbours."""
+        return self._windower.interpolated
 
     def _predict(self, window: Window) -> Prediction:
-        values, label, evidence = [1 / len(self._classes)] * len(self._classes), None, None
-        outputs = self.model.read_sources([each[None] for each in window.sources]) if window.sources else None
-        if outputs is not None and math.isfinite(sum(raw := outputs.probabilities[0].tolist())):
-            values = self._rest_level.recentre(raw, learn=window.good)
-            label = self._classes[values.index(max(values))] if self.model.info.has_learned else None
-            evidence = evidence_of(outputs, raw, self._classes) if window.good else None
+        values = [1 / len(self._classes)] * len(self._classes)
+        label, evidence = None, None
+        if window.sources:
+            outputs = self.model.read_sources([each[None] for each in window.sources])
+            raw = outputs.probabilities[0].tolist()
+            if math.isfinite(sum(raw)):
+                values = self._rest_level.recentre(raw, learn=window.good)
+                label = self._classes[values.index(max(values))] if self.model.info.has_learned else None
+                evidence = evidence_of(outputs, raw, self._classes) if window.good else None
         self._seq += 1
         if self.keeps_windows:
             self.windows.append(window)

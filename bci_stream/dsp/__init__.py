@@ -1,1 +1,1 @@
-"""Causal signal processing, one stage or feature a file."""
+"""Signal processing with no knowledge of models: causal filters, covariances and features."""

@@ -1,14 +1,10 @@
-"""Three-point smoothers over the present sample and the two before it.
+"""Causal stages that treat each channel alone, and the design of their filters.
 
-Causal resampling of a signal that is already band-limited below half the new rate.
+In the order that a sample meets them: `OffsetRemover`, `FilterBank`, `Resampler` and `Smoother`. Each keeps
+its state between chunks. A filter is an array of second-order sections, (sections, 6), each
+`b0 b1 b2 1 a1 a2`. Filters are designed here because importing `scipy.signal` takes a second and 69 MB.
 
-Stateful IIR filters, run as one matrix product for all bands and channels.
-
-Makes raw samples safe to filter: no offset to ring the filters, and nothing that is not a number.
-
-Filter design, without the seconds that importing `scipy.signal` can take.
-
-A filter is an array of second-order sections, (sections, 6), each `b0 b1 b2 1 a1 a2`.
+A stored model's probabilities depend on all of this, so a change needs a new field in `Preprocessing`.
 """
 
 from collections.abc import Sequence
@@ -20,6 +16,9 @@ import numpy as np
 from bci_stream.arrays import Bools, Floats
 
 NOTCH_QUALITY = 20.0
+LIMIT_UV = 1e8  # beyond any amplifier's range, so a larger value is a fault and not a measurement
+MAX_STEP = 64  # samples filtered at once, since the filter's matrix grows with the square of their count
+LOBES = 4  # of the Lanczos kernel; also the delay, in source samples, where rates do not divide
 
 
 def band_pass(low_hz: float, high_hz: float, order: int, rate_hz: float) -> Floats:
@@ -41,7 +40,8 @@ def band_pass(low_hz: float, high_hz: float, order: int, rate_hz: float) -> Floa
 
 def _low_pass(high_hz: float, sections: int, rate_hz: float) -> Floats:
     high = np.tan(np.pi * high_hz / rate_hz)
-    q, widths = high**2, 2 * high * np.sin(np.pi * (2 * np.arange(sections) + 1) / (4 * sections))
+    q = high**2
+    widths = 2 * high * np.sin(np.pi * (2 * np.arange(sections) + 1) / (4 * sections))
     # The bilinear transform of q / (s² + p·s + q).
     return np.array([np.array([q, 2 * q, q, 1 + p + q, 2 * q - 2, 1 - p + q]) / (1 + p + q) for p in widths])
 
@@ -54,15 +54,13 @@ def notch(mains_hz: float, rate_hz: float) -> Floats:
     return np.array([[gain, middle, gain, 1, middle, 2 * gain - 1]])
 
 
-LIMIT_UV = 1e8  # beyond any amplifier's range, so a fault and not a measurement
-
-
 def usable(samples_uv: Floats) -> Bools:
+    """False for NaN, infinities and impossible values."""
     return np.abs(samples_uv) < LIMIT_UV
 
 
 class OffsetRemover:
-    """Subtracts each channel's first value, and holds its last one through missing samples."""
+    """Subtracts each channel's first value, which would ring the filters, and fills missing samples."""
 
     def __init__(self, channels: int) -> None:
         self._offset = np.zeros(channels)
@@ -86,6 +84,7 @@ class OffsetRemover:
         self._unknown &= ~starting
         self._settled = not self._unknown.any()
 
+        # A missing sample repeats the channel's last valid value.
         rows = np.maximum.accumulate(valid * np.arange(1, len(valid) + 1)[:, None], axis=0)
         centred = np.vstack((self._last, samples_uv - self._offset))[rows, columns]
         self._last = centred[-1]
@@ -98,11 +97,11 @@ class OffsetRemover:
         self._settled = False
 
 
-MAX_STEP = 64  # the matrix grows with the square of the samples that it takes
-
-
 class FilterBank:
-    """A linear filter maps (state, n inputs) to (state, n outputs) by a matrix that depends only on n."""
+    """Stateful IIR filters, run as one matrix product for all bands and channels.
+
+    A linear filter maps (state, n inputs) to (state, n outputs) by a matrix that depends only on n.
+    """
 
     def __init__(self, filters: Sequence[Floats], channels: int) -> None:
         """`filters` holds each band's second-order sections, equally many for every band."""
@@ -143,10 +142,9 @@ class FilterBank:
         return matrix
 
 
-LOBES = 4  # of the Lanczos kernel; also the delay, in source samples, where rates do not divide
-
-
 class Resampler:
+    """Resamples a signal that is already band-limited below half the new rate."""
+
     def __init__(self, source_hz: float, target_hz: float, bands: int, channels: int) -> None:
         ratio = Fraction(source_hz / target_hz).limit_denominator(1000)
         self._down, self._up = ratio.numerator, ratio.denominator
@@ -184,6 +182,8 @@ def _weights(phase: int, count: int, down: int, up: int) -> Floats:
 
 
 class Smoother:
+    """The median or the mean of each sample and the two before it."""
+
     def __init__(self, kind: str, bands: int, channels: int) -> None:
         self._median = kind == "median3"
         self._history: Floats = np.zeros((bands, 2, channels))

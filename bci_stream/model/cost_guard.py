@@ -32,7 +32,7 @@ def is_plainly_cheap(proto: Any) -> bool:
     import onnx
 
     graph = proto.graph
-    del graph.value_info[:]  # the file's own word on its shapes is not taken
+    del graph.value_info[:]  # the shapes that the file states cannot be trusted
     for output in graph.output:
         output.ClearField("type")
     for dimension in graph.input[0].type.tensor_type.shape.dim[:1] if graph.input else []:
@@ -64,7 +64,7 @@ def _products(node: Any, shapes: dict[str, list[float]]) -> float:
 
 
 def try_within_limits(name: str, function: Callable[..., object], *arguments: object) -> None:
-    """Call `function` in another process, and raise its InputError, or one for passing a limit."""
+    """Call `function` in another process, and raise InputError if it does so or passes a limit."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
         trial = subprocess.run(
@@ -85,7 +85,7 @@ def try_within_limits(name: str, function: Callable[..., object], *arguments: ob
         )
 
 
-def _be_the_trial() -> None:
+def _run_in_child() -> None:
     request = sys.stdin.buffer.read()
     function, arguments = pickle.loads(request)
     if sys.platform != "win32":  # there, only the wait is limited
@@ -104,4 +104,4 @@ def _be_the_trial() -> None:
 
 
 if __name__ == "__main__":
-    _be_the_trial()
+    _run_in_child()

@@ -1,9 +1,4 @@
-"""Refuses ONNX files that point outside themselves, or whose cost the signal could decide.
-
-ONNX's protobuf classes, without the rest of its package.
-
-`import onnx` takes most of a second, nearly all of it for number types that serving has no use for.
-"""
+"""Parses an ONNX file, and refuses it if it points outside itself or the signal could decide its cost."""
 
 import sys
 from collections.abc import Iterator
@@ -13,20 +8,6 @@ from importlib.util import find_spec, module_from_spec
 from typing import Any
 
 from bci_stream.errors import InputError
-
-
-@cache
-def onnx_messages() -> Any:
-    """A module with `ModelProto`, `TensorProto` and the others."""
-    package = None if "onnx" in sys.modules else find_spec("onnx")
-    spec = package and PathFinder.find_spec("onnx.onnx_ml_pb2", package.submodule_search_locations)
-    if spec is None or spec.loader is None:
-        import onnx
-
-        return onnx
-    spec.loader.exec_module(module := module_from_spec(spec))
-    return module
-
 
 # Other domains hold operators that load libraries or compiled graphs from a path.
 STANDARD_DOMAINS = {"", "ai.onnx", "ai.onnx.ml"}
@@ -41,8 +22,25 @@ _SIZE_INPUTS = {
 _DEEPEST_NESTING = 4
 
 
+@cache
+def onnx_messages() -> Any:
+    """ONNX's protobuf classes, such as `ModelProto`, loaded without the rest of its package where possible.
+
+    `import onnx` takes most of a second, nearly all of it for number types that serving does not use.
+    """
+    package = None if "onnx" in sys.modules else find_spec("onnx")
+    spec = package and PathFinder.find_spec("onnx.onnx_ml_pb2", package.submodule_search_locations)
+    if spec is None or spec.loader is None:
+        import onnx
+
+        return onnx
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 def check_self_contained(content: bytes, name: str) -> Any:
-    """Gives the parsed model."""
+    """Returns the parsed model, or raises InputError with the reason to refuse it."""
     onnx = onnx_messages()
     try:
         proto = onnx.ModelProto.FromString(content)
@@ -83,7 +81,7 @@ def _parts(message: Any) -> Iterator[Any]:
 
 
 def _follow_signal(graph: Any, varying: set[str], name: str, depth: int) -> None:
-    """Add to `varying` each value that depends on the signal, and refuse one that sets a size or a count.
+    """Add to `varying` each value that depends on the signal, and refuse any that sets a size or a count.
 
     Only then does one trial window show what every window costs.
     """
@@ -96,12 +94,13 @@ def _follow_signal(graph: Any, varying: set[str], name: str, depth: int) -> None
         if made_later.intersection(node.input):
             raise InputError(f"{name} is damaged: its operators are out of order. Export it again.")
         made_later.difference_update(node.output)
-        if bodies := [each.g for each in node.attribute if each.HasField("g")]:
+        bodies = [each.g for each in node.attribute if each.HasField("g")]
+        is_random = node.op_type.startswith(("Random", "Bernoulli", "Multinomial"))
+        reads_signal = node.op_type not in ("Shape", "Size") and varying.intersection(node.input)
+        if bodies:
             for body in bodies:
                 _follow_into(node, body, varying, name, depth + 1)
-        elif node.op_type.startswith(("Random", "Bernoulli", "Multinomial")) or (
-            node.op_type not in ("Shape", "Size") and varying.intersection(node.input)
-        ):
+        elif is_random or reads_signal:
             varying.update(filter(None, node.output))
 
 

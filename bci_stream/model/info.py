@@ -8,14 +8,15 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue, mo
 
 from bci_stream.arrays import Floats
 from bci_stream.files import printable
+from bci_stream.model.tuning import TUNING_SETS, Tuning
 
-FORMAT = 2
+FORMAT = 3  # the newest that this version reads; it adds `Preprocessing.tuning_set` to format 2
 BLANK_RECIPE = "blank"
-LARGEST_SCORE = 1e40  # beyond any float32 output, yet sums of it cannot overflow
+LARGEST_SCORE = 1e40  # beyond any float32 output, yet small enough that sums of scores cannot overflow
 
 Hertz = Annotated[float, Field(gt=0, le=20_000)]
 LowHertz = Annotated[float, Field(ge=0, le=20_000)]  # a band from 0 has no high-pass
-# A model may come from anyone, and its words are shown in terminals.
+# A model may come from anyone, and its text is printed, so control characters are escaped.
 Text = Annotated[str, AfterValidator(lambda text: printable(text, len(text)))]
 
 
@@ -28,7 +29,7 @@ class Alignment(_Frozen):
 
     memory_s: float = Field(default=120.0, ge=1)
     shrinkage: float = Field(default=0.01, gt=0, le=1)
-    anchored: bool = False  # follow only the person's rest: see `dsp/rest_anchor.py`
+    anchored: bool = False  # follow only the person's rest: see `decoding/alignment.py`
     # A calibrated person's rest, to start from: (bands, channels, channels) of float32, in base64.
     stored_rest: str | None = Field(default=None, repr=False)
 
@@ -54,6 +55,11 @@ class Preprocessing(_Frozen):
     reference: Literal["none", "average"] = "none"
     alignment: Alignment | None = None
     feature: Feature | None = None
+    tuning_set: int = 1  # which of `TUNING_SETS` the decoder uses for this model
+
+    @property
+    def tuning(self) -> Tuning:
+        return TUNING_SETS[self.tuning_set]
 
     @property
     def window_samples(self) -> int:
@@ -73,7 +79,7 @@ class Preprocessing(_Frozen):
         return values.reshape(bands, channels, channels).astype(float)
 
     def with_stored_rest(self, covariances: Floats | None) -> Self:
-        """Only an anchored reference has a use for them."""
+        """A copy that stores these covariances of rest. Unchanged unless the alignment is anchored."""
         if self.alignment is None or not self.alignment.anchored:
             return self
         text = None if covariances is None else base64.b64encode(covariances.astype("<f4").tobytes()).decode()
@@ -81,7 +87,10 @@ class Preprocessing(_Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (rest := self.stored_rest) is not None and not _are_covariances(rest):
+        if self.tuning_set not in TUNING_SETS:
+            raise ValueError(f"there is no tuning set {self.tuning_set}")
+        rest = self.stored_rest
+        if rest is not None and not _are_covariances(rest):
             raise ValueError("the stored rest must be a covariance for each band")
         if any(low >= min(high, 0.45 * self.rate_hz) for low, high in self.bands_hz):
             raise ValueError("each band must start below its end, and below half the rate")
@@ -119,7 +128,7 @@ class IdleRange(_Frozen):
     """Where one of a model's scores lies while nothing is being imagined."""
 
     centre: float = Field(ge=-LARGEST_SCORE, le=LARGEST_SCORE)
-    # A standard deviation, judged from the scores above the centre.
+    # The standard deviation, estimated from the scores above the centre.
     spread: float = Field(gt=0, le=LARGEST_SCORE)
 
 
@@ -142,6 +151,13 @@ class ModelInfo(_Frozen):
     def has_learned(self) -> bool:
         """False for the blank model, which stands in where no model fits until the person is calibrated."""
         return self.recipe != BLANK_RECIPE
+
+    def stored_json(self) -> str:
+        """The metadata in the oldest format that holds it, so that older versions open all that they can."""
+        if self.preprocessing.tuning_set == 1:
+            older = self.model_copy(update={"format": 2})
+            return older.model_dump_json(exclude={"preprocessing": {"tuning_set"}})
+        return self.model_copy(update={"format": 3}).model_dump_json()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,7 +1,4 @@
-"""The shipped models, and the model that a name or a path stands for.
-
-A model: one ONNX file, with our metadata inside it.
-"""
+"""Loads, checks and runs a model: one ONNX file with our metadata inside, named by a path or shipped."""
 
 import json
 import math
@@ -16,9 +13,9 @@ from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.files import write_whole
 from bci_stream.model.cost_guard import is_plainly_cheap, try_within_limits
-from bci_stream.model.graph_guard import check_self_contained
+from bci_stream.model.graph_guard import check_self_contained, onnx_messages
 from bci_stream.model.info import FORMAT, ModelInfo, Preprocessing
-from bci_stream.model.leading_filters import take_leading_filters
+from bci_stream.model.tuning import TUNING_SETS
 
 if TYPE_CHECKING:
     import onnx
@@ -29,18 +26,23 @@ MAX_BYTES = 1_000_000_000
 MAX_WINDOW_VALUES = 10**7  # 64 channels in 16 bands, for 4 s at 2,048 Hz
 NEAR_CHANCE = 0.08  # a balanced accuracy less than this above guessing is of little use as feedback
 _REMAKE = "Use a file made by `bci-stream train` or `calibrate`, or a shipped model."
+# The shipped models are inside the package in a wheel, and beside the package in a checkout.
+_PACKAGE = Path(__file__).resolve().parents[1]
+FOLDER = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 
 
 class Outputs(NamedTuple):
-    """What a model says of n windows. Any model has the first; the others are outputs of these names."""
+    """A model's outputs for n windows. `activity` and `trial` are optional ONNX outputs of those names."""
 
     probabilities: Floats  # (n, classes)
     activity: Floats | None = None  # (n, 1): how unlike idle time the window is; it fires commands
-    # (n, 2 × classes): which action the newest second speaks for, were it a trial's onset, and were it later
+    # (n, 2 × classes): logits from the newest second, first as a trial's onset and then as a later second
     trial: Floats | None = None
 
 
 class Model:
+    """An ONNX network that is ready to run, with its metadata in `info` and its file in `content`."""
+
     def __init__(self, content: bytes, name: str) -> None:
         self.content, self.name = content, name
         proto = check_self_contained(content, name)
@@ -51,7 +53,7 @@ class Model:
         if not preprocessing.feature:
             self.leading_filters = take_leading_filters(proto, preprocessing.input_shape)
         self._session = _open_session(proto.SerializeToString() if self.leading_filters else content, name)
-        self._try_out()
+        self._check_outputs()
 
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes, str]]:
         return Model, (self.content, self.name)
@@ -108,10 +110,11 @@ class Model:
     def _filtered(self, inputs: Floats) -> list[Floats]:
         return [inputs @ filters for filters in self.leading_filters] or [inputs]
 
-    def _try_out(self) -> None:
+    def _check_outputs(self) -> None:
         """A network that does not fit its own metadata is refused now, not in the middle of a run."""
         shape = (1, *self.info.preprocessing.input_shape)
-        if (values := math.prod(shape)) > MAX_WINDOW_VALUES:
+        values = math.prod(shape)
+        if values > MAX_WINDOW_VALUES:
             raise InputError(
                 f"{self.name} asks for windows of {values:,} values; the limit is {MAX_WINDOW_VALUES:,}. "
                 "Use a model with fewer channels or bands, or a shorter window."
@@ -139,7 +142,8 @@ class Model:
 
 def feature_function(preprocessing: Preprocessing) -> Callable[[Floats], Floats]:
     """What turns windows into the network's input."""
-    if (feature := preprocessing.feature) is None:
+    feature = preprocessing.feature
+    if feature is None:
         return lambda windows: windows
     from bci_stream.dsp.features import build_feature
 
@@ -150,15 +154,37 @@ def make_model(proto: "onnx.ModelProto", info: ModelInfo, name: str = "the new m
     """Join a network and its metadata. The network has one input, and probabilities as its first output."""
     import onnx
 
-    info = info.model_copy(update={"format": FORMAT})
     labelled = onnx.ModelProto()
     labelled.CopyFrom(proto)
     others = {entry.key: entry.value for entry in proto.metadata_props}
-    onnx.helper.set_model_props(labelled, others | {METADATA_KEY: info.model_dump_json()})
+    onnx.helper.set_model_props(labelled, others | {METADATA_KEY: info.stored_json()})
     return Model(labelled.SerializeToString(), name)
 
 
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.onnx"))
+
+
+def load_model(path_or_name: str | Path) -> Model:
+    """The model in this file, or else the shipped model of this name."""
+    path = Path(path_or_name)
+    if path.exists():
+        return read_model(path)
+    name = str(path_or_name).removesuffix(".onnx")
+    if name not in shipped_names():
+        raise InputError(
+            f"There is no model file {path}. Check the path, "
+            f"or name a shipped model: {', '.join(shipped_names())}."
+        )
+    return load_shipped(name)
+
+
+def load_shipped(name: str) -> Model:
+    return Model((FOLDER / f"{name}.onnx").read_bytes(), name)
+
+
 def read_model(path: Path) -> Model:
+    """Read a file that may come from anyone, so its cost is checked before this process runs it."""
     try:
         if not path.is_file():  # a device or a pipe might never end
             raise InputError(f"{path} is not a file. {_REMAKE}")
@@ -180,7 +206,7 @@ def _open_session(content: bytes, name: str) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.add_session_config_entry("session.load_model_format", "ONNX")
-    # Packing pads a layer of two outputs to sixteen, and one window at a time is bound by memory.
+    # Prepacking pads a layer of 2 outputs to 16, which costs memory and does not speed up a single window.
     options.add_session_config_entry("session.disable_prepacking", "1")
     options.log_severity_level = 4
     try:
@@ -199,39 +225,70 @@ def _read_info(proto: Any, name: str) -> ModelInfo:
         )
     try:
         fields = json.loads(metadata[METADATA_KEY])
-        newer = fields["format"] > FORMAT
-        info = None if newer else ModelInfo.model_validate(fields)
+        _refuse_newer(fields, name)
+        return ModelInfo.model_validate(fields)
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{name} is damaged: its metadata cannot be read. {_REMAKE}") from error
-    if info is None:
+
+
+def _refuse_newer(fields: Any, name: str) -> None:
+    """Runs before validation, which would call a newer version's fields damage."""
+    if fields["format"] > FORMAT:
         raise InputError(
             f"{name} is in model format {fields['format']}, and this version reads up to format {FORMAT}. "
             "Upgrade bci-stream."
         )
-    return info
-
-
-# Inside the package in a wheel; beside it in a checkout.
-_PACKAGE = Path(__file__).resolve().parents[1]
-FOLDER = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
-
-
-def shipped_names() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("*.onnx"))
-
-
-def load_model(path_or_name: str | Path) -> Model:
-    path = Path(path_or_name)
-    if path.exists():
-        return read_model(path)
-    name = str(path_or_name).removesuffix(".onnx")
-    if name not in shipped_names():
+    tuning_set = dict(fields["preprocessing"]).get("tuning_set", 1)
+    if tuning_set > max(TUNING_SETS):
         raise InputError(
-            f"There is no model file {path}. Check the path, "
-            f"or name a shipped model: {', '.join(shipped_names())}."
+            f"{name} uses the decoder's tuning set {tuning_set}, and this version has sets up to "
+            f"{max(TUNING_SETS)}. Upgrade bci-stream."
         )
-    return load_shipped(name)
 
 
-def load_shipped(name: str) -> Model:
-    return Model((FOLDER / f"{name}.onnx").read_bytes(), name)
+def take_leading_filters(proto: Any, input_shape: tuple[int, int, int]) -> tuple[Floats, ...]:
+    """Move the graph's leading spatial filters out of `proto`, whose inputs become `windows @ filters`.
+
+    The decoder can then filter each sample once, where the graph would filter the whole window every hop.
+    Returns each set of filters, (bands, channels, sources). Returns none, and changes nothing, if anything
+    but such a product reads the windows.
+    """
+    graph = proto.graph
+    bands, samples, channels = input_shape
+    if len(graph.input) != 1 or any(each.HasField("g") for node in graph.node for each in node.attribute):
+        return ()
+    constants = {each.name: each for each in graph.initializer if _is_plain_float32(each)}
+    windows, readers, filters = {graph.input[0].name}, [], {}
+    for index, node in enumerate(graph.node):
+        if windows.isdisjoint(node.input):
+            continue
+        readers.append(index)
+        weights = constants.get(node.input[-1])
+        if node.op_type == "Identity":
+            windows.update(node.output)
+        elif node.op_type == "MatMul" and node.output and weights and weights.dims[:-1] == [bands, channels]:
+            filters[node.output[0]] = np.frombuffer(weights.raw_data, "<f4").reshape(weights.dims)
+        else:
+            return ()
+    if any(each.name in windows for each in graph.output):
+        return ()
+    if not 0 < sum(each.shape[-1] for each in filters.values()) <= channels:
+        return ()
+
+    for index in reversed(readers):
+        del graph.node[index]
+    del graph.value_info[:], graph.input[:]
+    for name, each in filters.items():
+        tensor = graph.input.add(name=name).type.tensor_type
+        tensor.elem_type = onnx_messages().TensorProto.FLOAT
+        tensor.shape.dim.add(dim_param="n")
+        for size in (bands, samples, each.shape[-1]):
+            tensor.shape.dim.add(dim_value=size)
+    return tuple(filters.values())
+
+
+def _is_plain_float32(tensor: Any) -> bool:
+    whole = min(tensor.dims, default=0) > 0 and len(tensor.raw_data) == 4 * math.prod(tensor.dims)
+    return bool(tensor.data_type == tensor.FLOAT and whole)

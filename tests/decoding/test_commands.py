@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from bci_stream import InputError
-from bci_stream.decoding.commands import REFRACTORY_S, CommandGate, Evidence, false_rate
+from bci_stream.decoding.commands import CommandGate, Evidence, false_rate
 from bci_stream.model.info import IdleRange
 from bci_stream.model.model import load_model
 
@@ -39,7 +39,7 @@ def test_going_straight_to_the_other_hand_fires_again_and_a_waver_does_not():
 
 
 def test_commands_keep_a_refractory_period():
-    assert np.diff(fired_s(([4] * 6 + [-2] * 6) * 10)).min() >= REFRACTORY_S
+    assert np.diff(fired_s(([4] * 6 + [-2] * 6) * 10)).min() >= 4
 
 
 def test_one_outlier_does_not_fire():

@@ -65,6 +65,17 @@ def test_later_samples_never_change_an_earlier_prediction(start, factor):
     assert after != before
 
 
+def test_a_window_that_is_held_keeps_its_values_while_the_signal_goes_on():
+    decoder, held = Decoder(model()), []
+    decoder.keeps_windows = True
+    for second in np.split(signal(), 8):
+        decoder.push(second)
+        held += [(window.mixture, window.values) for window in decoder.windows]
+    assert len(held) == 61
+    for lazy, values in held:
+        np.testing.assert_array_equal(np.asarray(lazy), values)
+
+
 def test_predictions_start_with_the_first_full_window_and_keep_to_the_hop():
     predictions = decode(signal(8, "bci2000", 160), "bci2000")
     assert [(p.seq, p.sample) for p in predictions] == [(seq, 320 + 16 * seq) for seq in range(61)]
@@ -113,7 +124,7 @@ def test_unusable_signal_is_poor_and_leaves_no_trace(value):
 
 
 @pytest.mark.parametrize(("value", "state"), [(4200, "flat"), (187_500, "saturated"), (np.nan, "missing")])
-def test_two_dead_electrodes_are_bridged_and_named(value, state):
+def test_two_dead_electrodes_are_interpolated_and_named(value, state):
     samples = signal(40)
     samples[10 * RATE_HZ :, [CHANNELS.index("AF3"), CHANNELS.index("O2")]] = value
     decoder = Decoder(model())
@@ -125,7 +136,7 @@ def test_two_dead_electrodes_are_bridged_and_named(value, state):
     assert np.corrcoef(left(predictions, 11), left(decode(signal(40)), 11))[0, 1] > 0.8
 
 
-def test_an_electrode_swamped_by_noise_is_bridged():
+def test_an_electrode_swamped_by_noise_is_interpolated():
     samples = signal(40)
     samples[10 * RATE_HZ :, CHANNELS.index("O1")] += np.random.default_rng(0).normal(0, 500, 30 * RATE_HZ)
     decoder = Decoder(model())

@@ -7,7 +7,6 @@ import pytest
 
 from bci_stream import Decoder
 from bci_stream.devices.profile import load_profile
-from bci_stream.dsp.alignment import BASELINE_S
 from bci_stream.model.model import load_model
 from bci_stream.recordings.simulator import SimulatedPerson
 
@@ -73,17 +72,18 @@ def test_a_new_gain_or_a_cap_put_on_again_is_followed(change):
 
 def test_a_new_baseline_makes_the_present_state_rest():
     decoder, samples = new_decoder(), signal(("rest", 30), ("right", 40))
-    assert decoder.baseline_left_s == BASELINE_S
+    assert decoder.baseline_left_s == 15
     assert share("active", decoder.push(samples[: 40 * RATE_HZ]), 34, 40) > 0.9
     assert decoder.baseline_left_s == 0
     decoder.take_baseline()
-    assert decoder.baseline_left_s == BASELINE_S
+    assert decoder.baseline_left_s == 15
     assert share("rest", decoder.push(samples[40 * RATE_HZ :]), 50, 70) > 0.4
 
 
 def test_a_model_with_the_same_windows_takes_over_with_no_refill():
     decoder, samples = new_decoder(), signal(("rest", 5))
     decoder.push(samples[: 4 * RATE_HZ])
-    assert not decoder.continues_with(load_model("balert-left-right-cnn"))
-    assert decoder.continues_with(load_model("balert-rest-active-cnn"))
+    assert not decoder.try_swap_model(load_model("balert-left-right-cnn"))
+    assert decoder.try_swap_model(load_model("balert-rest-active-cnn"))
+    assert decoder.continues_with(model())
     assert len(decoder.push(samples[4 * RATE_HZ :])) == 2

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from bci_stream.dsp.buffers import RecentChunks, SlidingWindow, newest
 from bci_stream.dsp.filters import (
     LOBES,
     NOTCH_QUALITY,
@@ -53,23 +52,6 @@ def test_resampling_gives_the_same_wave_at_the_new_rate(cuts, rates):
     np.testing.assert_allclose(ours[20:], np.sin(2 * np.pi * 21 * times_s)[20:], atol=0.02)
 
 
-@given(cuts)
-def test_buffers_hold_the_newest_samples_and_chunks_stay_as_they_were_read(cuts):
-    seen = np.zeros((2, 20, 3), np.float32)
-    recent, sliding, reads = RecentChunks(seen.shape), SlidingWindow(seen), []
-    for chunk in np.split(np.float32([NOISE, -NOISE]), sorted([*cuts, *range(0, 300, 7)]), axis=1):
-        recent.write(chunk)
-        sliding.write(chunk)
-        seen = np.concatenate([seen, chunk], axis=1)
-        np.testing.assert_array_equal(sliding.values, seen[:, -20:])
-        assert sliding.values.flags.c_contiguous
-        assert sum(each.shape[1] for each in list(recent.chunks)[1:]) < 20
-        reads.append((tuple(recent.chunks), seen))
-    for chunks, until_then in reads:
-        for count in (1, 9, 20):
-            np.testing.assert_array_equal(newest(chunks, count), until_then[:, -count:])
-
-
 @given(cuts, st.sampled_from([("median3", np.median), ("mean3", np.mean)]))
 def test_smoothers_look_back_two_samples(cuts, case):
     smoother = Smoother(case[0], 1, 3)
@@ -78,7 +60,7 @@ def test_smoothers_look_back_two_samples(cuts, case):
     np.testing.assert_allclose(ours[0, 2:], expected, atol=1e-12)
 
 
-def test_leveller_removes_the_offset_and_holds_through_missing_samples():
+def test_offset_removal_takes_away_the_offset_and_holds_through_missing_samples():
     remover = OffsetRemover(2)
     centred, missing = remover.process(np.array([[4200, np.nan], [4201, 7], [np.inf, 9], [4203, 1e38]]))
     assert centred.tolist() == [[0, 0], [1, 0], [1, 2], [3, 2]]

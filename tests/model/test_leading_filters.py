@@ -5,10 +5,9 @@ import pytest
 
 from bci_stream import Decoder
 from bci_stream.adaptation.derived import derive_model
+from bci_stream.decoding.alignment import Aligner
 from bci_stream.devices.profile import load_profile
-from bci_stream.dsp.alignment import Aligner
-from bci_stream.model.leading_filters import take_leading_filters
-from bci_stream.model.model import load_model
+from bci_stream.model.model import load_model, take_leading_filters
 from bci_stream.recordings.simulator import simulate_recording
 
 CAP = load_profile("bci2000")
@@ -24,7 +23,7 @@ def test_a_decoder_says_what_the_whole_graph_would_through_a_gap_a_dead_electrod
     for model, piece, after_gap in zip(
         [network, linear, network], np.split(samples, 3), [0, 0, 1], strict=True
     ):
-        assert decoder.continues_with(model)
+        assert decoder.try_swap_model(model)
         if after_gap:
             decoder.restart()
         said = [prediction.probabilities["left"] for prediction in decoder.push(piece)]

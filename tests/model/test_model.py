@@ -40,7 +40,7 @@ def foreign():
         (lambda: pickle.dumps({"weights": [1]}), "not an ONNX model"),
         (lambda: load_model(NAME).content[:500], "cut short"),
         (foreign, "not a bci-stream model"),
-        (lambda: with_metadata(format=3, novelty=1), "format 3.*Upgrade"),
+        (lambda: with_metadata(format=4, novelty=1), "format 4.*Upgrade"),
         (lambda: with_metadata(classes=["a", "a"]), "metadata cannot be read"),
         (lambda: with_metadata(classes=None), "metadata cannot be read"),
         (lambda: with_metadata(idle_activity={"centre": 1e308, "spread": 1}), "metadata cannot be read"),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import interpolate, signal, stats
 
-from bci_stream.dsp.features import anchored_stft, band_power, build_feature, entropy, head_map, rocket
+from bci_stream.dsp.features import anchored_stft, build_feature, head_map, power_entropy, rocket
 from bci_stream.errors import InputError
 from bci_stream.training.recipe import get_recipe
 from bci_stream.training.recipes._four_class import CHANNELS
@@ -35,17 +35,17 @@ def sine(hz, samples, rate_hz):
 def test_band_powers_equal_filtering_with_scipy():
     series = noise(300).astype(float)
     filters = [
-        signal.firwin(257, band, pass_zero=False, window=("kaiser", band_power.KAISER_BETA), fs=256)
+        signal.firwin(257, band, pass_zero=False, window=("kaiser", power_entropy.KAISER_BETA), fs=256)
         for band in ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 100))
     ]
     expected = [np.sum(np.convolve(series, taps) ** 2) / 300 for taps in filters]
-    np.testing.assert_allclose(band_power.band_powers(series, 256), expected, rtol=1e-9)
+    np.testing.assert_allclose(power_entropy.band_powers(series, 256), expected, rtol=1e-9)
 
 
 def test_theta_beta_is_the_squared_ratio_of_amplitudes():
-    powers = band_power.band_powers(3 * sine(6, 4096, 256) + sine(20, 4096, 256), 256)
+    powers = power_entropy.band_powers(3 * sine(6, 4096, 256) + sine(20, 4096, 256), 256)
     assert powers[1] == pytest.approx(9 / 2, rel=0.03)
-    assert band_power.theta_beta_ratio(powers) == pytest.approx(9, rel=0.03)
+    assert power_entropy.theta_beta_ratio(powers) == pytest.approx(9, rel=0.03)
 
 
 @pytest.mark.parametrize("scale", [1, 3])
@@ -62,36 +62,36 @@ def test_sample_and_multiscale_entropy_equal_counting_pairs(scale, rounded):
             all(abs(coarse[i + k] - coarse[j + k]) <= tolerance for k in range(length)) for i, j in starts
         )
 
-    assert entropy.sample_entropy(series, scale) == pytest.approx(math.log(matches(2) / matches(3)))
+    assert power_entropy.sample_entropy(series, scale) == pytest.approx(math.log(matches(2) / matches(3)))
 
 
 def test_entropies_of_white_noise_have_their_closed_forms():
     series = noise(4000)
-    assert entropy.sample_entropy(series) == pytest.approx(-math.log(math.erf(0.1)), rel=0.02)
-    assert entropy.sample_entropy(series, 4) == pytest.approx(-math.log(math.erf(0.2)), rel=0.04)
-    assert entropy.dispersion_entropy(series) == pytest.approx(math.log(9), rel=0.01)
+    assert power_entropy.sample_entropy(series) == pytest.approx(-math.log(math.erf(0.1)), rel=0.02)
+    assert power_entropy.sample_entropy(series, 4) == pytest.approx(-math.log(math.erf(0.2)), rel=0.04)
+    assert power_entropy.dispersion_entropy(series) == pytest.approx(math.log(9), rel=0.01)
 
 
 def test_sample_entropy_without_a_match_is_its_upper_bound():
-    assert entropy.sample_entropy(np.arange(10.0)) == pytest.approx(math.log(8 * 7 / 2))
+    assert power_entropy.sample_entropy(np.arange(10.0)) == pytest.approx(math.log(8 * 7 / 2))
 
 
 def test_dispersion_entropy_equals_counting_patterns():
     series = np.cumsum(noise(200).astype(float))
     classes = np.round(3 * stats.norm.cdf(series, series.mean(), series.std()) + 0.5)
     expected = stats.entropy(list(Counter(pairwise(classes)).values()))
-    assert entropy.dispersion_entropy(series) == pytest.approx(expected)
+    assert power_entropy.dispersion_entropy(series) == pytest.approx(expected)
 
 
 def test_four_channels_give_36_features_channel_by_channel():
     windows = noise(2, 1, 512, 4)
     features = build_feature("power-entropy", {}, 256)(windows)
     series = windows[1, 0, :, 2].astype(float)
-    powers = band_power.band_powers(series, 256)
+    powers = power_entropy.band_powers(series, 256)
     entropies = (
-        entropy.sample_entropy(series),
-        entropy.dispersion_entropy(series),
-        entropy.sample_entropy(series, 4),
+        power_entropy.sample_entropy(series),
+        power_entropy.dispersion_entropy(series),
+        power_entropy.sample_entropy(series, 4),
     )
     assert features.shape == (2, 36)
     np.testing.assert_allclose(features[1, 18:27], [*powers, powers[1] / powers[3], *entropies], rtol=1e-5)

@@ -1,0 +1,143 @@
+"""The decoder's thresholds and time constants, in numbered sets. A model file names the set that it uses.
+
+A released set never changes, so a stored model keeps its probabilities, commands and decisions. The defaults
+below are set 1. To retune, add a set to `TUNING_SETS` and name it in the `Preprocessing` of new models:
+
+    2: Tuning(alignment=AlignmentTuning(baseline_s=20.0)),
+
+New behaviour needs a new field, whose default leaves the earlier sets as they were.
+
+A name ends in its unit. `_sd` is standard deviations of a score in idle time, `_ratio` a multiple, `_share`
+a fraction of 1, and `_log_power` a difference in the natural logarithm of power.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class QualityTuning:
+    """Which electrodes and windows can be trusted, and how dead electrodes are interpolated."""
+
+    checks_per_s: int = 5  # often enough to catch a fault before it fills much of a window
+
+    # Faults, from the raw samples' peak-to-peak range.
+    flat_uv: float = 1e-3  # no working electrode varies less
+    quiet_uv: float = 2.0  # a channel under this is flat too, if it is also far below the median channel
+    quiet_ratio: float = 30.0  # how far below, so that a low gain on all channels is not a fault
+    rail_uv: float = 7000.0  # a flat channel this far from zero is saturated; Emotiv idles at 4,200
+    clipped_share: float = 0.35  # this many samples at a block's highest or lowest value show clipping
+    clipped_uv: float = 50.0  # in a smaller range, rounding can repeat values as clipping does
+
+    # Noise, as root mean square. It must also exceed the channel's level in `eeg_band_hz`.
+    eeg_band_hz: tuple[float, float] = (7, 30)  # the rhythms that the models read
+    muscle_band_hz: tuple[float, float] = (30, 95)  # above the rhythms, and below the mains' first harmonic
+    mains_half_width_hz: float = 2.5  # around 50 and 60 Hz, since one second's spectrum smears a line
+    mains_uv: float = 30.0  # weaker hum is not worth a warning
+    muscle_uv: float = 15.0  # EEG alone is weaker in the muscle band
+    mains_over_muscle_ratio: float = 2.0  # muscle is broadband, and spills into the mains bands too
+    noise_release_share: float = 0.7  # of the limit: hysteresis, so that a channel's state does not flicker
+    swamped_uv: float = 150.0  # a channel with this much in all three bands counts as dead
+    swamped_ratio: float = 8.0  # times the median channel as well, so that a high gain is not a fault
+
+    # Interpolation.
+    neighbours: int = 4  # electrodes that a dead electrode is estimated from
+    dead_allowed_count: int = 2  # dead electrodes that an ordinary cap can do without
+    dead_allowed_share: float = 1 / 16  # a dense cap can do without this many, where that is more
+    dead_limit_share: float = 1 / 4  # no cap can do without more, since too few neighbours remain
+    absent_allowed_count: int = 2  # a cap that lacks more of a model's electrodes needs another model
+    unseen_share: float = 0.5  # alignment restarts if a revived electrode missed this much of the reference
+
+    # A window's whitened power, as a multiple of the reference's or the inverse.
+    poor_power_ratio: float = 10.0  # beyond this the window is an artefact: labelled, but poor
+    undecodable_power_ratio: float = 200.0  # beyond this the model's answer means nothing: no label
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlignmentTuning:
+    """How the reference covariance follows the signal. The model file gives its memory and shrinkage."""
+
+    settling_s: float = 20.0  # a younger reference still moves fast, so the whitening follows every block
+    refit_s: float = 3.0  # between later refits of the whitening, each of which takes milliseconds
+
+    # A block's power, as a multiple of the reference's.
+    clip_ratio: float = 2.0  # a block counts for no more, so that an artefact cannot dominate the mean
+    out_of_range_ratio: float = 4.0  # a block this much stronger or weaker is left out, unless that lasts
+    new_gain_s: float = 3.0  # a change of all bands alike that lasts this long is a new gain
+    new_gain_band_ratio: float = 3.0  # bands changed alike if their changes are within this factor
+    new_signal_s: float = 15.0  # any other change must last this long: too long for a burst of noise
+
+    # Only for a reference that is anchored to rest.
+    baseline_s: float = 15.0  # the first signal is taken as rest, as the person is asked to keep still
+    stored_rest_s: float = 10.0  # a calibrated person's stored rest counts for this much signal
+    step_s: float = 2.0  # later signal is judged in steps this long, since one second's power is noisy
+    delay_s: float = 30.0  # before a step counts, so that held imagery is judged against earlier rest
+    motor_below_hz: float = 27.0  # bands that start below this are mu and beta, which imagery weakens
+    half_weight_log_power: float = 0.25  # a step whose motor rhythms fell this much is as likely imagery
+    weight_slope_per_log_power: float = 6.0  # how sharply a step's weight falls around that point
+    least_weight_share: float = 0.25  # every step counts this much, so that a lasting fall is followed
+    moved_steps: int = 5  # a moved cap is judged by the median of this many, which ignores a burst
+    moved_log_power: float = 0.6  # every band must change this much, which imagery does not do
+    alike_log_power: float = 0.4  # a lower gain weakens all bands equally, to within this
+
+
+@dataclass(frozen=True, kw_only=True)
+class IdleTuning:
+    """How the range of a person's scores in idle time is estimated, with no cues."""
+
+    stretch_s: float = 8.0  # scores are summarised in stretches that are short enough to fit between trials
+    remembered_stretches: int = 120  # 16 minutes, so that the estimate follows drift
+    prior_stretches: float = 17.0  # the time constant with which the person's range replaces the model's
+
+    # Measured on real idle time.
+    usual_rise_sd: float = 0.88  # from a stretch's mean to its peak; gives the standard deviation
+    low_peak_sd: float = 0.55  # the lower quartile of the stretches' peaks, from the centre
+    low_mean_sd: float = -0.2  # the lower quartile of the stretches' means, from the centre
+
+    busy_sd: float = 0.6  # a stretch whose mean is this far above the low mean probably holds imagery
+    # Closed eyes, or a baseline taken during imagery, give far lower scores for a while. If those were
+    # followed, ordinary rest would look busy. So no stretch counts as further below the centre than this.
+    deepest_sd: float = 1.0
+    default_centre_log_odds: float = 0.1  # for a model that stores no idle range
+    default_sd_log_odds: float = 0.6  # likewise
+    most_rest_shift_log_odds: float = 20.0  # keeps the re-centred odds of rest from overflowing
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandTuning:
+    """When a command fires."""
+
+    smoothing_s: float = 0.5  # the activity's time constant, so that one outlying window does not fire
+    refractory_s: float = 4.0  # about one trial, so that a trial gives one command
+    rearm_sd: float = 0.2  # activity must fall this far below the threshold, so that one burst fires once
+    change_of_mind_s: float = 2.0  # or another action must lead this long, as from left straight to right
+
+    # Measured on real idle time.
+    once_a_minute_sd: float = 1.58  # the level above the centre that the activity crosses once a minute
+    tail_width_sd_squared: float = 1.6  # twice the variance of the activity's upper tail
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecisionTuning:
+    """Which windows decide a cued trial. Times are from the cue to a window's end."""
+
+    first_window_lengths: float = 0.6  # an earlier window holds mostly signal from before the cue
+    first_window_with_rest_lengths: float = 1.25  # telling rest from imagery takes longer
+
+    # For a model's `trial` output, which reads a window's newest second.
+    first_second_s: float = 0.9  # until then, that second starts well before the cue
+    onset_ends_s: float = 1.75  # the onset has its own weights, since left and right differ most then
+    full_evidence_s: float = 3.0  # a longer trial makes the decision no surer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    quality: QualityTuning = QualityTuning()
+    alignment: AlignmentTuning = AlignmentTuning()
+    idle: IdleTuning = IdleTuning()
+    commands: CommandTuning = CommandTuning()
+    decisions: DecisionTuning = DecisionTuning()
+
+
+TUNING_SETS = {
+    1: Tuning(),
+}
