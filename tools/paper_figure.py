@@ -40,7 +40,8 @@ def _draw_panel(axes: Axes, data: Data, rows: list[Row], results: Results) -> No
         if shows_paper and row.reported != "-":
             paper = fmean(float(part) for part in row.reported.split("/"))
             axes.plot(paper, line, "o", color="black", mfc="none", label="Paper, on its own data")
-    if chance := measured[-1].chance:
+    chance = measured[-1].chance
+    if chance:
         axes.axvspan(100 * chance[0], 100 * chance[1], color=CHANCE, zorder=0, label="Guessing, live")
     methods = ["cue-locked (offline)" if row.as_paper.crop else str(row.as_paper.split) for row in rows]
     names = [row.as_paper.recipe for row in rows]

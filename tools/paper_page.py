@@ -23,7 +23,8 @@ _TRAININGS = {"pooled": "everyone", "alone": "the same person", "other": "one ot
 def write_page(docs: Path, results: Results) -> None:
     page = docs / "papers.md"
     write_whole(page, with_results(page.read_text(encoding="utf-8"), results_text(results)).encode())
-    if rows := _whole_rows(results):
+    rows = _whole_rows(results)
+    if rows:
         write_whole(docs / FIGURE, png_bytes(draw_fall(rows, results)))
     else:
         (docs / FIGURE).unlink(missing_ok=True)
@@ -59,13 +60,15 @@ def results_text(results: Results) -> str:
         lines = [_main_line(row, results) for row in ROWS if row.as_paper.data is data]
         parts += [f"### {data.title}", _table(header, lines)]
     for data in shown:
-        if trims := [row for row in TRIM_STUDY if row.as_paper.data is data]:
+        trims = [row for row in TRIM_STUDY if row.as_paper.data is data]
+        if trims:
             ends = [f"{row.as_paper.crop.end_s:g}" for row in trims if row.as_paper.crop]
             lines = [["Paper", *(row.reported for row in trims)]]
             lines += [["Ours", *(_score(row.as_paper, results) for row in trims)]]
             parts += [f"### How much to keep after the cue: {data.name}"]
             parts += [_table(["`deep-cnn`, seconds", *ends], lines)]
-        if people := [(row.reported, row.as_paper) for row in PEOPLE_STUDY if row.as_paper.data is data]:
+        people = [(row.reported, row.as_paper) for row in PEOPLE_STUDY if row.as_paper.data is data]
+        if people:
             lines = [
                 [f"`{c.recipe}`", _TRAININGS[c.training], paper, _score(c, results)] for paper, c in people
             ]
@@ -83,7 +86,8 @@ def _main_line(row: Row, results: Results) -> list[str]:
 
 
 def _score(cell: Cell, results: Results) -> str:
-    if (measured := results.get(cell)) is None:
+    measured = results.get(cell)
+    if measured is None:
         return NOT_MEASURED
     chance = " ({:.0f}-{:.0f})".format(*(100 * end for end in measured.chance)) if measured.chance else ""
     return percent(measured.balanced_accuracy) + chance
@@ -102,4 +106,5 @@ def _table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
 
 def _whole_rows(results: Results) -> dict[Data, list[Row]]:
     whole = [row for row in ROWS if all(map(results.get, row.cells))]
-    return {data: own for data in DATA if (own := [row for row in whole if row.as_paper.data is data])}
+    by_data = {data: [row for row in whole if row.as_paper.data is data] for data in DATA}
+    return {data: rows for data, rows in by_data.items() if rows}

@@ -1,6 +1,7 @@
 """The measured cells, kept in one small file. A result counts only while the code behind it is unchanged."""
 
 import json
+from collections.abc import Mapping
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -8,24 +9,28 @@ from pathlib import Path
 from paper_studies import Cell
 from pydantic import BaseModel, ValidationError
 
+from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
+from bci_stream.evaluation.comparison.jobs import code_of_job
+from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import write_whole
-from bci_stream.training.code_digest import code_digest, recipe_modules
-from bci_stream.training.networks.keras_learner import KerasLearner
-from bci_stream.training.recipe import get_recipe
 
-# Raise this when a change outside the modules below, such as to the filters or the live score, moves results.
+# Raise this when results move through a change that `key_of` cannot see: to the reader of a format or a
+# headset's profile, or to how `paper_table.py` measures a cell.
 METHOD = 1
-_NETWORK = ("networks.fit_loop", "networks.network", "networks.keras_learner")
-_CLASSICAL = ("classical.scikit_learner", "classical.csp")
 
 
 class Measured(BaseModel):
     key: str
     balanced_accuracy: float
     chance: tuple[float, float] | None  # random windows have none, as they are not independent
-    epochs: int  # the most that any of its networks ran
+    epochs: int  # the most that any fold's network ran
     cpu_s: int
+
+    @property
+    def figures(self) -> dict[str, object]:
+        """What two measurements of a cell must share to count as the same."""
+        return self.model_dump(exclude={"key", "cpu_s"})
 
 
 class _File(BaseModel):
@@ -44,26 +49,29 @@ class Results:
             ) from error
 
     def get(self, cell: Cell) -> Measured | None:
-        found = self._file.cells.get(str(cell))
+        """The cell's result, if the present code measured it."""
+        found = self.stored(cell)
         return found if found and found.key == key_of(cell) else None
 
-    def save(self, cell: Cell, measured: Measured) -> None:
-        self._file.cells[str(cell)] = measured
+    def stored(self, cell: Cell) -> Measured | None:
+        """The cell's result, whatever code measured it."""
+        return self._file.cells.get(str(cell))
+
+    def save(self, measured: Mapping[Cell, Measured]) -> None:
+        self._file.cells.update({str(cell): result for cell, result in measured.items()})
         lines = [f"{json.dumps(name)}: {m.model_dump_json()}" for name, m in sorted(self._file.cells.items())]
         write_whole(self._path, ('{"format": 1, "cells": {\n' + ",\n".join(lines) + "\n}}\n").encode())
 
 
-@cache
 def key_of(cell: Cell) -> str:
     """Changes with the cell's data and settings, its recipe, and the code that cuts, fits and scores it."""
-    recipe, data = get_recipe(cell.recipe), cell.data
-    learning = (*(_NETWORK if isinstance(recipe.learner, KerasLearner) else _CLASSICAL), "data.augmentation")
-    modules = [*recipe_modules(cell.recipe), *(f"bci_stream.training.{name}" for name in learning)]
-    if feature := recipe.preprocessing(("C3", "C4")).feature:
-        modules.append(f"bci_stream.dsp.features.{feature.name.replace('-', '_')}")
-    if cell.crop:
-        modules += ["bci_stream.training.data.crops", "bci_stream.evaluation.cue_locked"]
-    if cell.split.by == "window":
-        modules.append("bci_stream.evaluation.protocols")
+    data = cell.data
     settings = [str(cell), cell.split, cell.vote, data.files, data.device, data.task, data.longest_window_s]
-    return sha256(json.dumps([METHOD, settings, code_digest(modules)]).encode()).hexdigest()[:12]
+    return sha256(json.dumps([METHOD, settings, source_of(cell.recipe)]).encode()).hexdigest()[:12]
+
+
+@cache
+def source_of(recipe: str) -> dict[str, str]:
+    """A digest for each module. Libraries are left out, so that the keys hold on every machine."""
+    trainer = Trainer(recipe, load_profile("bciciv2a"), "left-right")  # any headset and task: the same code
+    return code_of_job(trainer).modules

@@ -28,7 +28,7 @@ class Data:
     device: str | None
     task: str
     honest: Split
-    longest_window_s: float | None = None  # where trials are too short for some recipes' own
+    longest_window_s: float | None = None  # where trials are too short for some recipes' windows
 
 
 @dataclass(frozen=True)

@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from importlib.metadata import distributions
 
 from bci_stream.adaptation.examples import Examples, cut_examples
 from bci_stream.devices.profile import Profile
+from bci_stream.dsp import features
 from bci_stream.model.info import Preprocessing
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.recordings.events.labels import task_classes
-from bci_stream.training.code_digest import code_digest, recipe_modules
 from bci_stream.training.data.crops import cut_crops
-from bci_stream.training.recipe import NO_OVERRIDES, Overrides, get_recipe
+from bci_stream.training.recipe import NO_OVERRIDES, Overrides, get_recipe, recipe_module
 from bci_stream.training.training import fit_examples
 
 
 @dataclass(frozen=True)
 class Trainer:
-    recipe: str  # by name, so that it can be sent to another process
+    recipe: str  # a name, so that the trainer can be sent to another process
     profile: Profile
     task: str
     overrides: Overrides = NO_OVERRIDES
@@ -36,7 +35,7 @@ class Trainer:
 
     @property
     def changes(self) -> str:
-        """How it differs from the recipe as written, but for the window: "band 8-30 Hz; dropout 0.3"."""
+        """The overrides, other than the window, in words: "band 8-30 Hz; dropout 0.3"."""
         given = self.overrides
         values = {
             "band": given.band_hz and "{:g}-{:g} Hz".format(*self.preprocessing.bands_hz[0]),
@@ -51,8 +50,8 @@ class Trainer:
         return "; ".join(f"{name} {value}" for name, value in values.items() if value is not None)
 
     def cut(self, runs: Sequence[Run]) -> Examples:
-        if crop := self.overrides.crop:
-            return cut_crops(runs, self.preprocessing, task_classes(self.task), crop)
+        if self.overrides.crop:
+            return cut_crops(runs, self.preprocessing, task_classes(self.task), self.overrides.crop)
         hop_s = self.overrides.hop_s or get_recipe(self.recipe).hop_s
         return cut_examples(runs, self.preprocessing, task_classes(self.task), hop_s)
 
@@ -67,13 +66,19 @@ class Trainer:
         settings = get_recipe(self.recipe), self.profile, self.task, self.overrides
         return fit_examples(examples, *settings, seed=self.seed, runs=runs, validate=validate)
 
+    def plug_ins(self) -> list[str]:
+        """The modules that training loads by name, which no import statement leads to."""
+        modules = [recipe_module(self.recipe)]
+        feature = self.preprocessing.feature
+        if feature:
+            modules.append(f"{features.__name__}.{feature.name.replace('-', '_')}")
+        return modules
+
     def describe(self) -> dict[str, object]:
-        """Everything but the data that determines the model, as a cache key. Users edit recipes' source."""
+        """The settings that determine the model, for a cache key."""
         preprocessing = self.preprocessing
-        installed = [found.version for found in distributions(name="bci-stream")]  # none in a bare checkout
         return {
-            "version": installed,
-            "recipe": code_digest(recipe_modules(self.recipe)),
+            "recipe": self.recipe,
             "preprocessing": preprocessing.model_dump(),
             "overrides": asdict(self.overrides) | {"window_s": preprocessing.window_s},
             "task": self.task,

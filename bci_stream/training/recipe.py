@@ -38,23 +38,26 @@ class Recipe:
     augment: tuple[str, ...] = ()  # names from `augmentation.py`
     channels: tuple[str, ...] = ()  # used where the headset has them all; otherwise all of the headset's
     shortest_window_s: float = 0.1
-    pools_pairs: bool = False  # its first step is to max-pool pairs of samples
+    pools_pairs: bool = False  # the model's first step is to max-pool pairs of samples
     paper: Paper | None = None
 
     def preprocessing(self, headset: Sequence[str], overrides: Overrides = NO_OVERRIDES) -> Preprocessing:
         """How this recipe treats a headset with these channels."""
         if overrides.channels:
-            channels = tuple(headset[i] for i in dict.fromkeys(match_channels(overrides.channels, headset)))
+            columns = dict.fromkeys(match_channels(overrides.channels, headset))
+            channels = tuple(headset[column] for column in columns)
         elif self.channels and set(self.channels) <= set(headset):
             channels = self.channels
         else:
             channels = tuple(headset)
-        own = self.preprocess(channels=channels)
+        settings = self.preprocess(channels=channels)
         if overrides.band_hz:
-            own = self._with_band(own, *overrides.band_hz)
+            settings = self._with_band(settings, *overrides.band_hz)
         if overrides.crop:
-            return self._with_window(own, overrides.crop.length_s, "--cue-locked")
-        return own if overrides.window_s is None else self._with_window(own, overrides.window_s, "--window")
+            return self._with_window(settings, overrides.crop.length_s, "--cue-locked")
+        if overrides.window_s is not None:
+            return self._with_window(settings, overrides.window_s, "--window")
+        return settings
 
     def note_unused(self, overrides: Overrides) -> None:
         """Logs the flags that were given, but change nothing in this recipe."""
@@ -65,23 +68,23 @@ class Recipe:
         if flags and not isinstance(self.learner, KerasLearner):
             log.warning(f"{self.name} is not a network, so it ignores {', '.join(flags)}.")
 
-    def _with_band(self, own: Preprocessing, low_hz: float, high_hz: float) -> Preprocessing:
-        top_hz = USABLE_SHARE * own.rate_hz
+    def _with_band(self, settings: Preprocessing, low_hz: float, high_hz: float) -> Preprocessing:
+        top_hz = USABLE_SHARE * settings.rate_hz
         if low_hz >= top_hz:
             raise InputError(
-                f"--band starts at {low_hz:g} Hz, and {self.name} works at {own.rate_hz:g} Hz, which carries "
-                f"nothing above {top_hz:g} Hz. Give a lower band."
+                f"--band starts at {low_hz:g} Hz, and {self.name} works at {settings.rate_hz:g} Hz, "
+                f"which carries nothing above {top_hz:g} Hz. Give a lower band."
             )
-        return own.model_copy(update={"bands_hz": ((low_hz, min(high_hz, top_hz)),)})
+        return settings.model_copy(update={"bands_hz": ((low_hz, min(high_hz, top_hz)),)})
 
-    def _with_window(self, own: Preprocessing, window_s: float, flag: str) -> Preprocessing:
+    def _with_window(self, settings: Preprocessing, window_s: float, flag: str) -> Preprocessing:
         if window_s < self.shortest_window_s:
             raise InputError(
                 f"{flag} is {window_s:g} s, and {self.name} needs at least "
                 f"{self.shortest_window_s:g} s. Give a longer window."
             )
         try:
-            return Preprocessing.model_validate(own.model_dump() | {"window_s": window_s})
+            return Preprocessing.model_validate(settings.model_dump() | {"window_s": window_s})
         except ValidationError as error:
             raise InputError(f"{flag} does not suit {self.name}: {error.errors()[0]['msg']}.") from error
 
@@ -94,8 +97,12 @@ def all_recipes() -> list[Recipe]:
 def get_recipe(name: str) -> Recipe:
     if name not in _names():
         raise InputError(f"There is no recipe named {name!r}. Choose from: {', '.join(_names())}.")
-    recipe: Recipe = import_module(f"{recipes.__name__}.{name.replace('-', '_')}").RECIPE
+    recipe: Recipe = import_module(recipe_module(name)).RECIPE
     return recipe
+
+
+def recipe_module(name: str) -> str:
+    return f"{recipes.__name__}.{name.replace('-', '_')}"
 
 
 def _names() -> list[str]:

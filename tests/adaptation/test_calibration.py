@@ -110,7 +110,7 @@ def test_a_calibrated_model_still_says_that_it_cannot_see_the_motor_cortex():
 
 
 def test_a_model_of_the_first_release_can_still_be_calibrated():
-    stored = load_model(Path(__file__).parents[2] / "release/stored/calibrated-1.onnx")
+    stored = load_model(Path(__file__).parents[1] / "release/stored/calibrated-1.onnx")
     calibrated = calibrate(stored, [unusual_run(1)]).model
     assert score([decode_run(calibrated, unusual_run(2))]).balanced_accuracy > 0.9
 

@@ -1,7 +1,6 @@
 import pytest
 
 from bci_stream.errors import InputError
-from bci_stream.training import code_digest
 from bci_stream.training.recipe import Overrides, get_recipe
 
 CAP = ("C3", "Cz", "C4")
@@ -55,14 +54,3 @@ def test_bad_settings_are_explained(flags, message):
 def test_a_flag_that_changes_nothing_gets_a_note(recipe, flags, notes, caplog):
     get_recipe(recipe).note_unused(Overrides.from_flags(**flags))
     assert all(note in logged for note, logged in zip(notes, caplog.messages, strict=True))
-
-
-def test_a_digest_follows_code_but_not_prose(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-
-    def digest(source):
-        (tmp_path / "some_recipe.py").write_text(source)
-        return code_digest.code_digest(["some_recipe"])
-
-    assert digest("RATE = 1") == digest('"""Words."""\nRATE = (1)  # more') != digest("RATE = 2")
-    assert "bci_stream.training.recipes._four_class" in code_digest.recipe_modules("cnn-gru")

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from statistics import median
@@ -23,13 +23,15 @@ from bci_stream.evaluation.cue_locked import CueLocked
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings, decode_runs
 from bci_stream.evaluation.scores import score_people
 from bci_stream.evaluation.trainer import Trainer
-from bci_stream.files import check_writable, write_whole
+from bci_stream.files import check_writable, listing, write_whole
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run, Trial
+from bci_stream.recordings.recording import Gap
+from bci_stream.training.code_digest import Code, code_behind, module_digest
 from bci_stream.training.data.splits import Fold, SplitBy, by_person, split_runs
 from bci_stream.training.learner import curves_of
 
-# Whom a model learns from: everyone, the person that it is tested on, or one other person.
+# Whose data trains a model: everyone's, the tested person's, or one other person's.
 Training: TypeAlias = Literal["pooled", "alone", "other"]
 
 FORMAT = 1
@@ -58,21 +60,23 @@ class Part(NamedTuple):
     fingerprint: str
     rate_hz: float
     channels: tuple[str, ...]
+    gaps: tuple[Gap, ...]
     trials: tuple[Trial, ...]
+    cues: tuple[Trial, ...]  # they decide which windows are idle
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        return cls(
-            run.name, run.person, run.fingerprint, run.recording.rate_hz, run.recording.channels, run.trials
-        )
+        signal = run.recording.rate_hz, run.recording.channels, run.recording.gaps
+        return cls(run.name, run.person, run.fingerprint, *signal, run.trials, run.cues)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     entry: Entry
     fold: int
-    person: str | None  # who is tested, unless it is everyone
+    person: str | None  # who is tested; None for everyone
     trainer: Trainer
+    code: Code  # as it was when the job was planned
     hop_s: float
     train: tuple[Part, ...]
     test: tuple[Part, ...]
@@ -83,9 +87,9 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        """Changes with the data or the settings, but not when a file is renamed."""
+        """Changes with the data, the settings or the code, but not when a file is renamed."""
         data = [[part._replace(name="") for part in parts] for parts in (self.train, self.test)]
-        settings = [FORMAT, self.trainer.describe(), self.hop_s, self.entry.cue_locked]
+        settings = [FORMAT, self.trainer.describe(), self.code, self.hop_s, self.entry.cue_locked]
         described = json.dumps([*settings, data], default=repr)
         return sha256(described.encode()).hexdigest()[:24]
 
@@ -103,7 +107,7 @@ class Result(BaseModel):
     people: dict[str, Counts]
     model_bytes: int
     window_ms: float
-    epochs: int = 0  # that a network was trained for
+    epochs: int = 0  # 0 unless the recipe is a network
 
 
 class Failure(NamedTuple):
@@ -114,13 +118,31 @@ Outcome: TypeAlias = Result | Failure
 
 
 def attempt(job: Job, runs: Sequence[Run]) -> Outcome:
+    """Runs the job in this process. An error becomes a `Failure`."""
     try:
+        _check_code(job.code)
         with _TRAINING_LOCK:
             return _train_and_score(job, {run.name: run for run in runs})
     except InputError as error:
         return Failure(str(error))
     except Exception as error:  # one recipe's fault must not cost the other results
         return Failure(f"{type(error).__name__}: {error}")
+
+
+def _check_code(planned: Code) -> None:
+    """Refuses to compute a score with other code than the code that its key names."""
+    differing = [name for name, digest in planned.modules.items() if _digest_at_first_use(name) != digest]
+    if differing:
+        raise InputError(
+            f"This worker has another version of {listing(differing)}. "
+            "Give every worker the same code, restart the workers, and run the command again."
+        )
+
+
+@cache
+def _digest_at_first_use(module: str) -> str | None:
+    """A worker that lives on keeps running the module that it first imported, whatever is on disk now."""
+    return module_digest(module)
 
 
 def _train_and_score(job: Job, runs: dict[str, Run]) -> Result:
@@ -135,7 +157,7 @@ def _train_and_score(job: Job, runs: dict[str, Run]) -> Result:
         decoded = decode_runs(model, test, DecoderSettings(job.hop_s))
         scores = score_people(decoded).people
     return Result(
-        people={person: Counts(confusion=s.confusion, trials=s.trials) for person, s in scores.items()},
+        people={name: Counts(confusion=own.confusion, trials=own.trials) for name, own in scores.items()},
         model_bytes=len(model.content),
         window_ms=_time_window_ms(model, test[0], job.hop_s),
         epochs=len(curves_of(model)),
@@ -157,6 +179,8 @@ def _time_window_ms(model: Model, run: Run, hop_s: float) -> float:
 
 
 class Store:
+    """A folder with one JSON file for each finished job, named by the job's key."""
+
     def __init__(self, folder: Path) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -202,33 +226,33 @@ def plan_jobs(
     people = list(by_person(runs))
     if other and len(people) < 2:
         raise InputError("Testing on another person's model needs two people. Name them in a manifest.")
-    shares: list[tuple[int, Training, str | None, Fold]] = []
+    divisions: list[tuple[int, Training, str | None, Fold]] = []
     for number, (train, test) in enumerate(split_runs(runs, by, folds, seed), 1):
-        own, held = by_person(train), by_person(test).items()
+        train_of, test_of = by_person(train), by_person(test)
         if pooled:
-            shares.append((number, "pooled", None, (train, test)))
+            divisions.append((number, "pooled", None, (train, test)))
         if alone:
-            shares += [(number, "alone", name, (own.get(name, []), part)) for name, part in held]
+            for name, tested in test_of.items():
+                divisions.append((number, "alone", name, (train_of.get(name, []), tested)))
         if other:
-            before = {name: own.get(people[place - 1], []) for place, name in enumerate(people)}
-            shares += [(number, "other", name, (before[name], part)) for name, part in held]
-    return [
-        Job(
-            Entry(trainer.recipe, trainer.preprocessing.window_s, training, _scoring(trainer, vote)),
-            number,
-            person,
-            trainer,
-            hop_s,
-            train=tuple(map(Part.of, train)),
-            test=tuple(map(Part.of, test)),
-        )
-        for trainer in trainers
-        for number, training, person, (train, test) in shares
-    ]
+            for name, tested in test_of.items():
+                previous = people[people.index(name) - 1]
+                divisions.append((number, "other", name, (train_of.get(previous, []), tested)))
+
+    jobs = []
+    for trainer in trainers:
+        code = code_of_job(trainer)
+        cue_locked = CueLocked(trainer.overrides.crop, vote) if trainer.overrides.crop else None
+        for number, training, person, (train, test) in divisions:
+            entry = Entry(trainer.recipe, trainer.preprocessing.window_s, training, cue_locked)
+            train_parts, test_parts = tuple(map(Part.of, train)), tuple(map(Part.of, test))
+            jobs.append(Job(entry, number, person, trainer, code, hop_s, train_parts, test_parts))
+    return jobs
 
 
-def _scoring(trainer: Trainer, vote: bool) -> CueLocked | None:
-    return CueLocked(trainer.overrides.crop, vote) if trainer.overrides.crop else None
+def code_of_job(trainer: Trainer) -> Code:
+    """All the code that cuts, trains and scores in a job of this trainer."""
+    return code_behind([__name__, *trainer.plug_ins()])
 
 
 def finish_jobs(
@@ -238,9 +262,11 @@ def finish_jobs(
     progress: Callable[[str], None],
 ) -> dict[Job, Outcome]:
     """Runs what the store lacks. Failures are not stored, so they are tried again next time."""
-    outcomes: dict[Job, Outcome] = {job: result for job in jobs if (result := store.load(job))}
+    stored = {job: store.load(job) for job in jobs}
+    outcomes: dict[Job, Outcome] = {job: result for job, result in stored.items() if result}
     progress(f"{len(jobs)} jobs, {len(outcomes)} already done")
-    if pending := [job for job in jobs if job not in outcomes]:
+    pending = [job for job in jobs if job not in outcomes]
+    if pending:
         with closing(execute(pending)) as ended:
             for job, outcome in ended:
                 outcomes[job] = outcome

@@ -15,6 +15,7 @@ from bci_stream.evaluation.comparison.workers import run_locally
 from bci_stream.evaluation.decoded import decode_run
 from bci_stream.evaluation.protocols import cross_validate
 from bci_stream.evaluation.scores import score_people
+from bci_stream.recordings.recording import Gap
 from bci_stream.training.recipe import Overrides
 from tests.evaluation.cases import TRAINER, simulated_run, with_samples, write_manifest
 
@@ -66,8 +67,10 @@ def test_a_job_is_known_by_its_data_and_settings(runs):
         key(trainer=replace(TRAINER, overrides=Overrides(window_s=1))),
         key(trainer=replace(TRAINER, overrides=Overrides(epochs=3))),
         key(hop_s=0.25),
+        key([replace(run, cues=run.cues[1:]) for run in runs]),
+        key([replace(run, recording=replace(run.recording, gaps=(Gap(9, 1),))) for run in runs]),
     ]
-    assert len({key(), *others}) == 8
+    assert len({key(), *others}) == 10
 
 
 def test_only_missing_and_damaged_results_are_run_again(runs, tmp_path):
