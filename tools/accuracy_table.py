@@ -20,7 +20,7 @@ from bci_stream.adaptation.derived import derive_model
 from bci_stream.adaptation.population import load_population
 from bci_stream.evaluation.commands import command_curve, score_commands
 from bci_stream.evaluation.decoded import Decoded, DecoderSettings, decode_run
-from bci_stream.evaluation.eye_audit import audit_glances
+from bci_stream.evaluation.eye_audit import audit_saccades
 from bci_stream.evaluation.scores import score_decisions, score_people
 from bci_stream.evaluation.summary import reliability
 from bci_stream.model.model import Model
@@ -80,17 +80,25 @@ class Tables:
             yield device, *map(_percent, np.mean(shares, axis=0))
 
     def sides(self) -> Iterator[Row]:
-        yield "Headset", "Decisions", "After 1.5 s", "Unchanged by glances", "Hits", "Wrong", "False a minute"
+        yield (
+            "Headset",
+            "Decisions",
+            "After 1.5 s",
+            "Unchanged by saccades",
+            "Hits",
+            "Wrong",
+            "False a minute",
+        )
         for device in DEVICES:
             early = self._cold(device, "left-right", settings=DecoderSettings(decide_after_s=1.5))
             whole = self._cold(device, "left-right", settings=DEFAULT)
             sparse = DecoderSettings(hop_s=0.5)
-            glances = audit_glances(self._cold(device, "left-right", settings=sparse), sparse)
+            saccades = audit_saccades(self._cold(device, "left-right", settings=sparse), sparse)
             commands = score_commands(_decoded(self._sittings(device, "left-right", False)))
             yield (
                 device,
                 *(_percent(score_decisions(_decoded(each)).balanced_accuracy) for each in (whole, early)),
-                _percent(min(effect.labels_unchanged for effect in glances.values())),
+                _percent(min(effect.labels_unchanged for effect in saccades.values())),
                 _percent(commands.hit_rate), _percent(commands.wrong_rate),
                 f"{commands.false_per_minute_at_rest:.2f}",
             )  # fmt: skip

@@ -1,5 +1,6 @@
 """Fits a model to one person's recordings, in seconds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -26,26 +27,27 @@ from bci_stream.trials.metrics import chance_range
 
 FEWEST_TRIALS = 5  # of each class
 HOP_S = 0.5
-MOST_ROWS = 3000  # the fit's time grows with the cube of this
-SLIGHT_SHARE = 0.5  # below this, the model is still mostly the population's
+MOST_ROWS = 3000  # windows in one fit, whose time grows with the cube of their number
+SLIGHT_SHARE = 0.5  # below this `personal_share`, the model is still mostly the population's
 
 
 @dataclass(frozen=True)
 class Calibration:
     model: Model
-    before: float  # balanced accuracy of the model given...
-    after: float  # ...and of the person's own, on the same held-out trials
+    before: float  # balanced accuracy of the starting model
+    after: float  # balanced accuracy of the calibrated model, on the same held-out trials
     chance: tuple[float, float]
     trials: int
     kept_population: bool  # the trials gave little evidence of anything better
     method: str
-    memory: ReplayBuffer  # for later calibrations and learning to go on from
+    memory: ReplayBuffer  # the trials, for later calibration and online adaptation to add to
 
 
 def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = None) -> Calibration:
-    """`model` fitted to the person in `runs`, with their rest stored in it.
+    """`model` fitted to the person in `runs`, with their resting covariance stored for alignment.
 
-    `memory` holds the trials that `model` was fitted to. The new ones then join those, and add no layer.
+    `memory` holds the trials that `model` was fitted to. The new trials join those in one fit, so
+    repeated calibration does not stack one linear model on another.
     """
     settings = model.info.preprocessing.with_stored_rest(None)
     if settings.feature:
@@ -58,10 +60,11 @@ def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = N
     memory = memory or ReplayBuffer.empty(model, examples.windows)
     rows = FeatureSet.of_examples(examples, memory.space, memory.base)
     rows = replace(rows, trials=rows.trials + memory.next_trial, times_s=rows.times_s + memory.next_sitting_s)
-    fitted = rows.take(slice(None, None, -(-len(rows) // (MOST_ROWS - len(memory.rows)))))
+    stride = math.ceil(len(rows) / (MOST_ROWS - len(memory.rows)))
+    fitted = rows.take(slice(None, None, stride))
     fit = fit_person(memory.base, memory.space, FeatureSet.joined(memory.rows, fitted))
     before, after = fit.before, fit.after
-    if len(memory.rows):  # `model` has learned from the earlier trials, so only the new ones compare the two
+    if len(memory.rows):  # `model` has learned from the earlier trials, so only new trials can compare
         cued = fitted.labels >= 0
         before = balanced_accuracy(read_all(model, examples.windows).probabilities, examples.labels)
         after = balanced_accuracy(fit.held_out[len(memory.rows) :][cued], fitted.labels[cued])
@@ -80,14 +83,16 @@ def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = N
     calibrated = make_model(fit.proto, fit.info.model_copy(update=changes))
     before = before if model.info.has_learned else 1 / len(counts)
     kept = fit.personal_share < SLIGHT_SHARE
-    signed = ((signature(run.recording), run.trials) for run in runs)
-    keys = (trial_key(own, trial) for own, trials in signed for trial in trials)
+    keys = []
+    for run in runs:
+        recording_signature = signature(run.recording)
+        keys += [trial_key(recording_signature, trial) for trial in run.trials]
     memory = memory.with_rows(_few_of_each_trial(rows), keys)
     return Calibration(calibrated, before, after, chance_range(counts), sum(counts), kept, method, memory)
 
 
 def _few_of_each_trial(rows: FeatureSet) -> FeatureSet:
-    """As many as learning keeps, so that a trial counts the same however it was learned."""
+    """As many windows as online adaptation keeps, so that a trial counts the same however it was learned."""
     kept = []
     for trial in np.unique(rows.trials):
         for kind, count in ((rows.labels < 0, IDLE_WINDOWS), (rows.labels >= 0, TRIAL_WINDOWS)):
@@ -108,7 +113,7 @@ def _count_trials(examples: Examples) -> list[int]:
 
 
 def _rest_at_end(run: Run, settings: Preprocessing) -> Floats | None:
-    """The reference as the run leaves it, where that is anchored to rest."""
+    """The alignment's reference covariance at the end of the run. None unless it is anchored to rest."""
     if settings.alignment is None or not settings.alignment.anchored:
         return None
     windower = new_windower(run, settings, 10 * HOP_S)

@@ -17,7 +17,10 @@ OVER_HAND = 0.9  # an electrode with this `nearness_to_hands` or more lies over 
 def choose_model(
     profile: Profile, task: str | None, model: str | Path | Model | None, *, or_blank: bool = False
 ) -> Model:
-    """`model`, or the shipped network for this cap, or one derived for it, or else perhaps a blank one."""
+    """`model` if given; else the shipped network for this cap; else a model derived for the cap.
+
+    With `or_blank`, a cap or task that the population statistics do not cover gets a blank model.
+    """
     task = task.strip().casefold() if task else None
     if model is None:
         return _default_model(profile, task or DEFAULT_TASK, or_blank)
@@ -28,7 +31,8 @@ def choose_model(
             f"Pass --task {chosen.info.task}, or choose another model."
         )
     wanted = chosen.info.preprocessing.channels
-    if (missing := _lacking(wanted, profile.channels)) and not bridgeable_absences(wanted, profile.channels):
+    missing = _lacking(wanted, profile.channels)
+    if missing and not bridgeable_absences(wanted, profile.channels):
         raise InputError(
             f"{chosen.name} was made for {chosen.info.device} and needs channels that this headset lacks: "
             f"{' '.join(missing)}. Leave out --model to get one for these electrodes."
@@ -38,7 +42,8 @@ def choose_model(
 
 def _default_model(profile: Profile, task: str, or_blank: bool) -> Model:
     for headset in builtin_profiles():
-        if (name := f"{headset.name}-{task}-cnn") in shipped_names() and _is_nearly(headset, profile):
+        name = f"{headset.name}-{task}-cnn"
+        if name in shipped_names() and _is_nearly(headset, profile):
             return load_shipped(name)
     # Imported here, since writing ONNX needs a library that serving a shipped model does not.
     from bci_stream.adaptation.derived import NoPopulationModelError, blank_model, derive_model
@@ -52,7 +57,7 @@ def _default_model(profile: Profile, task: str, or_blank: bool) -> Model:
 
 
 def _is_nearly(headset: Profile, cap: Profile) -> bool:
-    """Whether the headset's network suits the cap: the few electrodes that differ are none over a hand."""
+    """Whether the headset's network suits the cap: few electrodes differ, and none over a hand area."""
     absent = _lacking(headset.channels, cap.channels)
     unused = _lacking(cap.channels, headset.channels)
     differ = [canonical(name) for name in (*absent, *unused)]

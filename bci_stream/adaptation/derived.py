@@ -22,8 +22,8 @@ from bci_stream.model.model import Model, make_model
 from bci_stream.recordings.events.labels import ACTIVE, REST, task_classes
 
 SIDES = {"left": -0.5, "right": 0.5}
-FURTHEST_STAND_IN = 0.36  # in head radii: about one step of the 10-10 grid
-# The label turns from rest this many spreads above the centre of idle time. Two actions share the odds.
+FURTHEST_STAND_IN = 0.36  # from an electrode to the site it is read as, in head radii: one 10-10 step
+# The label turns from rest to an action this many standard deviations above the mean score of idle time.
 REST_MARGIN = 0.72
 SUSTAIN_WEIGHT = 0.6  # later seconds of a trial repeat much of each other's evidence
 NOISE_WINDOWS = 200
@@ -31,7 +31,7 @@ CALIBRATE = "`bci-stream calibrate`, or the page's Calibrate view, learns from t
 
 
 class NoPopulationModelError(InputError):
-    """The population knows nothing of these electrodes or classes."""
+    """The population statistics do not cover these electrodes or classes."""
 
 
 def derive_model(profile: Profile, task: str, population: Population | None = None) -> Model:
@@ -41,7 +41,7 @@ def derive_model(profile: Profile, task: str, population: Population | None = No
 
 
 def blank_model(profile: Profile, task: str) -> Model:
-    """Gives no label and no command. It lets a service run, and calibration starts from it."""
+    """A model that gives no label and no command, so that a service can run and calibration can start."""
     classes, settings = task_classes(task), anchored_bands(_without_reference_leads(profile.channels))
     space = tangent_space(settings)
     note = f"There is no model for {task} on these channels yet, so nothing is decoded. {CALIBRATE}"
@@ -64,13 +64,14 @@ def derive_linear(profile: Profile, task: str, population: Population) -> tuple[
             f"None of the channels is a scalp electrode of the 10-10 system: {listing(profile.channels)}. "
             f"Name them with --channel-names or a --device. Without names, {CALIBRATE}"
         )
-    settings, cap = anchored_bands(list(sites)), population.most_like(list(sites.values()))
+    settings = anchored_bands(list(sites))
+    cap = population.most_like(list(sites.values()))
     space = tangent_space(settings)
     scores = _standardised(population.weights_for(list(sites.values()), space), space, settings, cap)
     separation = dict(zip(HEADS, cap.separations, strict=True))
 
     def head(**factors: Floats) -> Head:
-        """For two normal classes, the log-odds are the standard score times their separation."""
+        """A weighted sum of the named heads. For normal classes, log-odds are z-score times separation."""
         mixing = np.column_stack([factors.get(name, 0 * acts) * separation[name] for name in HEADS])
         return Head(mixing @ scores.weights, mixing @ scores.bias)
 
@@ -79,12 +80,15 @@ def derive_linear(profile: Profile, task: str, population: Population) -> tuple[
     logits = head(action=acts * (REST in classes), side=sides)
     margin = REST_MARGIN * separation["action"] * (REST in classes)
     logits = logits._replace(bias=logits.bias - margin * acts)
-    parts = zip(head(onset=sides), head(sustain=SUSTAIN_WEIGHT * sides), strict=True)
-    trial = Head(*(np.concatenate(part) for part in parts)) if sides.any() else None
-    activity = Head(*(part[[HEADS.index("activity")]] for part in scores))
+    trial = None
+    if sides.any():
+        onset, sustain = head(onset=sides), head(sustain=SUSTAIN_WEIGHT * sides)
+        trial = Head(np.vstack([onset.weights, sustain.weights]), np.concatenate([onset.bias, sustain.bias]))
+    activity_row = [HEADS.index("activity")]
+    activity = Head(scores.weights[activity_row], scores.bias[activity_row])
 
     idle_log_odds = IdleRange(centre=math.log(acts.sum()) - margin, spread=separation["action"])
-    # The most similar cap's score says nothing of one that lacks its view of the hands.
+    # The most similar cap's score does not hold for a cap that covers fewer of the hand areas.
     score = cap.scores.get(task) if hands_seen(list(sites)) >= hands_seen(cap.sites) else None
     info = ModelInfo(
         recipe="linear", device=profile.name, task=task, classes=classes, preprocessing=settings,
@@ -100,7 +104,7 @@ def derive_linear(profile: Profile, task: str, population: Population) -> tuple[
 
 
 def known_sites(channels: Sequence[str], known: Sequence[str]) -> dict[str, str]:
-    """Each usable channel's site: its own, or the nearest known one that no other channel has."""
+    """The site that each usable channel is read as: the site of its name, or the nearest free known site."""
     sites = {name: canonical(name) for name in channels if canonical(name) in known}
     for name in channels:
         free = [site for site in known if site not in sites.values()]
@@ -113,7 +117,7 @@ def known_sites(channels: Sequence[str], known: Sequence[str]) -> dict[str, str]
 
 
 def _without_reference_leads(channels: Sequence[str]) -> list[str]:
-    """Among BioSemi's pins, A1 and A2 are no ear lobes. A cap with nothing else keeps them too."""
+    """Among BioSemi's pins, A1 and A2 are not ear lobes. A cap with only reference leads keeps them."""
     pins = pins_among(channels)
     kept = [name for name in channels if name in pins or not is_reference_site(canonical(name))]
     return kept or list(channels)
@@ -131,19 +135,22 @@ def noise_scores(weights: Floats, space: TangentSpace, settings: Preprocessing) 
 
 
 def _standardised(weights: Floats, space: TangentSpace, settings: Preprocessing, cap: MeasuredCap) -> Head:
-    """The heads, each scaled so that a typical person's idle time has a centre of 0 and a spread of 1."""
+    """The heads, scaled so that a typical person's idle time has mean 0 and standard deviation 1."""
     noise = noise_scores(weights, space, settings)
-    deviations = noise.std(axis=0) + 1e-9
-    centres, spreads = noise.mean(axis=0) + np.array(cap.shifts) * deviations, cap.spreads * deviations
-    centres[2:] = 0  # a typical head favours neither side
-    return Head(weights / spreads[:, None], -centres / spreads)
+    noise_sd = noise.std(axis=0) + 1e-9
+    idle_mean = noise.mean(axis=0) + np.array(cap.shifts) * noise_sd
+    idle_mean[2:] = 0  # the scores of right against left: a typical person favours neither side
+    idle_sd = cap.spreads * noise_sd
+    return Head(weights / idle_sd[:, None], -idle_mean / idle_sd)
 
 
 def _electrodes_note(channels: Sequence[str], sites: dict[str, str]) -> str:
     uses = f"This model uses {len(sites)} electrode{'s' * (len(sites) > 1)}: {listing(sites, 64)}."
-    if moved := [f"{name} as {site}" for name, site in sites.items() if name != site]:
+    moved = [f"{name} as {site}" for name, site in sites.items() if name != site]
+    if moved:
         uses += f" It reads {listing(moved)}."
-    if left_out := [name for name in channels if canonical(name) not in sites]:
+    left_out = [name for name in channels if canonical(name) not in sites]
+    if left_out:
         uses += f" It leaves out {listing(left_out)}."
     return uses
 

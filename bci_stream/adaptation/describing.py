@@ -1,4 +1,4 @@
-"""What a new model says of itself, whether it was trained or calibrated."""
+"""The metadata of a trained or calibrated model: notes, provenance, held-out score and idle statistics."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,8 +24,9 @@ MISSES_MOTOR_CORTEX = (
     "from attention, the eyes or muscles, and not from imagined movement."
 )
 FEWEST_IDLE_WINDOWS = 10
-# The spread of idle scores comes from the upper tail: this quantile lies this many spreads above the mean.
-UPPER_QUANTILE, UPPER_SPREADS = 0.9, 1.2
+# False commands come from the upper tail of idle scores, so their standard deviation is estimated there:
+# UPPER_QUANTILE is taken to lie UPPER_SDS standard deviations above the mean.
+UPPER_QUANTILE, UPPER_SDS = 0.9, 1.2
 
 
 def eye_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
@@ -33,7 +34,7 @@ def eye_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
 
 
 def limit_notes(preprocessing: Preprocessing) -> tuple[str, ...]:
-    """The limits of its bands and electrodes, which no learning lifts."""
+    """Warnings about a model's bands and electrodes, which hold however much the model learns."""
     return eye_notes(preprocessing) + (() if hands_seen(preprocessing.channels) else (MISSES_MOTOR_CORTEX,))
 
 
@@ -78,9 +79,9 @@ def log_odds_against_rest(probabilities: Floats, classes: Sequence[str]) -> Floa
 
 
 def idle_range(scores: Floats | None) -> IdleRange | None:
-    """None if there are too few to tell."""
+    """The mean and standard deviation of scores in idle time. None if there are too few scores."""
     if scores is None or len(scores) < FEWEST_IDLE_WINDOWS:
         return None
     centre = float(scores.mean())
-    spread = (float(np.quantile(scores, UPPER_QUANTILE)) - centre) / UPPER_SPREADS
-    return IdleRange(centre=centre, spread=max(spread, 0.3 * float(scores.std()), 1e-3))
+    tail_sd = (float(np.quantile(scores, UPPER_QUANTILE)) - centre) / UPPER_SDS
+    return IdleRange(centre=centre, spread=max(tail_sd, 0.3 * float(scores.std()), 1e-3))

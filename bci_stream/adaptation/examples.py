@@ -1,6 +1,6 @@
-"""Labelled windows, cut by the same path that serves them live.
+"""Cuts trial windows and idle windows from recordings, by the same path that serves them live.
 
-Windows in which the person is imagining nothing: what commands must keep still in.
+In an idle window the person imagines nothing, so a model learns from those when to give no command.
 """
 
 from collections import deque
@@ -20,15 +20,18 @@ from bci_stream.recordings.datasets.runs import Run
 from bci_stream.recordings.events.labels import REST
 from bci_stream.recordings.events.trials import Trial
 
+REACTION_S = 0.5  # after a cue, before the person can be taken to follow it
 SETTLING_S = 0.4  # after a cue ends, before the person has stopped
 # Between idle windows. Cued rest is scarce in some recordings, while uncued time can go on for hours.
 CUED_SPACING_S, UNCUED_SPACING_S = 0.5, 1.5
 SKIPPED_START_S = 6.0  # until then, alignment has seen too little signal for a window to be typical
+RUN_SPACING_S = 1e6  # added to the times of each further run, so that no two runs seem to overlap
+BATCH = 256
 
 
 class Idle(NamedTuple):
     windows: Floats  # (n, bands, samples, channels)
-    uncued: Bools  # (n,) real idle time, as it was recorded; the others are of cued rest, or spliced
+    uncued: Bools  # (n,) True for idle time as it was recorded; False for cued rest and spliced windows
     trials: Ints  # (n,) the nearest trial's id
     times_s: Floats
 
@@ -37,10 +40,10 @@ class Idle(NamedTuple):
 
 
 class IdleCutter:
-    """Give it one recording's good windows in order.
+    """Picks the idle windows from one recording's good windows, which must come in order.
 
     Where trials follow each other closely, every rest has imagery in its history, and a model would learn
-    that rhythm in place of rest. Such a window is spliced: its history is replaced by an earlier rest.
+    that pattern in place of rest. Such a window is spliced: its history is replaced by an earlier rest.
     """
 
     def __init__(self, preprocessing: Preprocessing) -> None:
@@ -50,8 +53,9 @@ class IdleCutter:
         self._first_s: float | None = None
 
     def cut(self, t: float, values: ArrayLike, cues: Iterable[Trial]) -> tuple[Floats, bool] | None:
-        """The idle window that ends at `t` and whether it is uncued, or None if it is not one to keep."""
-        self._first_s = t - self._window_s if self._first_s is None else self._first_s
+        """The idle window that ends at `t` and whether it is uncued, or None if it is not kept."""
+        if self._first_s is None:
+            self._first_s = t - self._window_s
         begun = [cue for cue in cues if cue.onset_s < t]
         ends_s = [cue.stop_s for cue in begun if cue.label != REST]
         quiet_s = t - max(ends_s, default=-np.inf) - SETTLING_S
@@ -63,17 +67,13 @@ class IdleCutter:
         window, earlier = np.asarray(values), self._earlier
         earlier.append((t, window[:, -self._samples :]))
         while len(earlier) > 1 and earlier[1][0] <= t - self._window_s:
-            earlier.popleft()  # so that the first is the newest that does not overlap this one
+            earlier.popleft()  # leaves first the newest rest that does not overlap this window
         if quiet_s >= self._window_s * (1 + self._history_windows):
             return window, not cued
         if earlier[0][0] > t - self._window_s:
             return None
-        return np.concatenate([earlier[0][1]] * self._history_windows + [earlier[-1][1]], axis=1), False
-
-
-REACTION_S = 0.5  # after a cue, before the person can be taken to follow it
-BATCH = 256
-RUN_SPACING_S = 1e6
+        history = [earlier[0][1]] * self._history_windows
+        return np.concatenate([*history, earlier[-1][1]], axis=1), False
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,18 +94,20 @@ class Examples:
     def take(self, which: Ints | Bools | slice) -> Self:
         """Idle windows go with the trial nearest to them."""
         per_window = ("windows", "labels", "people", "runs", "trials", "times_s")
-        taken = {name: values[which] for name in per_window if (values := getattr(self, name)) is not None}
+        arrays = {name: getattr(self, name) for name in per_window}
+        taken = {name: values[which] for name, values in arrays.items() if values is not None}
         idle = self.idle and self.idle.take(np.isin(self.idle.trials, taken["trials"]))
         return replace(self, **taken, idle=idle)
 
     def with_idle_as_rest(self) -> Self:
-        """With no `idle`. Where rest is a class, the idle windows join it."""
-        if (idle := self.idle) is None or REST not in self.classes:
+        """A copy without `idle`. Where rest is a class, the idle windows become examples of rest."""
+        idle = self.idle
+        if idle is None or REST not in self.classes:
             return replace(self, idle=None)
         order = np.argsort(self.trials, kind="stable")
-        like = order[np.searchsorted(self.trials[order], idle.trials).clip(max=len(self) - 1)]
-        added = {name: getattr(self, name)[like] for name in ("people", "runs", "trials")}
-        added |= {"windows": idle.windows, "labels": np.full(len(like), self.classes.index(REST))}
+        nearest = order[np.searchsorted(self.trials[order], idle.trials).clip(max=len(self) - 1)]
+        added = {name: getattr(self, name)[nearest] for name in ("people", "runs", "trials")}
+        added |= {"windows": idle.windows, "labels": np.full(len(nearest), self.classes.index(REST))}
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), more]) for name, more in added.items()
         }
@@ -127,12 +129,14 @@ def cut_examples(
     for number, run in enumerate(runs):
         trial_at, cutter = _trial_finder(run, preprocessing, hop_s), IdleCutter(preprocessing)
         for t, window in good_windows(new_windower(run, preprocessing, hop_s), run):
-            if (trial := trial_at(t)) is not None:
+            trial = trial_at(t)
+            if trial is not None:
                 label = classes.index(run.trials[trial].label)
                 rows.append((label, people.index(run.person), number, first_trial + trial))
                 windows.append(window)
                 times_s.append(number * RUN_SPACING_S + t)
-            if with_idle and run.trials and (cut := cutter.cut(t, window, run.cues or run.trials)):
+            cut = cutter.cut(t, window, run.cues or run.trials) if with_idle and run.trials else None
+            if cut:
                 nearest = np.argmin([abs(each.stop_s - t) for each in run.trials])
                 idle.append((*cut, first_trial + nearest, number * RUN_SPACING_S + t))
         first_trial += len(run.trials)
@@ -154,7 +158,8 @@ def trial_windows(run: Run, preprocessing: Preprocessing, hop_s: float) -> Itera
     """(index of the trial, window), from a cold start."""
     trial_at = _trial_finder(run, preprocessing, hop_s)
     for t, window in good_windows(new_windower(run, preprocessing, hop_s), run):
-        if (trial := trial_at(t)) is not None:
+        trial = trial_at(t)
+        if trial is not None:
             yield trial, window
 
 
@@ -166,9 +171,10 @@ def new_windower(run: Run, preprocessing: Preprocessing, hop_s: float) -> Window
 
 
 def good_windows(windower: Windower, run: Run) -> Iterator[tuple[float, Floats]]:
-    """Each with the time at which its last sample ends."""
+    """The windows of good signal, each with the time at which its last sample ends."""
     for t, window in decode_pieces(windower, run.recording.pieces()):
-        if window.good and (values := window.values) is not None:
+        values = window.values if window.good else None
+        if values is not None:
             yield t + 1 / windower.rate_hz, values
 
 

@@ -17,10 +17,14 @@ from bci_stream.model.model import ACTIVITY, TRIAL
 
 INPUT = "inputs"
 OPSET = 17
+IR_VERSION = 8
+PROBABILITY_FLOOR = 1e-3  # bounds a base model's logits, so that the added model can still outvote it
+# Fixed names in the graph, so that a linear model that is added later can reuse the same values.
+_FILTERS, _TERMS = "tangent_filters", "tangent_terms"
 
 
 def append_temperature(proto: ModelProto, temperature: Temperature, classes: int) -> ModelProto:
-    """Does `temperature.apply` to the graph's first output."""
+    """Appends the operators of `temperature.apply` to the graph's first output."""
     if temperature.limit == math.inf:
         append_node(proto, "Mul", temperature.factor)
     else:
@@ -42,11 +46,6 @@ def append_node(proto: ModelProto, operator: str, *constants: ArrayLike, **attri
     graph.node.append(helper.make_node(operator, sources, [name], name, None, None, None, **attributes))
     graph.output[0].name = name
     return proto
-
-
-PROBABILITY_FLOOR = 1e-3  # a model that is sure can still be outvoted
-IR_VERSION = 8
-_FILTERS, _TERMS = "tangent_filters", "tangent_terms"  # named, so that a later addition can share them
 
 
 class Base(NamedTuple):
@@ -95,7 +94,7 @@ def linear_graph(model: LinearModel, preprocessing: Preprocessing, base: Base | 
 
 
 def add_network(proto: ModelProto, network: ModelProto, weight: float) -> ModelProto:
-    """Makes the logits of `proto` a weighted mean of its own and those of `network`, in place."""
+    """Makes the logits of `proto` a weighted mean of those logits and the network's, in place."""
     graph = _Graph(proto)
     theirs = compose.add_prefix(network, f"network{len(proto.graph.node)}_").graph
     graph.node("Identity", proto.graph.input[0].name, named=theirs.input[0].name)
@@ -116,7 +115,7 @@ class _Graph:
         return [output.name for output in self._graph.output]
 
     def node(self, operator: str, *operands: str | ArrayLike, named: str = "", **attributes: Any) -> str:
-        """Returns the name of its result. An operand is the name of an earlier one, or a constant."""
+        """Adds a node and returns its output's name. An operand is an earlier output's name or a constant."""
         name = f"linear_{len(self._graph.node)}"
         sources = [
             item if isinstance(item, str) else self._constant(f"{name}_{index}", item)
@@ -126,7 +125,7 @@ class _Graph:
         return named or name
 
     def renamed(self, old: str) -> str:
-        """Frees a result's name for another."""
+        """Gives a value a new name, which is returned, so that a new output can take the old name."""
         new = f"{old}_{len(self._graph.node)}"
         for node in self._graph.node:
             for names in (node.input, node.output):
@@ -149,9 +148,8 @@ class _Graph:
         sources = node("MatMul", self._graph.input[0].name, self._constant(_FILTERS, filters))
         segments = node("Reshape", sources, [0, len(filters) * space.segments, samples, count])
         matrices = node("MatMul", node("Transpose", segments, perm=[0, 1, 3, 2]), segments)
-        scale = node(
-            "Sqrt", node("Add", node("ReduceSum", node("Mul", matrices, matrices), [2, 3]), LOG_RANGE**2)
-        )
+        squared_norm = node("ReduceSum", node("Mul", matrices, matrices), [2, 3])
+        scale = node("Sqrt", node("Add", squared_norm, LOG_RANGE**2))
         powers = [node("Sub", np.eye(count), node("Div", matrices, scale))]
         for _ in range(LOG_TERMS - 1):
             powers.append(node("MatMul", powers[-1], powers[-1]))

@@ -1,13 +1,7 @@
-"""What a person's weights are expected to look like, so that a few trials go further.
+"""The linear model: weights on tangent-space features, with one head for each of a model's outputs.
 
-A ridge regression on emphasised features penalises expected weights less. The map is symmetric, so the same
-function takes the weights that it finds back to the plain features.
-
-The linear model: weights on the tangent space, for each of a model's outputs.
-
-What the linear model reads: the logarithm of each band's covariance, for each second of aligned signal.
-
-Alignment has made the covariance of rest the identity, so these are coordinates in the tangent space there.
+The features are the logarithm of each band's covariance, for each second of signal. Euclidean alignment has
+made the covariance of rest the identity, so they are coordinates in the tangent space at rest.
 """
 
 from collections.abc import Sequence
@@ -32,8 +26,13 @@ DENSE_CAP_CHANNELS = 19
 MOST_FILTERS = 16
 MOST_UNPLACED_FILTERS = 32  # for channels that are no known electrodes
 PATTERN_WIDTH = 0.5  # of the smooth patterns, in head radii
-MOTOR_EMPHASIS = 0.25
+MOTOR_EMPHASIS = 0.25  # the exponent on an electrode's nearness to the hand areas
 BATCH = 64
+
+# The prior on a person's weights: see `emphasised`.
+POWER_EMPHASIS = 1.5  # a filter's own power counts this many times its covariance with another
+NEIGHBOURING_BAND = 0.3  # the share mixed in from each adjacent band: ERD seldom keeps to one band
+OLDEST_OF_FOUR_SECONDS = 0.6  # the weight of a 4 s input's first second, which is mostly before the cue
 
 
 def anchored_bands(channels: Sequence[str]) -> Preprocessing:
@@ -55,7 +54,7 @@ def anchored_bands(channels: Sequence[str]) -> Preprocessing:
 @dataclass(frozen=True, eq=False)
 class TangentSpace:
     filters: Floats  # (bands, channels, k)
-    segments: int  # equal stretches of the input, oldest first, each with covariances of its own
+    segments: int  # equal stretches of the input, oldest first, each with separate covariances
 
     @property
     def size(self) -> int:
@@ -63,7 +62,7 @@ class TangentSpace:
         return int(self.segments * bands * count * (count + 1) // 2)
 
     def features(self, windows: Floats) -> Floats:
-        """(n, bands, samples, channels) -> (n, size), by segment, then band; zero where all is as at rest."""
+        """(n, bands, samples, channels) -> (n, size), by segment, then band; zero at rest."""
         bands, _, count = self.filters.shape
         at_rest = matrix_log(np.eye(count, dtype=np.float32))
         features = np.empty((len(windows), self.size), np.float32)
@@ -90,7 +89,7 @@ class TangentSpace:
 
 
 def tangent_space(preprocessing: Preprocessing, windows: Floats | None = None) -> TangentSpace:
-    """The space for these windows. Only signal that is not aligned needs `windows`, to be whitened by."""
+    """The space for these windows. Without alignment, the filters also whiten the signal in `windows`."""
     filters = np.tile(_smooth_patterns(preprocessing.channels), (len(preprocessing.bands_hz), 1, 1))
     if preprocessing.alignment is None and windows is not None:
         filters = inverse_root(covariances(windows).mean(axis=0, dtype=float), 0.01) @ filters
@@ -99,7 +98,7 @@ def tangent_space(preprocessing: Preprocessing, windows: Floats | None = None) -
 
 
 def _smooth_patterns(channels: Sequence[str]) -> Floats:
-    """(channels, k): each channel of a small cap; for a large one, the smoothest patterns over the scalp."""
+    """(channels, k): each channel of a small cap; for a large cap, the smoothest patterns over the scalp."""
     places = [position(name) for name in channels]
     count = MOST_UNPLACED_FILTERS if None in places else MOST_FILTERS
     if len(channels) <= count:
@@ -110,8 +109,8 @@ def _smooth_patterns(channels: Sequence[str]) -> Floats:
     else:
         distances = np.linalg.norm(np.array(places)[:, None] - np.array(places), axis=-1)
         emphasis = np.array(nearness_to_hands(channels)) ** MOTOR_EMPHASIS
-    likeness = np.outer(emphasis, emphasis) * np.exp(-((distances / PATTERN_WIDTH) ** 2))
-    patterns: Floats = np.linalg.eigh(likeness)[1][:, -count:]
+    similarity = np.outer(emphasis, emphasis) * np.exp(-((distances / PATTERN_WIDTH) ** 2))
+    patterns: Floats = np.linalg.eigh(similarity)[1][:, -count:]
     # An eigenvector's sign differs between machines, and stored features must mean the same on each.
     return patterns * np.sign(np.sin(np.arange(1, len(channels) + 1) ** 2) @ patterns)
 
@@ -131,7 +130,7 @@ class Head(NamedTuple):
 
 
 class LinearModel(NamedTuple):
-    """The heads are those of `decoding.model.Outputs`, but with logits for the probabilities."""
+    """The heads are those of a model's `Outputs`, but with logits for the probabilities."""
 
     space: TangentSpace
     logits: Head
@@ -139,17 +138,18 @@ class LinearModel(NamedTuple):
     trial: Head | None = None
 
 
-POWER_EMPHASIS = 1.5  # a filter's own power counts this many times its covariance with another
-NEIGHBOURING_BAND = 0.3  # the share mixed in from each adjacent band: a rhythm seldom keeps to one
-OLDEST_OF_FOUR_SECONDS = 0.6  # the weight of a 4 s input's first second, which is mostly before the cue
-
-
 def emphasised(values: Floats, space: TangentSpace) -> Floats:
-    """(n, features) -> the same, at about the same scale."""
+    """Scales up the features (n, features) that usually matter, so that a few trials go further.
+
+    A ridge regression on the result penalises the expected weights less. The map is symmetric, so the same
+    function takes the fitted weights back to the plain features.
+    """
     bands, _, filters = space.filters.shape
     rows, columns = np.triu_indices(filters)
     entries = np.where(rows == columns, POWER_EMPHASIS, 1.0)
-    segments = np.r_[OLDEST_OF_FOUR_SECONDS if space.segments == 4 else 1.0, np.ones(space.segments - 1)]
+    segments = np.ones(space.segments)
+    if space.segments == 4:
+        segments[0] = OLDEST_OF_FOUR_SECONDS
     scales = segments[:, None, None] * entries
     mixing = np.eye(bands) + NEIGHBOURING_BAND * (np.eye(bands, k=1) + np.eye(bands, k=-1))
     mixing /= np.sqrt((mixing**2).sum() / bands * (scales**2).mean())

@@ -1,7 +1,7 @@
-"""Adds what one person's own trials teach to a population model, as far as they give evidence for it.
+"""Fits a population model to one person's trials, by Bayesian model averaging.
 
-Several fits are tried, from the population alone to mostly the person. Each is cross-validated, and they are
-averaged by how well they did. So a person whose trials teach nothing keeps the population model.
+Several ridge fits are tried, from the population alone to mostly the person. Each is cross-validated, and
+they are averaged by how well they did. So a person whose trials are uninformative keeps the population model.
 """
 
 from typing import NamedTuple
@@ -36,16 +36,16 @@ PENALTIES = (0.15, 1.0)
 POPULATION_WEIGHTS = (0.2, 0.7)
 POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population model alone is the best fit
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
-# The pauses between trials score this many spreads lower than idle time does. With only those to learn from,
-# the expected idle score is raised by that much for commands, and by half as much for the label.
-CUED_IDLE_SPREADS = 0.95
+# The pauses between trials score this many standard deviations lower than idle time does. With only pauses to
+# learn from, the expected idle score is raised by that much for commands, and by half as much for the label.
+CUED_IDLE_SDS = 0.95
 
 
 class PersonalFit(NamedTuple):
     proto: ModelProto
     info: ModelInfo  # still with the base model's scores, notes and provenance
-    before: float  # balanced accuracy of the base model...
-    after: float  # ...and of this one, on trials that it had not seen
+    before: float  # balanced accuracy of the base model
+    after: float  # balanced accuracy of the fitted model, on held-out trials
     personal_share: float  # from 0, the base model alone, to 1
     held_out: Floats  # (rows, classes) the logits behind `after`
 
@@ -68,7 +68,7 @@ def fit_person(
     blend = _blend(info, space, rows, class_problem(rows, classes, space), given, prior)
     temperature = fit_temperature(blend.held_out[cued], labels, trials)
     logits = temperature.apply(blend.held_out)
-    idle_rise = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SPREADS
+    idle_rise = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SDS
     idle_logits = _raised(logits[~cued], idle_rise / 2, np.array(classes) != REST)
     offset = _rest_offset(idle_logits, classes)
 
@@ -90,14 +90,16 @@ def fit_person(
     }
     recipe = info.recipe if info.has_learned else "linear"
     info = info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True})
-    before, after = (balanced_accuracy(each[cued], labels) for each in (given, logits + offset))
-    return PersonalFit(proto, info, before, after, blend.personal_share, logits + offset)
+    held_out = logits + offset
+    before = balanced_accuracy(given[cued], labels)
+    after = balanced_accuracy(held_out[cued], labels)
+    return PersonalFit(proto, info, before, after, blend.personal_share, held_out)
 
 
 def _blend(
     info: ModelInfo, space: TangentSpace, rows: FeatureSet, problem: Problem, given: Floats, prior: float
 ) -> _Blend:
-    """Fits one head. Rows that it does not learn from are still given held-out scores."""
+    """Fits one head on top of the base model's outputs, `given`. Every row gets a held-out score."""
     targets, weights = np.zeros_like(given, float), np.full(len(rows), 1e-9)
     targets[problem.rows], weights[problem.rows] = problem.targets, problem.weights
     ridge = DualRidge(emphasised(rows.features, space) * problem.mask, weights)
@@ -107,14 +109,16 @@ def _blend(
     base_weights, coefficients, held_out = [1.0], [np.zeros_like(targets)], [given]
     for penalty in PENALTIES:
         # The fit is linear in its targets, so one solution serves every weight on the population.
-        solved = ridge.solve(np.hstack([targets, given]), penalty * penalty_unit(space), folds)
-        (own, echo), (own_held_out, echo_held_out) = (np.hsplit(each, 2) for each in solved)
+        solved, predicted = ridge.solve(np.hstack([targets, given]), penalty * penalty_unit(space), folds)
+        to_targets, to_given = np.hsplit(solved, 2)
+        predicted_targets, predicted_given = np.hsplit(predicted, 2)
         for weight in POPULATION_WEIGHTS:
             base_weights.append(weight)
-            coefficients.append(own - weight * echo)
-            held_out.append(own_held_out + weight * (given - echo_held_out))
-    # A blank model, or one that lacks this output, says the same of every row: it has nothing to keep.
-    fits, prior = np.array(held_out), prior if np.ptp(given, axis=0).any() else 0.0
+            coefficients.append(to_targets - weight * to_given)
+            held_out.append(predicted_targets + weight * (given - predicted_given))
+    fits = np.array(held_out)
+    if not np.ptp(given, axis=0).any():
+        prior = 0.0  # a base model that is blank, or lacks this output, has nothing worth keeping
 
     judging_weights = np.zeros(len(rows))
     judging_weights[problem.rows] = problem.judging_weights
@@ -125,8 +129,8 @@ def _blend(
         return _shares(fits[:, judged], targets[judged], judging_weights[judged], trials, prior)
 
     blended = np.empty_like(targets)
-    for predicted, left_out in folds:  # a fold has no say in the shares that it is scored with
-        blended[predicted] = np.tensordot(shares_by(~left_out), fits[:, predicted], 1)
+    for tested, left_out in folds:  # the shares that score a fold are chosen without that fold
+        blended[tested] = np.tensordot(shares_by(~left_out), fits[:, tested], 1)
     shares = shares_by(np.ones(len(rows), bool))
     head = ridge.head(np.tensordot(shares, np.array(coefficients), 1))
     head = head._replace(weights=emphasised(head.weights, space))
@@ -140,12 +144,13 @@ def _shares(fits: Floats, targets: Floats, weights: Floats, trials: int, populat
     targets = targets - (weights * targets).sum(axis=0)
     scale = np.sqrt((weights * fits**2).sum(axis=(1, 2)) * (weights * targets**2).sum()) + 1e-12
     correlations = np.clip((weights * fits * targets).sum(axis=(1, 2)) / scale, 0, 0.99)
-    priors = np.array([population_prior, *[(1 - population_prior) / (len(fits) - 1)] * (len(fits) - 1)])
+    priors = np.full(len(fits), (1 - population_prior) / (len(fits) - 1))
+    priors[0] = population_prior
     return softmax(np.log(priors + 1e-300) - trials / 2 * np.log(1 - correlations**2))
 
 
 def _folds(rows: FeatureSet, span_s: float) -> list[tuple[Bools, Bools]]:
-    """Each fold's rows, and those with every row that overlaps one of them.
+    """For each fold: the rows to predict, and the rows to leave out, which add all overlapping windows.
 
     A class's trials are dealt in blocks of time, since neighbours share slow changes.
     """
@@ -161,16 +166,16 @@ def _folds(rows: FeatureSet, span_s: float) -> list[tuple[Bools, Bools]]:
     return [(numbers == fold, overlap[numbers == fold].any(axis=0)) for fold in np.unique(numbers)]
 
 
-def _raised(idle_scores: Floats, spreads: float, which: Bools | None = None) -> Floats:
-    """(n, outputs), with the outputs in `which` moved up by this many of their spreads above the others."""
+def _raised(idle_scores: Floats, sds: float, which: Bools | None = None) -> Floats:
+    """(n, outputs), with the outputs in `which` raised by `sds` standard deviations of their lead."""
     which = np.ones(1, bool) if which is None else which
     others = idle_scores[:, ~which].mean(axis=1) if not which.all() else 0
     found = idle_range(idle_scores[:, which].mean(axis=1) - others)
-    return idle_scores + spreads * found.spread * which if found else idle_scores
+    return idle_scores + sds * found.spread * which if found else idle_scores
 
 
 def _rest_offset(idle_logits: Floats, classes: tuple[str, ...]) -> Floats:
-    """(classes,) to add to the logits. A sitting is mostly rest, while the fit took all classes as alike."""
+    """(classes,) to add to the logits. A session is mostly rest, but the fit weighed all classes equally."""
     offset = np.zeros(len(classes))
     if REST in classes and len(idle_logits):
         rest = classes.index(REST)
@@ -180,7 +185,7 @@ def _rest_offset(idle_logits: Floats, classes: tuple[str, ...]) -> Floats:
 
 
 def _trial_head(head: Head, space: TangentSpace) -> Head:
-    """The person's weights, pooled over the segments and laid on the newest, for the onset and after it."""
+    """The `trial` output's onset and sustain heads: `head`, averaged over segments, on the newest one."""
     pooled = head.weights.reshape(len(head.bias), space.segments, -1).mean(axis=1)
     weights = np.tile(pooled, (2, space.segments)) * space.newest(1)
     return Head(weights, np.tile(head.bias / space.segments, 2))

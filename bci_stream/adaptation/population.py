@@ -1,4 +1,4 @@
-"""What is known of imagery across people, in a form that carries to any electrodes.
+"""Population statistics of motor imagery, in a form that transfers to any electrodes.
 
 Each source is a linear model that was fitted on one set of electrodes. The covariance of a typical head says
 how the aligned signal of those electrodes shows in the aligned signal of any others, and that carries the
@@ -22,17 +22,17 @@ from bci_stream.model.info import LearnedRun, Score
 from bci_stream.model.model import FOLDER
 
 FILE = FOLDER / "population.npz"
-# One score each. The first two are of any imagery: against rest for the label, and against idle time for
-# commands. The others are of right against left: in a window, in a trial's first seconds, and later in it.
+# A source's outputs. The first two score any imagery: against rest for the label, and against idle time for
+# commands. The others score right against left: in a window, in a trial's first seconds, and later on.
 HEADS = ("action", "activity", "side", "onset", "sustain")
 LIKENESS_POWER = 3  # how much a source that resembles the cap outweighs the others
-# The share of a lab that recorded only the right hand: on a cap unlike its own, and on its own.
+# The weight of a source with only right-hand imagery: for a cap unlike the source's, and for the same cap.
 ONE_HAND_SHARES = (0.15, 0.65)
 
 
 class Source(BaseModel):
     sites: tuple[str, ...]
-    one_hand: bool  # it has only the first two heads
+    one_hand: bool  # recorded with right-hand imagery only, so only the first two heads are fitted
 
 
 class MeasuredCap(BaseModel):
@@ -41,11 +41,10 @@ class MeasuredCap(BaseModel):
     title: str
     sites: tuple[str, ...]
     scores: dict[str, Score]  # by task
-    # For each head, in standard deviations of its score for noise: how far real idle time lies from noise,
-    # and how widely it spreads. Then how far apart its classes lie, in those spreads.
-    shifts: tuple[float, ...]
-    spreads: tuple[float, ...]
-    separations: tuple[float, ...]
+    # One value for each of HEADS. The first two are in standard deviations of that head's score for noise.
+    shifts: tuple[float, ...]  # the mean score of real idle time, less that of noise
+    spreads: tuple[float, ...]  # the standard deviation of the score in real idle time
+    separations: tuple[float, ...]  # the distance between the classes, in standard deviations of idle time
 
 
 class Description(BaseModel):
@@ -67,8 +66,8 @@ class Population:
         """(heads, features) for a cap with these sites."""
         carried, likeness = [], np.empty(len(self.weights))
         for index, (source, weights) in enumerate(zip(self.about.sources, self.weights, strict=True)):
-            link, likeness[index] = self._link(source.sites, sites), self.likeness(source.sites, sites)
-            link = link @ space.filters
+            likeness[index] = self.likeness(source.sites, sites)
+            link = self._link(source.sites, sites) @ space.filters
             matrices = link.mT @ symmetric_matrices(weights.astype(float)) @ link
             carried.append(triangle_vectors(matrices).reshape(len(HEADS), -1))
         one_hand = np.array([source.one_hand for source in self.about.sources])
@@ -92,9 +91,9 @@ class Population:
         link: Floats = self._aligning(tuple(sites)).mT @ self.covariances @ self._aligning(tuple(others))
         return link
 
-    @cache  # noqa: B019  # a process has one population, or a tool's few
+    @cache  # noqa: B019  # a process has few populations, so keeping them alive is harmless
     def _aligning(self, sites: tuple[str, ...]) -> Floats:
-        """(bands, all sites, sites): from a typical head's signal to this cap's aligned one."""
+        """(bands, all sites, sites): from a typical head's signal to this cap's aligned signal."""
         settings = anchored_bands(sites)
         assert settings.alignment is not None
         picking = np.eye(len(self.about.sites))[:, [self.about.sites.index(site) for site in sites]]
@@ -105,7 +104,8 @@ class Population:
         return aligning
 
     def save(self, path: Path) -> None:
-        content, about = io.BytesIO(), np.frombuffer(self.about.model_dump_json().encode(), np.uint8)
+        content = io.BytesIO()
+        about = np.frombuffer(self.about.model_dump_json().encode(), np.uint8)
         weights = [each.astype(np.float32) for each in self.weights]
         np.savez_compressed(content, *weights, about=about, covariances=self.covariances.astype(np.float32))
         write_whole(path, content.getvalue())

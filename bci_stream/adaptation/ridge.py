@@ -24,13 +24,17 @@ def fit_ridge(features: Floats, targets: Floats, weights: Floats, penalty: float
     weights, targets = weights.astype(np.float32), targets.astype(np.float32)
     centre, mean = weights @ features, weights @ targets
 
-    def back(residuals: Floats) -> Floats:
+    def project(residuals: Floats) -> Floats:
         gradient: Floats = (weights * residuals) @ features - (weights @ residuals) * centre
         return gradient
 
+    def normal_equations(slopes: Floats) -> Floats:
+        return project(features @ slopes - centre @ slopes) + penalty * slopes
+
     size = features.shape[1]
-    normal = LinearOperator((size, size), lambda w: back(features @ w - centre @ w) + penalty * w, dtype="f4")
-    slopes = np.array([cg(normal, back(target), rtol=1e-3, maxiter=200)[0] for target in (targets - mean).T])
+    normal = LinearOperator((size, size), normal_equations, dtype="f4")
+    gradients = [project(target) for target in (targets - mean).T]
+    slopes = np.array([cg(normal, gradient, rtol=1e-3, maxiter=200)[0] for gradient in gradients])
     return Head(slopes, mean - slopes @ centre)
 
 
@@ -59,7 +63,7 @@ class DualRidge:
         return coefficients, held_out
 
     def _inverse(self, precisions: Floats) -> Floats:
-        """Of the kernel with each row's noise added. With few features, Woodbury's identity is quicker."""
+        """The inverse of the kernel plus each row's noise; with few features, by Woodbury's identity."""
         if self._kernel is not None:
             return _positive_definite_inverse(self._kernel + np.diag(1 / precisions))
         design = np.column_stack([self._features, np.full(len(precisions), math.sqrt(INTERCEPT_VARIANCE))])
@@ -74,7 +78,7 @@ class DualRidge:
 
 
 def _positive_definite_inverse(matrix: Floats) -> Floats:
-    """By halves. Twice as fast as numpy's inverse, and unlike scipy's Cholesky it lets other threads run."""
+    """Blockwise inversion: twice as fast as NumPy's, and unlike SciPy's Cholesky it releases the GIL."""
     if len(matrix) <= SMALL_MATRIX:
         return np.linalg.inv(matrix)
     half = len(matrix) // 2

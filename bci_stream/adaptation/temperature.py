@@ -13,7 +13,7 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.01, 30.0
 _LIMITS = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0)
 _PRECISION = 1e-5  # of the factor's logarithm
 _GOLDEN = (3 - math.sqrt(5)) / 2
-_STEEPEST = 1.5  # beyond this, a limit would make a switch of the probabilities
+_STEEPEST = 1.5  # of factor × logit SD / limit: any steeper, and probabilities would take only two values
 
 
 class Temperature(NamedTuple):
@@ -33,7 +33,7 @@ def fit_temperature(logits: Floats, labels: Ints, trial_ids: Ints) -> Temperatur
     targets = (np.eye(classes)[labels] * trials + 1) / (trials + classes)
     targets *= class_weights(labels)[labels, None] / len(logits)
     logits = np.asfortranarray(logits, float)  # sums over the classes are then several times quicker
-    spread = float(Temperature().apply(logits).std()) + 1e-9
+    logit_sd = float(Temperature().apply(logits).std()) + 1e-9
 
     def best_under(limit: float) -> Temperature:
         def loss(log_factor: float) -> float:
@@ -41,22 +41,24 @@ def fit_temperature(logits: Floats, labels: Ints, trial_ids: Ints) -> Temperatur
             scaled -= scaled.max(axis=1, keepdims=True)
             return float(-(targets * (scaled - np.log(np.exp(scaled).sum(axis=1, keepdims=True)))).sum())
 
-        most = min(_MOST_FACTOR, max(_STEEPEST * limit / spread, 2 * _LEAST_FACTOR))
+        most = min(_MOST_FACTOR, max(_STEEPEST * limit / logit_sd, 2 * _LEAST_FACTOR))
         best = _minimum(loss, math.log(_LEAST_FACTOR), math.log(most))
         return Temperature(math.exp(best), limit, loss(best))
 
     # A limit must pay for itself, by Akaike's rule: one more parameter costs one nat over the trials.
-    plain, limited = best_under(math.inf), min(map(best_under, _LIMITS), key=lambda fit: fit.loss)
+    plain = best_under(math.inf)
+    limited = min(map(best_under, _LIMITS), key=lambda fit: fit.loss)
     return limited if limited.loss + 1 / trials < plain.loss else plain
 
 
 def _minimum(function: Callable[[float], float], near: float, far: float) -> float:
-    """Where it lies between two bounds, by golden section. SciPy's search would cost a service 40 MB."""
-    best = near + _GOLDEN * (far - near)  # it stays this share of the way from `near` to `far`
+    """Golden-section search between two bounds. Importing SciPy's would cost a service 40 MB."""
+    best = near + _GOLDEN * (far - near)  # always this share of the way from `near` to `far`
     least = function(best)
     while abs(far - near) > _PRECISION:
         other = best + _GOLDEN * (far - best)
-        if (value := function(other)) < least:
+        value = function(other)
+        if value < least:
             near, best, least = best, other, value
         else:
             near, far = other, near

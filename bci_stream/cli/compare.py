@@ -151,12 +151,17 @@ def command(
     changes = " or ".join(dict.fromkeys(trainer.changes for trainer in trainers))
     method = f"With {changes}. " if changes else ""
     method += f"{max(job.fold for job in jobs)} folds by {split}, "
-    method += f"cue-locked{', with a vote' * vote}. {OFFLINE_WARNING}" if crops else "decoded as in live use."
+    if crops:
+        method += "cue-locked, with a vote. " if vote else "cue-locked. "
+        method += OFFLINE_WARNING
+    else:
+        method += "decoded as in live use."
     print(standings.standings_table(ranked, method), standings.people_table(ranked), sep="\n\n")
     write_whole(csv, standings.results_csv(outcomes).encode())
     write_whole(plot, png_bytes(standings.draw_standings(ranked, changes)))
     show_progress(f"Wrote {csv} and {plot}")
-    if failed := sum(standing.failed for standing in ranked):
+    failed = sum(standing.failed for standing in ranked)
+    if failed:
         show_progress(
             f"{failed} of {len(jobs)} jobs failed; {csv} says why. Running again retries only those."
         )

@@ -85,7 +85,8 @@ def _show_curves(model: "Model", out: Path) -> None:
     from bci_stream.evaluation.reports.training_curves import curves_csv, curves_table, draw_curves
     from bci_stream.training.learner import curves_of
 
-    if not (epochs := curves_of(model)):
+    epochs = curves_of(model)
+    if not epochs:
         return
     print(curves_table(epochs))
     table, figure = out.with_suffix(".curves.csv"), out.with_suffix(".curves.png")

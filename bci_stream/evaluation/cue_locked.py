@@ -35,7 +35,7 @@ class CueLocked:
         return f"OFFLINE: each trial is scored once, on {self.crop} from its cue{vote}."
 
     def score(self, tested: Sequence[tuple[Model, Run]]) -> dict[str, Scores]:
-        """By person. A crop of poor signal has no label, which is wrong. Too short a trial is left out."""
+        """Scores by person. A crop of poor signal counts as wrong; a trial that ends sooner is left out."""
         check_crop_fits(self.crop, [run for _, run in tested])
         classes = tested[0][0].info.classes
         verdicts: dict[str, list[tuple[int, int]]] = defaultdict(list)
@@ -51,7 +51,8 @@ class CueLocked:
         return {person: _scores(np.array(verdicts[person]), classes) for person in sorted(verdicts)}
 
     def _check_window(self, model: Model) -> None:
-        if abs((window_s := model.info.preprocessing.window_s) - self.crop.length_s) > SLACK_S:
+        window_s = model.info.preprocessing.window_s
+        if abs(window_s - self.crop.length_s) > SLACK_S:
             raise InputError(
                 f"{model.name} reads {window_s:g} s, and --cue-locked spans {self.crop.length_s:g} s. "
                 f"Give --cue-locked {self.crop.start_s:g},{self.crop.start_s + window_s:g}."
@@ -73,6 +74,8 @@ def _scores(verdicts: Ints, classes: Sequence[str]) -> Scores:
 
 @dataclass(frozen=True, kw_only=True)
 class OfflineEvaluation:
+    """What `evaluate --cue-locked` finds, in the shape of its JSON. Nothing here describes live use."""
+
     format: int = 1
     offline: bool = True
     device: str
@@ -93,13 +96,11 @@ class OfflineEvaluation:
             f"Offline, cue-locked: balanced accuracy {percent(self.balanced_accuracy)}%. "
             f"Guessing scores {percent_range(self.chance)}% on these {self.trials} trials."
         )
-        rows = [
-            [
-                *(person, str(sum(s.trials.values())), percent(s.balanced_accuracy)),
-                *(percent_range(s.chance), number(s.kappa, 2)),
-            ]
-            for person, s in self.people.items()
-        ]
+        rows = []
+        for person, scores in self.people.items():
+            trials = str(sum(scores.trials.values()))
+            accuracy, chance = percent(scores.balanced_accuracy), percent_range(scores.chance)
+            rows.append([person, trials, accuracy, chance, number(scores.kappa, 2)])
         table = Table("Offline accuracy, %", ["Person", "Trials", "Balanced", "Chance", "Kappa"], rows)
         return f"{headline}\n{self.method}\n\n{table}"
 
@@ -107,9 +108,11 @@ class OfflineEvaluation:
 def evaluate_offline(plan: ScoringPlan, scoring: CueLocked, device: str) -> OfflineEvaluation:
     group, info = group_score(scoring.score(plan.tested)), plan.tested[0][0].info
     warnings = [OFFLINE_WARNING, *plan.warnings, *eye_notes(info.preprocessing)]
-    if short := sum(len(run.trials) for _, run in plan.tested) - group.trials:
+    short = sum(len(run.trials) for _, run in plan.tested) - group.trials
+    if short:
         warnings.append(f"{short} trials end before {scoring.crop.end_s:g} s, and are left out.")
-    if unlabelled := sum(row[-1] for scores in group.people.values() for row in scores.confusion):
+    unlabelled = sum(row[-1] for scores in group.people.values() for row in scores.confusion)
+    if unlabelled:
         warnings.append(f"{unlabelled} trials have poor or missing signal in the crop, and count as wrong.")
     if group.balanced_accuracy <= group.chance[1]:
         warnings.append(f"The score is no better than guessing can be with {group.trials} trials.")

@@ -39,13 +39,13 @@ _CLIP_IQR = 3.0  # so that one blink cannot dominate the fit
 
 Side = Literal["left", "right"]
 SIDES: tuple[Side, ...] = ("left", "right")
-GLANCE_UV = 60.0
+SACCADE_UV = 60.0
 _EYES = np.array([[-0.35, 0.85, -0.45], [0.35, 0.85, -0.45]])  # in head radii; x right, y nose, z up
 _REACTION_S = 0.25
 _SACCADE_S = 0.05
 _FIXATION_S = (0.5, 1.2)  # short enough that every window holds a saccade, which a high-pass cannot remove
 
-MIN_LABELS_UNCHANGED = 0.9  # with fewer left unchanged by glances, the model responds to the eyes
+MIN_LABELS_UNCHANGED = 0.9  # with fewer left unchanged by saccades, the model responds to the eyes
 
 Outcome: TypeAlias = Literal["pass", "caution", "fail", "unknown"]
 
@@ -86,12 +86,11 @@ def score_eyes(runs: Sequence[Run], classes: Sequence[str]) -> EyesAlone | None:
             predicted = classifier.predict([features[run.name, trial] for trial in run.trials])
             truth = np.array([classes.index(trial.label) for trial in run.trials])
             confusion[run.person] += count_confusion(truth, predicted, len(classes))
-    group = group_score(
-        {
-            person: scores_from(counts, dict(zip(classes, counts.sum(axis=1).tolist(), strict=True)))
-            for person, counts in confusion.items()
-        }
-    )
+    people = {}
+    for person, counts in confusion.items():
+        trials = dict(zip(classes, counts.sum(axis=1).tolist(), strict=True))
+        people[person] = scores_from(counts, trials)
+    group = group_score(people)
     return EyesAlone(group.balanced_accuracy, group.chance, [name for pair in pairs for name in pair], by)
 
 
@@ -101,8 +100,11 @@ def _cues(runs: Sequence[Run]) -> list[tuple[Run, Trial]]:
 
 def _eye_pairs(runs: Sequence[Run]) -> list[tuple[str, str]]:
     shared = set.intersection(*({canonical(name) for name in run.recording.channels} for run in runs))
-    present = ([pair for pair in group if shared.issuperset(map(canonical, pair))] for group in _PAIRS)
-    return next(filter(None, present), [])
+    for group in _PAIRS:
+        present = [pair for pair in group if shared.issuperset(map(canonical, pair))]
+        if present:
+            return present
+    return []
 
 
 def _scaled_features(own: Sequence[Run], pairs: list[tuple[str, str]]) -> Floats:
@@ -134,13 +136,13 @@ def _features(run: Run, trial: Trial, pairs: list[tuple[str, str]]) -> Floats:
 
 
 @dataclass(frozen=True)
-class GlanceEffect:
+class SaccadeEffect:
     labels_unchanged: float
     probability_shift: float  # the mean probability that moved from one class to others
 
 
-def glance_pattern(channels: Sequence[str]) -> Floats:
-    """The scalp field of a glance to the left: 1 at F7, -1 at F8, and 0 where a position is unknown.
+def saccade_pattern(channels: Sequence[str]) -> Floats:
+    """The scalp field of a saccade to the left: 1 at F7, -1 at F8, and 0 where a position is unknown.
 
     Each eye is a dipole with a positive cornea, so turning both adds two dipoles that point sideways.
     """
@@ -155,7 +157,7 @@ def glance_pattern(channels: Sequence[str]) -> Floats:
     return np.array([field(name) / field("F7") for name in channels])
 
 
-def add_glances(run: Run, side: Side) -> Run:
+def add_saccades(run: Run, side: Side) -> Run:
     """Through each trial the eyes jump to one side, rest there, jump back, and so on."""
     recording, generator = run.recording, np.random.default_rng(0)
     times_s = np.concatenate(
@@ -169,14 +171,14 @@ def add_glances(run: Run, side: Side) -> Run:
             span = slice(*np.searchsorted(times_s, [away_s, back_s + _SACCADE_S]))
             gaze[span] += _saccade(times_s[span] - away_s) - _saccade(times_s[span] - back_s)
             away_s = back_s + generator.uniform(*_FIXATION_S)
-    pattern_uv = glance_pattern(recording.channels) * (GLANCE_UV if side == "left" else -GLANCE_UV)
+    pattern_uv = saccade_pattern(recording.channels) * (SACCADE_UV if side == "left" else -SACCADE_UV)
     samples_uv = (recording.samples_uv + np.outer(gaze, pattern_uv)).astype(np.float32)
     return replace(run, recording=replace(recording, samples_uv=samples_uv))
 
 
-def audit_glances(
+def audit_saccades(
     decoded: Sequence[tuple[Model, Decoded]], settings: DecoderSettings = DEFAULT_SETTINGS
-) -> dict[Side, GlanceEffect] | None:
+) -> dict[Side, SaccadeEffect] | None:
     """`decoded` pairs each run, decoded at `settings`, with its model.
 
     None if no window has a label, or no electrode has a known position.
@@ -187,16 +189,16 @@ def audit_glances(
         return None
     effects = {}
     for side in SIDES:
-        after = read_all([decode_run(model, add_glances(one.run, side), settings) for model, one in decoded])
+        after = read_all([decode_run(model, add_saccades(one.run, side), settings) for model, one in decoded])
         moved = np.abs(after.probabilities - before.probabilities).sum(axis=1) / 2
-        effects[side] = GlanceEffect(
+        effects[side] = SaccadeEffect(
             float(np.mean((after.labels == before.labels)[labelled])), float(moved[labelled].mean())
         )
     return effects
 
 
 def _saccade(since_s: Floats) -> Floats:
-    """Rises from 0 to 1 with a bell-shaped speed."""
+    """Gaze position during a saccade: it rises from 0 to 1 with a bell-shaped speed."""
     moved: Floats = (1 - np.cos(np.pi * np.clip(since_s / _SACCADE_S, 0, 1))) / 2
     return moved
 
@@ -214,7 +216,7 @@ class Verdict:
 @dataclass(frozen=True)
 class Audit:
     eyes_alone: EyesAlone | None
-    glances: dict[Side, GlanceEffect] | None
+    glances: dict[Side, SaccadeEffect] | None  # the saccades' effects, under their released JSON key
     verdict: Verdict
 
 
@@ -222,9 +224,11 @@ def audit_eyes(
     decoded: Sequence[tuple[Model, Decoded]], runs: Sequence[Run], settings: DecoderSettings
 ) -> Audit:
     info = decoded[0][0].info
-    eyes, glances = score_eyes(runs, info.classes), audit_glances(decoded, settings)
-    unchanged = min(effect.labels_unchanged for effect in glances.values()) if glances else None
-    return Audit(eyes, glances, judge(eyes, unchanged, min(low for low, _ in info.preprocessing.bands_hz)))
+    eyes = score_eyes(runs, info.classes)
+    saccades = audit_saccades(decoded, settings)
+    unchanged = min(effect.labels_unchanged for effect in saccades.values()) if saccades else None
+    lowest_hz = min(low for low, _ in info.preprocessing.bands_hz)
+    return Audit(eyes, saccades, judge(eyes, unchanged, lowest_hz))
 
 
 def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: float) -> Verdict:
@@ -232,7 +236,7 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
     if labels_unchanged is None:
         return Verdict(
             "unknown",
-            "Glances could not be added: that takes decodable signal from electrodes with 10-20 names.",
+            "Saccades could not be added: that takes decodable signal from electrodes with 10-20 names.",
             "Check the signal with bci-stream inspect, and name the electrodes with --channel-names.",
         )
     moved_with_cue = eyes is not None and eyes.balanced_accuracy > eyes.chance[1]
@@ -245,15 +249,15 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
 
     sees_slow_waves = lowest_hz < EYES_BELOW_HZ
     if labels_unchanged < MIN_LABELS_UNCHANGED:
-        finding = f"{recordings}. Glances change {1 - labels_unchanged:.0%} of this model's labels."
+        finding = f"{recordings}. Saccades change {1 - labels_unchanged:.0%} of this model's labels."
         remedy = _RAISE_BAND if sees_slow_waves else _DROP_FRONTAL
         if eyes is None or moved_with_cue:
             return Verdict("fail", finding, f"Do not report this score as brain activity. {remedy}")
-        return Verdict("caution", finding, f"The score stands, but glances will disturb live use. {remedy}")
+        return Verdict("caution", finding, f"The score stands, but saccades will disturb live use. {remedy}")
 
-    finding = f"Glances leave {labels_unchanged:.0%} of this model's labels unchanged. {recordings}."
+    finding = f"Saccades leave {labels_unchanged:.0%} of this model's labels unchanged. {recordings}."
     if sees_slow_waves and (eyes is None or moved_with_cue):
-        # Only sideways glances were tried. Blinks and vertical gaze have other scalp fields.
+        # Only sideways saccades were tried. Blinks and vertical gaze have other scalp fields.
         return Verdict(
             "caution",
             f"{finding} But the model sees down to {lowest_hz:g} Hz, where blinks are strong.",
@@ -267,7 +271,7 @@ def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: flo
 
 
 def raw_segment(recording: Recording, start_s: float, duration_s: float) -> Floats | None:
-    """(samples, channels), or None if it crosses a gap or an end."""
+    """Unfiltered (samples, channels), or None if the stretch crosses a gap or an end of the recording."""
     count = round(duration_s * recording.rate_hz)
     for first_s, piece in recording.pieces():
         start = round((start_s - first_s) * recording.rate_hz)

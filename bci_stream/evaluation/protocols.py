@@ -32,7 +32,7 @@ class ScoringPlan:
     uncalibrated: ModelsAndRuns | None = None  # the same before calibration, for comparison
 
     def calibrated(self, by: SplitBy | None, folds: int | None, seed: int, progress: Progress) -> Self:
-        """Replaces each person's model by ones calibrated on their other runs, or their other trials."""
+        """Replaces each person's model by models calibrated on their other runs, or their other trials."""
         from bci_stream.adaptation.calibration import calibrate
 
         if by == "person":
@@ -42,7 +42,8 @@ class ScoringPlan:
         units = set()
         for person, own in by_person([run for _, run in self.tested]).items():
             progress(f"Calibrating to {person}")
-            units.add(unit := by or strictest_split(own))
+            unit = by or strictest_split(own)
+            units.add(unit)
             try:
                 for training, test in split_runs(own, unit, folds, seed):
                     model = calibrate(population[person], training).model
@@ -80,7 +81,7 @@ def cross_validate(
     if by == "trial":
         warnings.append(
             "The model learned from the recording that it is scored on, though from other trials. "
-            "Another sitting usually scores lower."
+            "Another session usually scores lower."
         )
     recipe = f"{trainer.recipe} ({trainer.changes})" if trainer.changes else trainer.recipe
     return ScoringPlan(tested, f"The recipe {recipe}, in {len(pairs)} folds by {by}.", tuple(warnings))
@@ -96,10 +97,8 @@ def overlap_warnings(model: Model, runs: Sequence[Run]) -> list[str]:
     namesakes = [
         run for run in runs if run.recording.path and (run.name, run.person) in names and run not in seen
     ]
-    known = ({run.person for run in runs} & people) - {
-        UNNAMED_PERSON,
-        *(run.person for run in seen + namesakes),
-    }
+    already_warned = {run.person for run in seen + namesakes}
+    known = ({run.person for run in runs} & people) - already_warned - {UNNAMED_PERSON}
     warnings = []
     if seen:
         warnings.append(
@@ -145,7 +144,8 @@ def score_random_windows(
     classes = len(examples.classes)
     confusion = np.zeros((classes, classes + 1), dtype=int)
     for fold in range(scored_folds):
-        model, test = fit(examples.take(fold_of != fold)), examples.take(fold_of == fold)
+        model = fit(examples.take(fold_of != fold))
+        test = examples.take(fold_of == fold)
         for start in range(0, len(test), _BATCH):
             batch = slice(start, start + _BATCH)
             probabilities = model.probabilities(features_of(test.windows[batch], test.preprocessing))

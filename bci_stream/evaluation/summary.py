@@ -128,7 +128,9 @@ def evaluate_plan(
     progress("Decoding")
     decoded = decode(plan.tested)
     learned = decode_learning(plan.tested, settings, progress) if learn else []
-    unlearned, decoded = decoded, [one for _, one in learned] or decoded
+    unlearned = decoded
+    if learned:
+        decoded = [one for _, one in learned]
     pairs = [(model, one) for (model, _), one in zip(plan.tested, decoded, strict=True)]
     aim_per_minute = false_rate(settings.caution, settings.false_per_minute)
     info, group = plan.tested[0][0].info, score_people(decoded)
@@ -156,8 +158,8 @@ def evaluate_plan(
         without_learning=score_people(unlearned) if learn else None,
     )
     if audit:
-        progress("Decoding again with glances added")
-        # Glances are tried on the model that each run ended with, held still.
+        progress("Decoding again with saccades added")
+        # With online adaptation, the audit uses the model that each run ended with, and adapts no further.
         pairs = [(model, decode_run(model, one.run, settings)) for model, one in learned] or pairs
         evaluation = replace(evaluation, audit=audit_eyes(pairs, runs, settings))
     return replace(evaluation, warnings=[*plan.warnings, *_score_warnings(evaluation)])
@@ -175,11 +177,13 @@ def _score_warnings(evaluation: Evaluation) -> list[str]:
     elif evaluation.balanced_accuracy <= evaluation.chance[1]:
         found.append(f"The score is no better than guessing can be with {evaluation.trials} trials.")
     for person, scores in evaluation.people.items():
-        if absent := [name for name, count in scores.trials.items() if not count]:
+        absent = [name for name, count in scores.trials.items() if not count]
+        if absent:
             found.append(
                 f"{person} has no trial of {', '.join(absent)}; their score covers the other classes."
             )
-        if (unlabelled := sum(row[-1] for row in scores.confusion) / sum(map(sum, scores.confusion))) > 0.1:
+        unlabelled = sum(row[-1] for row in scores.confusion) / sum(map(sum, scores.confusion))
+        if unlabelled > 0.1:
             found.append(
                 f"{unlabelled:.0%} of {person}'s readings had no label, from poor signal or gaps, "
                 "and count as wrong."

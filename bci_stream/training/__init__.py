@@ -1,1 +1,1 @@
-"""Training, calibrating and scoring models."""
+"""Training recipes into models, and importing networks that were trained elsewhere."""

@@ -29,7 +29,7 @@ ROWS_AT_ONCE = 64
 
 
 class Epoch(NamedTuple):
-    """Losses are cross-entropy, and accuracies balanced. Training's are taken as it goes, with dropout on."""
+    """Losses are cross-entropy, and accuracies balanced. The training figures have dropout on."""
 
     loss: float
     accuracy: float
@@ -43,13 +43,13 @@ def pack_curves(epochs: Sequence[Epoch]) -> dict[str, str]:
 
 
 def curves_of(model: Model) -> list[Epoch]:
-    """Of a model that was just trained. Empty unless it is a network."""
+    """The training curves in a model's metadata. Empty unless the model is a network."""
     stored = {entry.key: entry.value for entry in model.proto().metadata_props}
     return [Epoch(*row) for row in json.loads(stored[CURVES_KEY])["epochs"]] if CURVES_KEY in stored else []
 
 
 class Tuning(NamedTuple):
-    """Replaces a network's own settings, where not None."""
+    """Replaces the recipe's settings for a network, where not None."""
 
     learning_rate: float | None = None
     dropout: float | None = None  # of every dropout layer
@@ -60,7 +60,7 @@ class Tuning(NamedTuple):
 class Job:
     train: Examples
     validation: Examples | None = None  # may choose when to stop, and nothing else
-    epochs: int | None = None  # None for the learner's own
+    epochs: int | None = None  # None for the recipe's number
     augment: tuple[str, ...] = ()
     seed: int = 0
     start_from: Model | None = None
@@ -83,7 +83,7 @@ class Fitted:
 class Learner(Protocol):
     @property
     def refit(self) -> bool:
-        """Whether to fit again on all examples, once the held-out ones have given a score."""
+        """Whether to fit again on all examples, after the held-out examples have given a score."""
 
     def fit(self, job: Job) -> Fitted: ...
 
@@ -94,7 +94,7 @@ def train_extra() -> Iterator[None]:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
     try:
-        with _hushed():
+        with _without_stderr():
             yield
     except ImportError as error:
         raise InputError(
@@ -105,7 +105,7 @@ def train_extra() -> Iterator[None]:
 
 
 @contextmanager
-def _hushed() -> Iterator[None]:
+def _without_stderr() -> Iterator[None]:
     """Drops what native code writes to standard error. No setting silences TensorFlow while it loads."""
     sys.stderr.flush()
     kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
@@ -119,7 +119,10 @@ def _hushed() -> Iterator[None]:
 
 
 class Inputs:
-    """Computed once where they fit in memory, and whenever they are asked for where they do not."""
+    """A network's inputs for a set of examples: kept if they fit in memory, and else computed on demand.
+
+    Some features are forty times the size of their windows.
+    """
 
     def __init__(self, examples: Examples) -> None:
         self._examples = examples
@@ -137,7 +140,7 @@ class Inputs:
 
 
 def sample_inputs(examples: Examples) -> Floats:
-    """Enough inputs, evenly spread, to take a mean and a standard deviation from."""
+    """Enough inputs, evenly spaced, to take a mean and a standard deviation from."""
     count = min(1000, KEPT_BYTES // 8 // _bytes_each(examples) + 1)
     return features_of(examples.windows[:: len(examples) // count + 1], examples.preprocessing)
 

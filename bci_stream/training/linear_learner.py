@@ -30,7 +30,7 @@ class LinearLearner:
 
 
 def fit_linear(job: Job) -> LinearModel:
-    """With a model to start from, this is what to add to `START_WEIGHT` times its outputs."""
+    """With `job.start_from`, fits the residual: what to add to `START_WEIGHT` times that model's outputs."""
     examples = augment_windows(job.train, job.augment, np.random.default_rng(job.seed))
     space = tangent_space(examples.preprocessing, examples.windows)
     rows = FeatureSet.of_examples(examples, space, job.start_from)
@@ -40,9 +40,8 @@ def fit_linear(job: Job) -> LinearModel:
         features = rows.features[problem.rows] * problem.mask
         return fit_ridge(features, targets, problem.weights, PENALTY * penalty_unit(space))
 
-    logits = fit(
-        class_problem(rows, examples.classes, space), rows.logits - rows.logits.mean(axis=1)[:, None]
-    )
+    centred_logits = rows.logits - rows.logits.mean(axis=1)[:, None]
+    logits = fit(class_problem(rows, examples.classes, space), centred_logits)
     problem = activity_problem(rows, examples.classes, space)
     model = LinearModel(space, logits, fit(problem, rows.activity) if problem else None)
     mirror = None if job.start_from else Mirror.of(examples)
@@ -54,9 +53,9 @@ def as_fitted(model: LinearModel, job: Job) -> Fitted:
 
     def scores(windows: Floats) -> Floats:
         logits = model.logits.scores(model.space.features(windows))
-        return (
-            logits + START_WEIGHT * base_logits(read_all(start, windows).probabilities) if start else logits
-        )
+        if start is None:
+            return logits
+        return logits + START_WEIGHT * base_logits(read_all(start, windows).probabilities)
 
     def activity(windows: Floats) -> Floats:
         own = (model.activity or Head.zeros(1, model.space.size)).scores(model.space.features(windows))

@@ -19,7 +19,7 @@ LONGEST_WINDOW_S = 30
 
 @dataclass(frozen=True)
 class Overrides:
-    """None keeps the recipe's own."""
+    """Settings that replace a recipe's. None keeps the recipe's value."""
 
     window_s: float | None = None
     hop_s: float | None = None
@@ -61,7 +61,7 @@ class Overrides:
         dropout: float | None = None,
         batch_size: int | None = None,
     ) -> Self:
-        """From the command line, where lists have commas and `none` is the empty one, or from Python."""
+        """From the command line, where lists have commas and `none` is an empty list, or from Python."""
         augmentations = _names(augment)
         return cls(
             window_s,
@@ -93,7 +93,7 @@ def parse_crop(given: Pair) -> Crop:
 
 
 def _two_numbers(given: Pair) -> tuple[float, float]:
-    """NaN, which fails every check, for anything else."""
+    """Gives NaN, which fails every range check, unless `given` is two numbers."""
     try:
         first, second = map(float, given.split(",") if isinstance(given, str) else given)
     except (TypeError, ValueError):
@@ -104,7 +104,8 @@ def _two_numbers(given: Pair) -> tuple[float, float]:
 def _names(given: Names | None) -> tuple[str, ...] | None:
     if given is None:
         return None
-    return tuple(filter(None, map(str.strip, given.split(",") if isinstance(given, str) else given)))
+    names = given.split(",") if isinstance(given, str) else given
+    return tuple(name.strip() for name in names if name.strip())
 
 
 def _check_tuning(tuning: Tuning) -> None:

@@ -30,7 +30,8 @@ from bci_stream.training.data.splits import HeldOut, hold_out
 from bci_stream.training.learner import Epoch, Fitted, Inputs, Job, pack_curves
 from bci_stream.training.recipe import NO_OVERRIDES, Overrides, Recipe
 
-PROBES = 64
+PROBES = 64  # windows on which the export is checked
+TOLERANCE = 1e-4  # in probability, between the export and the trained model
 NOTHING_HELD_OUT = (
     "There were too few trials to keep any for a test, so the model may be surer than it should be."
 )
@@ -114,7 +115,7 @@ def fit_examples(
 
 
 def _idle_ranges(fitted: Fitted, temperature: Temperature, held_out: Examples) -> dict[str, IdleRange | None]:
-    """Only held-out windows can tell: a model is too sure of the idle time that it learned from."""
+    """Statistics of idle scores, from held-out windows: a model is too sure of its training windows."""
     if held_out.idle is None:
         return {}
     windows, ranges = held_out.idle.windows, {}
@@ -127,7 +128,7 @@ def _idle_ranges(fitted: Fitted, temperature: Temperature, held_out: Examples) -
 
 
 def _probes(examples: Examples, seed: int) -> Floats:
-    """Blends of two windows: a model is unsure of them, and a wrong export hides behind certainty."""
+    """Inputs to check the export on. They blend two windows, since saturated outputs would hide an error."""
     first, second = examples.windows[np.random.default_rng(seed).integers(len(examples), size=(2, PROBES))]
     return features_of(0.8 * first + 0.6 * second[:, :, ::-1], examples.preprocessing)
 
@@ -197,9 +198,6 @@ def _method(held_out: HeldOut, stopping_epoch: int | None, refit: bool, seen: bo
     return "; ".join(parts)
 
 
-TOLERANCE = 1e-4  # in probability
-
-
 def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inputs: Floats) -> Model:
     """The model, with its temperature folded in, once it has matched the original on `inputs` (n, ...)."""
     expected = softmax(temperature.apply(fitted.scores(inputs)))
@@ -208,9 +206,8 @@ def export_model(fitted: Fitted, temperature: Temperature, info: ModelInfo, inpu
             "Training failed: the model gives NaN or infinity, so it was not saved. "
             "Check the recordings, or change --seed."
         )
-    proto = append_node(
-        append_temperature(fitted.export(), temperature, len(info.classes)), "Softmax", axis=-1
-    )
+    proto = append_temperature(fitted.export(), temperature, len(info.classes))
+    append_node(proto, "Softmax", axis=-1)
     helper.set_model_props(proto, dict(fitted.metadata))
     model = make_model(proto, info)
     difference = np.abs(model.probabilities(inputs) - expected).max()

@@ -153,7 +153,8 @@ def test_the_command_runs_without_tensorflow(real_file, tmp_path, cli):
 
 
 def test_a_recording_is_never_overwritten(tmp_path, cli):
-    (path := tmp_path / "run.csv").write_text("C3,C4\n1,2\n")
+    path = tmp_path / "run.csv"
+    path.write_text("C3,C4\n1,2\n")
     done = cli("calibrate", path, "--device", "balert", "--out", path)
     assert (done.returncode, path.read_text()) == (2, "C3,C4\n1,2\n")
     assert "is not a model" in done.stderr

@@ -9,10 +9,10 @@ from bci_stream.devices.profile import load_profile
 from bci_stream.evaluation.decoded import decode_run, decode_runs
 from bci_stream.evaluation.eye_audit import (
     EyesAlone,
-    add_glances,
-    audit_glances,
-    glance_pattern,
+    add_saccades,
+    audit_saccades,
     judge,
+    saccade_pattern,
     score_eyes,
 )
 from bci_stream.evaluation.protocols import score_random_windows
@@ -48,15 +48,17 @@ def power_model(band_hz, louder, quieter):
     )
 
 
-def test_a_glance_is_opposite_on_the_two_sides_and_fades_backwards():
-    f7, f8, f3, c3, o1, cz, unknown = glance_pattern(["F7", "F8", "F3", "C3", "O1", "Cz", "E99"])
+def test_a_saccade_is_opposite_on_the_two_sides_and_fades_backwards():
+    f7, f8, f3, c3, o1, cz, unknown = saccade_pattern(["F7", "F8", "F3", "C3", "O1", "Cz", "E99"])
     assert (f7, f8, cz, unknown) == pytest.approx((1, -1, 0, 0), abs=0.05)
     assert 0.6 > f3 > c3 > o1 > 0
 
 
-def test_glances_reach_60_microvolts_within_trials_only():
+def test_saccades_reach_60_microvolts_within_trials_only():
     run = simulated_run(0, channels=CHANNELS)
-    left, right = (add_glances(run, side).recording.samples_uv - run.recording.samples_uv for side in CLASSES)
+    left, right = (
+        add_saccades(run, side).recording.samples_uv - run.recording.samples_uv for side in CLASSES
+    )
     assert left[:, 0].max() == pytest.approx(60, abs=0.01)
     assert right == pytest.approx(-left, abs=0.01)
     assert not left[: 4 * 256].any()
@@ -64,7 +66,7 @@ def test_glances_reach_60_microvolts_within_trials_only():
 
 def test_the_audit_catches_a_model_that_watches_the_eyes_and_clears_one_that_does_not():
     def effects(model):
-        return audit_glances([(model, decode_run(model, noise_run(0, channels=CHANNELS)))]).values()
+        return audit_saccades([(model, decode_run(model, noise_run(0, channels=CHANNELS)))]).values()
 
     assert all(
         e.labels_unchanged < 0.7 and e.probability_shift > 0.2
@@ -109,7 +111,7 @@ def test_the_eyes_alone_score_only_where_they_follow_the_cue():
     def looking(run):
         for side in CLASSES:
             cued = replace(run, trials=tuple(trial for trial in run.trials if trial.label == side))
-            run = replace(add_glances(cued, side), trials=run.trials)
+            run = replace(add_saccades(cued, side), trials=run.trials)
         return run
 
     eyes = score_eyes(blind, CLASSES)

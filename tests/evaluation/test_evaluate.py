@@ -75,7 +75,8 @@ def test_the_score_equals_one_worked_out_from_predict(cli, real_file, task):
     by_class = [np.mean([ok for cued, ok in right if cued == name]) for name in hits]
     assert ours["decisions"]["balanced_accuracy"] == pytest.approx(np.mean(by_class))
 
-    if (scorer := DATA.parent / "score.py").exists():  # an independent scorer, where the data comes with one
+    scorer = DATA.parent / "score.py"
+    if scorer.exists():  # an independent scorer, where the data comes with one
         theirs, commands = runpy.run_path(str(scorer)), ours["commands"]
         assert ours["balanced_accuracy"] == pytest.approx(theirs["score"](task, [(path, messages)]))
         assert theirs["control"](task, [(path, messages)]) == pytest.approx(

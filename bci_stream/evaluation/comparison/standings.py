@@ -67,12 +67,16 @@ def standings_table(standings: list[Standing], method: str) -> Table:
         if s.score and s.model_bytes:
             each = [scores.balanced_accuracy for scores in s.score.people.values()]
             figures = [
-                *(percent(s.score.balanced_accuracy), percent(s.score.sd)),
-                *(percent_range((min(each), max(each))), percent_range(s.score.chance)),
-                *(number(s.model_bytes / 1000, 0), number(s.window_ms, 2)),
+                percent(s.score.balanced_accuracy),
+                percent(s.score.sd),
+                percent_range((min(each), max(each))),
+                percent_range(s.score.chance),
+                number(s.model_bytes / 1000, 0),
+                number(s.window_ms, 2),
             ]
         jobs = f"{s.failed} of {s.jobs} FAILED" if s.failed else str(s.jobs)
-        window = str(s.entry.cue_locked.crop)[:-2] if s.entry.cue_locked else f"{s.entry.window_s:g}"
+        locked = s.entry.cue_locked
+        window = str(locked.crop).removesuffix(" s") if locked else f"{s.entry.window_s:g}"
         rows.append([s.entry.recipe, s.entry.training, window, *figures, jobs])
     header = ["Recipe", "Training", "Window, s", "Mean", "SD", "Range", "Chance", "kB", "ms a window", "Jobs"]
     offline = " (OFFLINE, cue-locked)" if any(s.entry.cue_locked for s in standings) else ""
@@ -100,7 +104,8 @@ def results_csv(outcomes: Mapping[Job, Outcome]) -> str:
     for job, outcome in outcomes.items():
         entry = [job.entry.recipe, job.entry.window_s, job.entry.training]
         method: list[object] = ["live", "", ""]
-        if locked := job.entry.cue_locked:
+        locked = job.entry.cue_locked
+        if locked:
             method = ["offline, vote" if locked.vote else "offline", *locked.crop]
         method.append(job.trainer.changes)
         if isinstance(outcome, Failure):
@@ -137,9 +142,8 @@ def draw_standings(standings: list[Standing], changes: str) -> Figure:
         if not figure.legends:
             names = ["chance, for the mean", "each person", "mean"]
             figure.legend(marks, names, loc="outside upper center", ncols=3, frameon=False)
-    axes.set_yticks(
-        range(len(standings)), [f"{s.entry}{' (failed jobs)' * bool(s.failed)}" for s in standings]
-    )
+    labels = [f"{s.entry} (failed jobs)" if s.failed else str(s.entry) for s in standings]
+    axes.set_yticks(range(len(standings)), labels)
     axes.set(xlim=(-1, 101), ylim=(len(standings) - 0.5, -0.5))
     axes.set_xlabel("\n".join(["Balanced accuracy, %", *wrap(changes)]), parse_math=False)
     return figure

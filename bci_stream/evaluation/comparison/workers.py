@@ -17,7 +17,7 @@ from bci_stream.recordings.datasets.runs import Run
 
 _POLL_S = 0.5  # on Windows, Ctrl-C does not interrupt an endless wait
 
-_CONNECT_S = 10
+_CONNECT_S = 10  # to wait for a Dask scheduler
 
 
 def run_locally(
@@ -26,7 +26,7 @@ def run_locally(
     workers: int | None = None,
     work: Callable[[Job, list[Run]], Outcome] = attempt,
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Yields jobs as they end. Each worker is a pool of its own, so that a crash costs one job."""
+    """Yields jobs as they end. Each worker has a separate pool, so that a crash costs one job."""
     waiting, others = deque(jobs), set(multiprocessing.active_children())
     running: dict[Future[Outcome], tuple[Job, ProcessPoolExecutor]] = {}
 
@@ -35,7 +35,8 @@ def run_locally(
             pool.shutdown(wait=False)
             return
         job = waiting.popleft()
-        running[pool.submit(work, job, [runs[name] for name in job.run_names])] = job, pool
+        future = pool.submit(work, job, [runs[name] for name in job.run_names])
+        running[future] = job, pool
 
     try:
         for _ in range(min(workers or _cores(), len(jobs))):
@@ -68,14 +69,15 @@ def _new_worker() -> ProcessPoolExecutor:
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
     os.dup2(2, 1)  # whatever a library prints is no part of the results
-    sys.stdout = sys.stderr  # on Windows, the old one fails once its descriptor is no longer the console
+    sys.stdout = sys.stderr  # on Windows, the old stdout fails once its descriptor is no longer the console
     for variable in ("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent:
         parent.join()
         os._exit(1)
 

@@ -39,7 +39,9 @@ def map_head(tested: Sequence[tuple[Model, Run]]) -> HeadMaps:
     powers = [_log_powers(own, channels) for own in by_person(runs).values()]
     separation = {}
     for name in contrasts:
-        if effects := [d for own in powers if (d := _effect_size(own, name)) is not None]:
+        by_people = [_effect_size(own, name) for own in powers]
+        effects = [effect for effect in by_people if effect is not None]
+        if effects:
             separation[f"{name} against {others}"] = np.mean(effects, axis=0)
     return HeadMaps(channels, regions, separation, _reliance(tested, regions))
 
@@ -51,7 +53,8 @@ def region_of(channel: str) -> str:
         return channel
     x, y = place
     side = "midline" if abs(x) < 0.08 else "left" if x < 0 else "right"
-    return f"{side} {'frontal' if y > 0.31 else 'posterior' if y < -0.31 else 'central'}"
+    row = "frontal" if y > 0.31 else "posterior" if y < -0.31 else "central"
+    return f"{side} {row}"
 
 
 def _log_powers(runs: Sequence[Run], channels: Sequence[str]) -> list[tuple[str, Floats]]:
@@ -61,18 +64,18 @@ def _log_powers(runs: Sequence[Run], channels: Sequence[str]) -> list[tuple[str,
         columns = match_channels(channels, run.recording.channels)
         for trial in run.trials:
             for delay_s in np.arange(REACTION_S, trial.duration_s - _SEGMENT_S + 1e-6, _SEGMENT_S):
-                piece = raw_segment(run.recording, trial.onset_s + delay_s, _SEGMENT_S)
-                if piece is not None and np.isfinite(piece := piece[:, columns]).all():
-                    powers.append((trial.label, _log_band_power(piece, run.recording.rate_hz)))
+                segment = raw_segment(run.recording, trial.onset_s + delay_s, _SEGMENT_S)
+                if segment is not None and np.isfinite(segment[:, columns]).all():
+                    powers.append((trial.label, _log_band_power(segment[:, columns], run.recording.rate_hz)))
     return powers
 
 
-def _log_band_power(piece: Floats, rate_hz: float) -> Floats:
-    piece = piece - piece.mean(axis=0)
-    if piece.shape[1] > 4:  # the average reference takes out what all channels share
-        piece = piece - piece.mean(axis=1, keepdims=True)
-    power = np.abs(np.fft.rfft(piece * np.hanning(len(piece))[:, None], axis=0)) ** 2
-    hz = np.fft.rfftfreq(len(piece), 1 / rate_hz)
+def _log_band_power(segment: Floats, rate_hz: float) -> Floats:
+    segment = segment - segment.mean(axis=0)
+    if segment.shape[1] > 4:  # the average reference takes out what all channels share
+        segment = segment - segment.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(segment * np.hanning(len(segment))[:, None], axis=0)) ** 2
+    hz = np.fft.rfftfreq(len(segment), 1 / rate_hz)
     return np.log([power[(low <= hz) & (hz < high)].sum(axis=0) + 1e-12 for low, high in BANDS_HZ.values()])
 
 
@@ -81,8 +84,8 @@ def _effect_size(powers: list[tuple[str, Floats]], name: str) -> Floats | None:
     outside = np.array([power for label, power in powers if label != name])
     if min(len(inside), len(outside)) < 2:
         return None
-    spread = np.sqrt((inside.var(axis=0, ddof=1) + outside.var(axis=0, ddof=1)) / 2)
-    effect: Floats = (inside.mean(axis=0) - outside.mean(axis=0)) / np.maximum(spread, 1e-9)
+    pooled_sd = np.sqrt((inside.var(axis=0, ddof=1) + outside.var(axis=0, ddof=1)) / 2)
+    effect: Floats = (inside.mean(axis=0) - outside.mean(axis=0)) / np.maximum(pooled_sd, 1e-9)
     return effect
 
 

@@ -1,7 +1,4 @@
-"""What every HTML report shares. Text is escaped, and pictures are inside the file.
-
-The look that all figures share.
-"""
+"""What all figures and HTML reports share: colours, axes, escaped text and inline pictures."""
 
 from base64 import b64encode
 from io import BytesIO

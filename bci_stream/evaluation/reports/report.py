@@ -41,6 +41,7 @@ def render_report(evaluation: Evaluation, maps: HeadMaps) -> str:
     reliance = []
     if maps.reliance is not None:
         reliance.append(head_map("Shift in probability", 100 * maps.reliance, "Points", signed=False))
+    command_curve = draw_command_curve(evaluation)
     return render_page(
         "evaluation/reports/report.html.jinja",
         evaluation=evaluation,
@@ -48,7 +49,7 @@ def render_report(evaluation: Evaluation, maps: HeadMaps) -> str:
         tables=evaluation_tables(evaluation),
         time_course=inline_png(draw_time_course(evaluation)),
         reliability=inline_png(draw_reliability(evaluation)),
-        command_curve=inline_png(curve) if (curve := draw_command_curve(evaluation)) else None,
+        command_curve=inline_png(command_curve) if command_curve else None,
         separation=separation,
         reliance=reliance,
     )
@@ -110,7 +111,7 @@ def draw_command_curve(evaluation: Evaluation) -> Figure | None:
 
 def draw_heads(values: Floats, channels: tuple[str, ...], unit: str, *, signed: bool) -> Figure | None:
     """One head a band, nose up, from (bands, channels). None if no channel has a known position."""
-    placed = {index: place for index, name in enumerate(channels) if (place := flat_position(name))}
+    placed = {index: place for index, place in enumerate(map(flat_position, channels)) if place}
     if not placed:
         return None
     places, values = np.array(list(placed.values())), values[:, list(placed)]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bci_stream.evaluation.commands import AFTERMATH_S, CommandScores, mean_of_known
-from bci_stream.evaluation.eye_audit import GLANCE_UV, MIN_LABELS_UNCHANGED
+from bci_stream.evaluation.eye_audit import MIN_LABELS_UNCHANGED, SACCADE_UV
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.evaluation.scores import GroupScore, Scores
 from bci_stream.evaluation.summary import Evaluation
@@ -13,9 +13,9 @@ MIN_IDLE_MINUTES = 5  # in less, a false rate near 1 a minute rests on a handful
 
 def headline(evaluation: Evaluation) -> str:
     people, commands = len(evaluation.people), evaluation.commands
-    spread = f" (SD {percent(evaluation.sd)} across {people} people)" if people > 1 else ""
+    sd = f" (SD {percent(evaluation.sd)} across {people} people)" if people > 1 else ""
     lines = [
-        f"Balanced accuracy {percent(evaluation.balanced_accuracy)}%{spread}. "
+        f"Balanced accuracy {percent(evaluation.balanced_accuracy)}%{sd}. "
         f"Guessing scores {percent_range(evaluation.chance)}% on these {evaluation.trials} trials."
     ]
     if commands.hit_rate is not None and commands.false_per_minute_at_rest is not None:
@@ -30,7 +30,8 @@ def headline(evaluation: Evaluation) -> str:
 
 def evaluation_tables(evaluation: Evaluation) -> list[Table]:
     builders = _accuracy, _confusion, _decisions, _commands, _command_curve, _audit
-    return [table for build in builders if (table := build(evaluation)).rows]
+    tables = [build(evaluation) for build in builders]
+    return [table for table in tables if table.rows]
 
 
 def _accuracy(evaluation: Evaluation) -> Table:
@@ -44,13 +45,10 @@ def _accuracy(evaluation: Evaluation) -> Table:
         ]
         for person, s in evaluation.people.items()
     }
-    rows = [
-        [
-            *(person, str(sum(s.trials.values())), percent(s.balanced_accuracy), percent_range(s.chance)),
-            *(*map(percent, rates[person]), number(s.kappa, 2)),
-        ]
-        for person, s in evaluation.people.items()
-    ]
+    rows = []
+    for person, s in evaluation.people.items():
+        overall = [str(sum(s.trials.values())), percent(s.balanced_accuracy), percent_range(s.chance)]
+        rows.append([person, *overall, *map(percent, rates[person]), number(s.kappa, 2)])
     if len(rows) > 1:
         overall = [
             str(evaluation.trials),
@@ -71,7 +69,8 @@ def _accuracy(evaluation: Evaluation) -> Table:
         "F1",
         "Kappa",
     ]
-    if before := evaluation.before_calibration or evaluation.without_learning:
+    before = evaluation.before_calibration or evaluation.without_learning
+    if before:
         header.insert(2, "Uncalibrated" if evaluation.before_calibration else "Not learning")
         each = [scores.balanced_accuracy for scores in before.people.values()]
         for row, accuracy in zip(rows, [*each, before.balanced_accuracy], strict=False):
@@ -157,8 +156,10 @@ def _audit(evaluation: Evaluation) -> Table:
     if evaluation.reliability.error is not None:
         gap = "points between a label's probability and how often it is right"
         rows.append(["Confidence error", percent(evaluation.reliability.error), gap])
-    if audit := evaluation.audit:
-        if eyes := audit.eyes_alone:
+    audit, leak = evaluation.audit, evaluation.random_windows
+    if audit:
+        eyes = audit.eyes_alone
+        if eyes:
             detail = f"balanced accuracy from {' '.join(eyes.channels)}; chance {percent_range(eyes.chance)}"
             rows.append(["Eyes alone", percent(eyes.balanced_accuracy), detail])
         else:
@@ -170,10 +171,12 @@ def _audit(evaluation: Evaluation) -> Table:
                 f"of labels unchanged (aim: {MIN_LABELS_UNCHANGED:.0%}); "
                 f"probabilities move {percent(effect.probability_shift)} points"
             )
-            rows.append([f"{GLANCE_UV:g} µV glances {side}", percent(effect.labels_unchanged), detail])
+            rows.append([f"{SACCADE_UV:g} µV saccades {side}", percent(effect.labels_unchanged), detail])
         if not audit.glances:
-            rows.append(["Glances", percent(None), "need decodable signal from electrodes of known position"])
-    if leak := evaluation.random_windows:
+            rows.append(
+                ["Saccades", percent(None), "need decodable signal from electrodes of known position"]
+            )
+    if leak:
         rows.append(["Held-out split", percent(evaluation.balanced_accuracy), "the figure to quote"])
         rows.append(["Random windows (LEAK)", percent(leak.balanced_accuracy), leak.warning])
     return Table(

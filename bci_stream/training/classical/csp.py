@@ -43,9 +43,10 @@ class BandCsp(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def _mean_covariance(windows: Floats, rows: Bools) -> Floats:
-    """(bands, channels, channels). Each window counts equally, however loud."""
-    each = (covariances(windows[row], SHRINKAGE) for row in np.flatnonzero(rows))
-    mean: Floats = sum(one / np.einsum("bii->b", one)[:, None, None] for one in each) / rows.sum()
+    """(bands, channels, channels). Each window counts equally, whatever its amplitude."""
+    matrices = (covariances(windows[row], SHRINKAGE) for row in np.flatnonzero(rows))
+    normalised = (matrix / np.einsum("bii->b", matrix)[:, None, None] for matrix in matrices)
+    mean: Floats = sum(normalised) / rows.sum()
     return mean
 
 

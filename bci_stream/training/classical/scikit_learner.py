@@ -17,13 +17,13 @@ from bci_stream.training.learner import Fitted, Job, train_extra
 
 Estimator: TypeAlias = Any  # scikit-learn has no types
 
-VOTE_FLOOR = 0.02  # no share of votes is read as certainty
+VOTE_FLOOR = 0.02  # added to each class's share of the votes, so that no class has probability 0
 
 
 @dataclass(frozen=True)
 class ScikitLearner:
     build: Callable[[int, int], Estimator]  # (classes, seed) -> a pipeline that weighs classes equally
-    blind_to_balance: bool = False  # it cannot weigh classes, so its votes are weighed afterwards
+    blind_to_balance: bool = False  # the classifier cannot weigh classes, so its votes are weighed afterwards
     refit: bool = True
     # Sets the pipeline's parameters before it is fitted, from (pipeline, inputs, labels, trial ids).
     tune: Callable[[Estimator, Floats, Ints, Ints], None] | None = None
@@ -35,7 +35,7 @@ class ScikitLearner:
                 "Use `calibrate`, or train without --from."
             )
         with train_extra():
-            import skl2onnx  # noqa: F401 (found missing before the work, not after it)
+            import skl2onnx  # noqa: F401  # a missing extra should fail before the fit, not after it
 
             pipeline = self.build(len(job.train.classes), job.seed)
         inputs, labels = _training_set(job)
@@ -50,7 +50,8 @@ class ScikitLearner:
 
 def _training_set(job: Job) -> tuple[Floats, Ints]:
     """The examples, and one changed copy of them for each augmentation."""
-    if gradient_based := [name for name in job.augment if name in GRADIENT_STEPS]:
+    gradient_based = [name for name in job.augment if name in GRADIENT_STEPS]
+    if gradient_based:
         raise InputError(
             f"--augment {gradient_based[0]} needs a network's gradients, and this recipe is not a network. "
             f"Choose from: {', '.join(WINDOW_CHANGES)}."

@@ -1,1 +1,1 @@
-"""Labelled windows: cutting, splitting and augmenting them."""
+"""Training data: cue-locked crops, splits and augmentation."""

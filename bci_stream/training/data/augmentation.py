@@ -29,8 +29,8 @@ FEWEST_PEOPLE = 3  # for mirroring: with fewer, each person's asymmetries are wo
 
 
 def add_noise(windows: Floats, rng: Generator) -> Floats:
-    spread = NOISE * windows.std(axis=(2, 3), keepdims=True)
-    noisy: Floats = windows + spread * rng.standard_normal(windows.shape, np.float32)
+    noise_sd = NOISE * windows.std(axis=(2, 3), keepdims=True)
+    noisy: Floats = windows + noise_sd * rng.standard_normal(windows.shape, np.float32)
     return noisy
 
 
@@ -50,9 +50,9 @@ def subsample(windows: Floats, rng: Generator) -> Floats:
 
 def voting_copies(window: Floats, rng: Generator) -> Floats:
     """Four copies of one window to vote on: max-pooled, averaged, its even and its odd samples."""
-    one = window[None]
-    halves = [_held(add_noise(half, rng), one) for half in _pairs(one)]
-    return np.concatenate([max_pool(one, rng), average(one, rng), *halves])
+    batch = window[None]
+    halves = [_held(add_noise(half, rng), batch) for half in _pairs(batch)]
+    return np.concatenate([max_pool(batch, rng), average(batch, rng), *halves])
 
 
 def _pairs(windows: Floats) -> tuple[Floats, Floats]:
@@ -61,7 +61,7 @@ def _pairs(windows: Floats) -> tuple[Floats, Floats]:
 
 
 def _held(pooled: Floats, windows: Floats) -> Floats:
-    """Back at the windows' length; an odd last sample stays as it was."""
+    """Repeats each pooled value, to restore the windows' length. An odd last sample stays as it was."""
     return np.concatenate([pooled.repeat(2, axis=2), windows[:, :, 2 * pooled.shape[2] :]], axis=2)
 
 
@@ -85,7 +85,8 @@ GRADIENT_STEPS = {"fgsm": gradient_sign, "gnaa": gradient_norm}
 
 def check_augmentations(names: Sequence[str]) -> None:
     known = [*WINDOW_CHANGES, *GRADIENT_STEPS]
-    if unknown := [name for name in names if name not in known]:
+    unknown = [name for name in names if name not in known]
+    if unknown:
         raise InputError(
             f"There is no augmentation {unknown[0]!r}. Choose from: {', '.join(known)}, or none."
         )
@@ -116,7 +117,7 @@ class Mirror(NamedTuple):
     def of(cls, examples: Examples) -> Self | None:
         """None unless there are several people, and every channel and class has its opposite.
 
-        `active` has none: it may be one hand's imagery alone.
+        The class `active` has no opposite, since it may be imagery of one hand only.
         """
         names = [canonical(name) for name in examples.preprocessing.channels]
         if len(np.unique(examples.people)) < FEWEST_PEOPLE or not all(map(position, names)):

@@ -60,8 +60,9 @@ def trial_crops(run: Run, preprocessing: Preprocessing, crop: Crop) -> Iterator[
             if end < shortest or abs(end - wanted) > slack:
                 continue
             list(windower.push(samples_uv[pushed:end]))
-            pushed, window = end, windower.window_now()
-            # A copy, or each crop would keep the whole buffer that it lies in.
+            pushed = end
+            window = windower.window_now()
+            # Copied, since a view would keep the windower's whole buffer alive.
             windows[number] = np.array(window.values) if window.good else None
     yield from windows.items()
 

@@ -22,7 +22,7 @@ _MOST_FOLDS = 6  # unless more are asked for
 _TRIAL_FOLDS = 5
 
 VALIDATION_SHARE = 0.2
-FEWEST_PEOPLE = 3  # with two, the model would learn from one person only
+FEWEST_PEOPLE = 3  # to hold a person out: with two, the model would learn from one person only
 
 
 def split_runs(runs: Sequence[Run], by: SplitBy, folds: int | None = None, seed: int = 0) -> list[Fold]:
@@ -33,17 +33,16 @@ def split_runs(runs: Sequence[Run], by: SplitBy, folds: int | None = None, seed:
     if by == "trial":
         return _split_trials(runs, folds, seed)
     fold_of = _deal_people(runs, folds) if by == "person" else _deal_runs(runs, folds)
-    return [
-        (
-            [run for run in runs if fold_of[run.name] != fold],
-            [run for run in runs if fold_of[run.name] == fold],
-        )
-        for fold in sorted(set(fold_of.values()))
-    ]
+    pairs = []
+    for fold in sorted(set(fold_of.values())):
+        train = [run for run in runs if fold_of[run.name] != fold]
+        test = [run for run in runs if fold_of[run.name] == fold]
+        pairs.append((train, test))
+    return pairs
 
 
 def strictest_split(runs: Sequence[Run], *, within_people: bool = False) -> SplitBy:
-    """The hardest test that these recordings allow, or that each person's own allow."""
+    """The hardest split that these recordings allow; with `within_people`, that each person's allow."""
     if within_people:
         return "run" if all(strictest_split(own) == "run" for own in by_person(runs).values()) else "trial"
     if len({run.person for run in runs}) > 1:
@@ -85,7 +84,7 @@ def _deal_people(runs: Sequence[Run], asked: int | None) -> dict[str, int]:
 
 
 def _deal_runs(runs: Sequence[Run], asked: int | None) -> dict[str, int]:
-    """Spreads each person's runs over the folds, and with them the classes of whole-file labels."""
+    """Each run's fold. Folds are balanced by person, then by size, then by the classes that a run holds."""
     people = by_person(runs)
     usual = min(_MOST_FOLDS, max(map(len, people.values()), default=0))
     remedy = "Give more recordings, ask for fewer folds, or split by trial."
@@ -143,7 +142,8 @@ def hold_out(examples: Examples, seed: int) -> HeldOut | None:
     levels = (examples.people, "people", FEWEST_PEOPLE), (examples.runs, "runs", 2)
     for groups, unit, fewest in levels:
         total = len(np.unique(groups))
-        if total >= fewest and (rows := _whole_groups(groups, examples.labels, seed)) is not None:
+        rows = _whole_groups(groups, examples.labels, seed) if total >= fewest else None
+        if rows is not None:
             return HeldOut(rows, f"{len(np.unique(groups[rows]))} of {total} {unit}")
     last: list[int] = []
     for label in np.unique(examples.labels):

@@ -36,7 +36,7 @@ def find_axes(shape: Shape, preprocessing: Preprocessing) -> Axes:
         )
 
     def plausibility(axes: Axes) -> tuple[int, bool]:
-        """A size that the network states is better evidence than a free one. The batch is usually first."""
+        """A size that the network states is better evidence than a free size. The batch is usually first."""
         stated = sum(size == sizes.get(name, 0) for name, size in zip(axes, shape, strict=True))
         return stated, axes[0] == BATCH
 

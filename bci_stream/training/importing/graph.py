@@ -60,9 +60,8 @@ def _scaled(graph: GraphProto, samples: int, scale: Scale) -> str:
 
     def mean_over_time(values: str) -> str:
         # Not ReduceMean, whose arguments changed in opset 18: the network decides the opset.
-        return _add(
-            graph, "Div", _add(graph, "ReduceSum", values, [WINDOW_AXES.index("samples") + 1]), 1.0 * samples
-        )
+        total = _add(graph, "ReduceSum", values, [WINDOW_AXES.index("samples") + 1])
+        return _add(graph, "Div", total, float(samples))
 
     centred = _add(graph, "Sub", WINDOWS, mean_over_time(WINDOWS))
     variance = mean_over_time(_add(graph, "Mul", centred, centred))
@@ -74,7 +73,9 @@ def _one_window_graph(network: SourceNetwork, sizes: dict[str, int], axes: Axes)
     window = helper.make_tensor_value_info(f"{_PREFIX}window", TensorProto.FLOAT, list(sizes.values()))
     graph, original = helper.make_graph([], "one_window", [window], []), network.proto.graph
     order = sorted(range(len(WINDOW_AXES)), key=lambda axis: (*axes, *WINDOW_AXES).index(WINDOW_AXES[axis]))
-    batch = (network.shape and BATCH in axes and network.shape[axes.index(BATCH)]) or 1
+    batch = 1
+    if network.shape and BATCH in axes:
+        batch = network.shape[axes.index(BATCH)] or 1
 
     values = _add(graph, "Transpose", window.name, perm=order)
     values = _add(graph, "Reshape", values, [sizes.get(name, 1) for name in axes])

@@ -37,7 +37,7 @@ class SourceNetwork:
 
     @property
     def last_operator(self) -> str:
-        """The one that computes the first output's values, such as Softmax."""
+        """The operator that computes the first output's values, such as Softmax."""
         producers = {name: node for node in self.proto.graph.node for name in node.output}
         node = producers.get(self.proto.graph.output[0].name)
         while node and node.op_type in _SHAPE_ONLY_OPERATORS:
@@ -83,7 +83,8 @@ def _check_inlined_size(path: Path, proto: ModelProto) -> None:
         for node in waiting.pop():
             nodes_left -= 1
             waiting += [each.g.node for each in node.attribute if each.HasField("g")]
-            if (function := functions.get((node.domain, node.op_type, node.overload))) is not None:
+            function = functions.get((node.domain, node.op_type, node.overload))
+            if function is not None:
                 bytes_left -= function.ByteSize()
                 waiting.append(function.node)
             if nodes_left < 0 or bytes_left < 0:

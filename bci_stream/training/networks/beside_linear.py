@@ -29,14 +29,14 @@ class BesideLinear(KerasLearner):
     """
 
     build: Callable[..., Tensor]
-    linear: LinearModel | None = None  # by default it is fitted to the same examples
+    linear: LinearModel | None = None  # None fits a linear model to the same examples
 
     def fit(self, job: Job) -> Fitted:
         with train_extra():
             import keras  # noqa: F401  # fail before the linear model's work, not after it
 
-        of_windows = tuple(name for name in job.augment if name not in GRADIENT_STEPS)
-        linear = self.linear or fit_linear(replace(job, augment=of_windows))
+        window_changes = tuple(name for name in job.augment if name not in GRADIENT_STEPS)
+        linear = self.linear or fit_linear(replace(job, augment=window_changes))
         mirror = Mirror.of(job.train)
         settings = replace(
             self,
@@ -46,15 +46,16 @@ class BesideLinear(KerasLearner):
         network = KerasLearner.fit(
             settings, replace(job, train=job.train.with_idle_as_rest(), start_from=None)
         )
-        first = as_fitted(linear, job)
+        fitted_linear = as_fitted(linear, job)
 
         def scores(windows: Floats) -> Floats:
-            return (1 - NETWORK_WEIGHT) * first.scores(windows) + NETWORK_WEIGHT * network.scores(windows)
+            linear_part = (1 - NETWORK_WEIGHT) * fitted_linear.scores(windows)
+            return linear_part + NETWORK_WEIGHT * network.scores(windows)
 
         def export() -> ModelProto:
-            return add_network(first.export(), network.export(), NETWORK_WEIGHT)
+            return add_network(fitted_linear.export(), network.export(), NETWORK_WEIGHT)
 
-        return Fitted(scores, export, network.stopping_epoch, activity=first.activity)
+        return Fitted(scores, export, network.stopping_epoch, activity=fitted_linear.activity)
 
 
 def log_envelopes(x: Tensor, filters: Floats | None) -> Tensor:

@@ -35,13 +35,16 @@ def fit_network(network: Network, settings: KerasLearner, job: Job) -> int | Non
         for title in ("Training", "Retraining") if adversary.attacks else ("Training",):
             task = bar.add_task(title, total=epochs * batches.count)
             for epoch in range(1, epochs + 1):
-                seen = []
+                epoch_logits, epoch_labels = [], []
                 for inputs, labels in batches:
                     if title == "Retraining":
                         inputs, labels = adversary.extend(inputs, labels)
-                    seen.append((step(inputs, labels.astype(np.int32)), labels))
+                    epoch_logits.append(step(inputs, labels.astype(np.int32)))
+                    epoch_labels.append(labels)
                     bar.advance(task)
-                keep_training = monitor.after_epoch(*map(np.concatenate, zip(*seen, strict=True)))
+                keep_training = monitor.after_epoch(
+                    np.concatenate(epoch_logits), np.concatenate(epoch_labels)
+                )
                 bar.update(task, description=f"{title}: epoch {epoch} of at most {epochs}{monitor}")
                 if not keep_training:
                     break
@@ -73,7 +76,7 @@ class _Batches:
 
 
 def _training_step(network: Network, settings: KerasLearner, job: Job) -> Callable[..., Tensor]:
-    """A function that learns from one batch, and returns the logits that it had before."""
+    """A function that takes one gradient step on a batch, and returns the logits from before the step."""
     model = network.model
     rate = settings.learning_rate * (FINE_TUNING_RATE_FACTOR if job.start_from else 1)
     optimizer = keras.optimizers.Adam(job.tuning.learning_rate or rate, beta_2=settings.beta_2)
@@ -94,7 +97,7 @@ def _training_step(network: Network, settings: KerasLearner, job: Job) -> Callab
 
 
 def _cross_entropy(labels: Tensor, logits: Tensor) -> Tensor:
-    """(batch,), from logits (batch, classes), or (batch, voters, classes), where each voter learns alone."""
+    """(batch,), from logits (batch, classes), or (batch, voters, classes), with a loss for each voter."""
     logarithms = tf.nn.log_softmax(logits)
     if len(logits.shape) == 3:
         logarithms = tf.reduce_mean(logarithms, axis=1)
@@ -112,10 +115,10 @@ class _Adversary:
 
     def extend(self, inputs: Floats, labels: Ints) -> tuple[Floats, Ints]:
         logits, gradients = map(np.asarray, self._probe(inputs, labels.astype(np.int32)))
-        spread = self._network.spread
+        sd = self._network.sd
         all_inputs, all_labels = [inputs], [labels]
         for attack in self.attacks:
-            perturbed = (inputs + attack(gradients * spread) * spread).astype(np.float32, copy=False)
+            perturbed = (inputs + attack(gradients * sd) * sd).astype(np.float32, copy=False)
             fooled = (logits.argmax(1) == labels) & (self._network.scores(perturbed).argmax(1) != labels)
             all_inputs.append(perturbed[fooled])
             all_labels.append(labels[fooled])
@@ -130,11 +133,12 @@ class _Adversary:
 
 
 class Monitor:
-    """With a patience and validation examples, keeps the weights with the least validation loss.
+    """Early stopping: records each epoch, decides when to stop, and keeps the best weights.
 
+    With a patience and validation examples, the best weights are those with the least validation loss.
     That loss is taken at the best temperature, as the model will be served: otherwise mere
     overconfidence would stop a network that is still getting better at telling the classes apart.
-    With nothing held out and no number of epochs asked for, it stops when the training loss is flat.
+    With nothing held out and no number of epochs asked for, training stops when its loss is flat.
     """
 
     def __init__(self, network: Network, patience: int | None, job: Job) -> None:

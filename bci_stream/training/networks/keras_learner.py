@@ -35,11 +35,11 @@ class KerasLearner:
     batch_size: int = 64
     learning_rate: float = 1e-3
     beta_2: float = 0.999  # Adam's decay rate for squared gradients
-    patience: int | None = 15  # epochs without a better loss, before it stops; None runs every epoch
+    patience: int | None = 15  # epochs without a better loss, before training stops; None runs every epoch
     # Inputs are z-scored by the training set's statistics: for each entry of the last axis, or all together.
     standardise: Literal["none", "last axis", "together"] = "last axis"
     every_batch: Augmentation | None = None  # applied to all training windows, whatever --augment says
-    refit: bool = False  # train again on all examples, once the held-out ones have given a score
+    refit: bool = False  # train again on all examples, after the held-out examples have given a score
 
     def fit(self, job: Job) -> Fitted:
         start = unpack_weights(job.start_from) if job.start_from else None

@@ -30,7 +30,7 @@ class Network:
         """`inputs` (n, ...) give the network its shape and its input scaling."""
         keras.backend.clear_session(free_memory=False)
         keras.utils.set_random_seed(seed)
-        self.centre, self.spread = _statistics(inputs, settings.standardise)
+        self.mean, self.sd = _statistics(inputs, settings.standardise)
         self._standardised = settings.standardise != "none"
         entry = keras.Input(inputs.shape[1:])
         self.model = keras.Model(entry, settings.build(entry, classes, preprocessing))
@@ -41,14 +41,14 @@ class Network:
         return after_vote(self.model(self.scaled(inputs), training=False))
 
     def scaled(self, inputs: Tensor) -> Tensor:
-        return (inputs - self.centre) / self.spread if self._standardised else inputs
+        return (inputs - self.mean) / self.sd if self._standardised else inputs
 
     def scores(self, inputs: Floats) -> Floats:
         """(n, ...) to logits (n, classes)."""
         return np.concatenate([self._infer(inputs[i : i + 256]) for i in range(0, len(inputs), 256)])
 
     def set_dropout(self, rate: float) -> None:
-        """Of the layers that drop anything. Call before the network first runs."""
+        """Sets the rate of each dropout layer that is in use. Call before the network first runs."""
         layers = [each for each in self.model.layers if isinstance(each, keras.layers.Dropout) and each.rate]
         if not layers:
             logging.getLogger(__name__).warning("This network has no dropout layer for --dropout to change.")
@@ -56,7 +56,7 @@ class Network:
             layer.rate = rate
 
     def get_weights(self) -> list[Floats]:
-        return [self.centre, self.spread, *self.model.get_weights()]
+        return [self.mean, self.sd, *self.model.get_weights()]
 
     def set_weights(self, weights: Sequence[Floats]) -> None:
         """Call before the network first runs: the scaling is compiled in."""
@@ -64,7 +64,7 @@ class Network:
             raise InputError(
                 "The model's weights do not fit its recipe's layers in this version. Train without --from."
             )
-        self.centre, self.spread = weights[:2]
+        self.mean, self.sd = weights[:2]
         self.model.set_weights(weights[2:])
 
     def export(self) -> ModelProto:
@@ -84,5 +84,5 @@ def _statistics(inputs: Floats, standardise: str) -> tuple[Floats, Floats]:
     if standardise == "none":
         return np.zeros(1, np.float32), np.ones(1, np.float32)
     columns = inputs.reshape(-1, inputs.shape[-1] if standardise == "last axis" else 1)
-    centre, spread = columns.mean(0, dtype=np.float64), columns.std(0, dtype=np.float64)
-    return centre.astype(np.float32), np.where(spread > 1e-6, spread, 1).astype(np.float32)
+    mean, sd = columns.mean(0, dtype=np.float64), columns.std(0, dtype=np.float64)
+    return mean.astype(np.float32), np.where(sd > 1e-6, sd, 1).astype(np.float32)

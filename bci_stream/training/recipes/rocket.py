@@ -23,7 +23,7 @@ def held_out_errors(features: Floats, labels: Ints, trial_ids: Ints) -> Floats:
     """For each penalty, the class-balanced squared error on each trial of a fit to all the others.
 
     No fit is repeated. With H the matrix from targets to fitted values, a trial's held-out residuals are
-    its ordinary ones times the inverse of its block of I - H.
+    its ordinary residuals times the inverse of its block of I - H.
     """
     weights = class_weights(labels)[labels]
     root = np.sqrt(weights)[:, None]
@@ -34,7 +34,8 @@ def held_out_errors(features: Floats, labels: Ints, trial_ids: Ints) -> Floats:
     residuals = targets - axes @ (shares[:, :, None] * (axes.T @ targets))  # (penalties, windows, classes)
     errors = np.zeros(len(PENALTIES))
     for trial in np.unique(trial_ids):
-        own = axes[rows := trial_ids == trial]
+        rows = trial_ids == trial
+        own = axes[rows]
         blocks = np.eye(len(own)) - np.array([own * share @ own.T for share in shares])
         errors += np.square(np.linalg.solve(blocks, residuals[:, rows])).sum(axis=(1, 2))
     return errors
@@ -46,7 +47,9 @@ def _principal_axes(centred: Floats) -> tuple[Floats, Floats]:
     variances, axes = np.linalg.eigh(centred @ centred.T if wide else centred.T @ centred)
     kept = variances > 1e-10 * variances.max()
     variances, axes = variances[kept], axes[:, kept]
-    return axes if wide else centred @ axes / np.sqrt(variances), variances
+    if not wide:
+        axes = centred @ axes / np.sqrt(variances)
+    return axes, variances
 
 
 def build(classes: int, seed: int) -> Estimator:

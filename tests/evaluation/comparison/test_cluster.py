@@ -62,9 +62,11 @@ def test_a_worker_killed_midway_loses_no_job(cli, two_workers, tmp_path):
         [*command, "--out", tmp_path / "far"], stderr=subprocess.PIPE, text=True
     ) as compare:
         next(line for line in compare.stderr if line.startswith("[1/12]"))
-        while not (busy := busy_workers()):
+        busy = busy_workers()
+        while not busy:
             assert compare.poll() is None, "it ended before a worker could be killed"
             time.sleep(0.01)
+            busy = busy_workers()
         workers[busy[0]].kill()
         remainder = compare.stderr.read()
     assert compare.returncode == 0, remainder
