@@ -29,7 +29,7 @@ from benchmark_parts.harness import (
     signal_uv,
     unique_name,
 )
-from benchmark_parts.wearers import CUE_EVERY_S
+from benchmark_parts.people import CUE_EVERY_S
 
 TITLES = {
     "relay": "Bare relay (the floor)",

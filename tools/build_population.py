@@ -42,7 +42,7 @@ from bci_stream.devices.channels import match_channels
 from bci_stream.devices.positions import mirror
 from bci_stream.devices.profile import Profile, load_profile
 from bci_stream.dsp.covariance import covariances
-from bci_stream.evaluation.commands import is_idle
+from bci_stream.evaluation.commands import is_idle_in_run
 from bci_stream.model.info import Score
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.recordings.events.labels import REST, task_classes
@@ -227,7 +227,9 @@ def _range_of(head: str, runs: Sequence[Features], weights: np.ndarray) -> tuple
     if head not in ("action", "activity"):
         spread = np.sqrt((during("left").var() + during("right").var()) / 2)
         return 0.0, spread, (during("right").mean() - during("left").mean()) / spread
-    idle = idle_range(scores[np.concatenate([is_idle(each.run, (REST,), each.times_s) for each in runs])])
+    idle = idle_range(
+        scores[np.concatenate([is_idle_in_run(each.run, (REST,), each.times_s) for each in runs])]
+    )
     return idle.centre, idle.spread, (during("left", "right").mean() - idle.centre) / idle.spread
 
 

@@ -29,10 +29,11 @@ from typer.testing import CliRunner
 from bci_stream.adaptation.derived import derive_model
 from bci_stream.adaptation.population import load_population
 from bci_stream.cli import predict
-from bci_stream.evaluation.decoded import NO_LABEL, Decoded
+from bci_stream.evaluation.decoded import Decoded
 from bci_stream.evaluation.scores import score_people
 from bci_stream.recordings.datasets.runs import Run, load_runs
 from bci_stream.recordings.events.labels import class_in_task, task_classes
+from bci_stream.trials.metrics import NO_LABEL
 
 
 class Lab(NamedTuple):

@@ -28,7 +28,7 @@ from benchmark_parts.harness import (
     stalled_client,
     unique_name,
 )
-from benchmark_parts.wearers import CUE_EVERY_S, CUES, add_practised_people, learning_flags
+from benchmark_parts.people import CUE_EVERY_S, CUES, add_practised_people, learning_flags
 from websockets.sync.client import ClientConnection, connect
 
 from bci_stream.adaptation.feature_set import MOST_ROWS
@@ -37,7 +37,7 @@ from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
 from bci_stream.people.folder import People
 from bci_stream.people.history import history
-from bci_stream.people.memory_file import read_memory
+from bci_stream.people.model_files import read_memory
 
 BLOCK_S = 4
 RECOVERY_BLOCKS = 2

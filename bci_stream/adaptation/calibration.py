@@ -87,7 +87,7 @@ def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = N
     for run in runs:
         recording_signature = signature(run.recording)
         keys += [trial_key(recording_signature, trial) for trial in run.trials]
-    memory = memory.with_rows(_few_of_each_trial(rows), keys)
+    memory = memory.with_rows(_few_of_each_trial(rows), keys)._replace(personal_share=fit.personal_share)
     return Calibration(calibrated, before, after, chance_range(counts), sum(counts), kept, method, memory)
 
 

@@ -71,3 +71,11 @@ def _is_nearly(headset: Profile, cap: Profile) -> bool:
 def _lacking(wanted: tuple[str, ...], found: tuple[str, ...]) -> tuple[str, ...]:
     offered = {canonical(name).casefold() for name in found}
     return tuple(name for name in wanted if canonical(name).casefold() not in offered)
+
+
+def check_can_learn(model: Model) -> None:
+    if model.info.preprocessing.feature:
+        raise InputError(
+            f"{model.name} cannot learn online: no model of the recipe {model.info.recipe} can. "
+            "Use a linear, cnn or bilstm model, or leave learning off."
+        )

@@ -19,8 +19,8 @@ from bci_stream.model.model import feature_function
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.recordings.events.labels import REST
 from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.metrics import REACTION_S
 
-REACTION_S = 0.5  # after a cue, before the person can be taken to follow it
 SETTLING_S = 0.4  # after a cue ends, before the person has stopped
 # Between idle windows. Cued rest is scarce in some recordings, while uncued time can go on for hours.
 CUED_SPACING_S, UNCUED_SPACING_S = 0.5, 1.5

@@ -130,6 +130,8 @@ class ReplayBuffer(NamedTuple):
     rows: FeatureSet  # oldest first, with features of 16 bits, here as in the file
     # The key of every trial ever taken from a recording. Taken twice, it would be both learned and tested.
     taken: frozenset[str] = frozenset()
+    # Of the latest fit: from 0, the base model alone, to 1. None in files that did not store it.
+    personal_share: float | None = 0.0
 
     @classmethod
     def empty(cls, base: Model, windows: Floats) -> Self:

@@ -10,8 +10,8 @@ from bci_stream.adaptation import calibration
 from bci_stream.api.inputs import ModelSource, Reading, Recordings, load_labelled, load_with_model, open_model
 from bci_stream.files import listing
 from bci_stream.model.model import Model
-from bci_stream.people.calibrating import calibrate_person
 from bci_stream.people.folder import People
+from bci_stream.people.recorded import calibrate_person
 from bci_stream.training.overrides import Overrides, Pair
 from bci_stream.training.recipe import get_recipe
 from bci_stream.training.training import train_model

@@ -51,12 +51,11 @@ def command(
         TemporaryDirectory(ignore_cleanup_errors=True) as people,  # simulated people stay out of real history
     ):
         from bci_stream.decoding.commands import false_rate
-        from bci_stream.demo.group import simulated_group
+        from bci_stream.demo import simulated_group
         from bci_stream.devices.profile import load_profile
         from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.settings import Settings
-        from bci_stream.live.terminal import stderr_that_never_blocks
-        from bci_stream.live.wiring import Wiring
+        from bci_stream.live.sinks.console import stderr_that_never_blocks
         from bci_stream.lsl.library import keep_on_this_machine
         from bci_stream.people.folder import People
         from bci_stream.web.serving import serving
@@ -68,10 +67,13 @@ def command(
             task=task,
             false_per_minute=false_rate(false_per_minute=false_per_minute),
             decide_after_s=decide_after_s,
+            learn=learn,
+            people=People(Path(people)),
+            folder=calibrations,
+            may_choose_stream=False,
         )
-        wiring = Wiring(calibrations, People(Path(people)), learn)
-        service, reports = simulated_group(settings, wiring, headsets)
-        window_s = service.headsets[0].model.info.preprocessing.window_s
+        service, reports = simulated_group(settings, headsets)
+        window_s = service.headsets[0].session.model.info.preprocessing.window_s
         with stderr_that_never_blocks(), serving(service, listener) as running:
             url = url_of(listener) + ("#feedback" if headsets == 1 else "#headsets")
             sys.stderr.write(

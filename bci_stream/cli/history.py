@@ -27,9 +27,9 @@ def command(
         Option("--restore", metavar="MODEL", help="Go back to this earlier model, or with 0 to the start."),
     ] = None,
 ) -> None:
-    """Show a person's sittings, scores and models."""
+    """Show a person's sessions, scores and models."""
     from bci_stream.people.folder import People
-    from bci_stream.people.history import history, models_table, read_sittings, rhythms_table, sittings_table
+    from bci_stream.people.history import history, models_table, read_sessions, rhythms_table, sessions_table
 
     everyone = People(people)
     if name is None:
@@ -54,7 +54,7 @@ def command(
     if as_json:
         print(json.dumps(history(person)))
         return
-    sittings = read_sittings(person)
-    tables = [sittings_table(sittings), rhythms_table(sittings, ["mu"]), models_table(person, sittings)]
+    sessions = read_sessions(person)
+    tables = [sessions_table(sessions), rhythms_table(sessions, ["mu"]), models_table(person, sessions)]
     shown = [str(table) for table in tables if table and table.rows]
-    print(printable(person.name, 200), *(shown or ["There are no sittings yet."]), sep="\n\n")
+    print(printable(person.name, 200), *(shown or ["There are no sessions yet."]), sep="\n\n")

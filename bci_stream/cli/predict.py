@@ -44,17 +44,18 @@ def command(
     from bci_stream.api.inputs import read_with_model
     from bci_stream.decoding.decoder import Decoder
     from bci_stream.live.playback import recording_messages
+    from bci_stream.people.folder import People
+    from bci_stream.people.models import Start
     from bci_stream.recordings.events.trials import find_cues
 
     personal = learn or person is not None
     recording, read_options, profile, chosen = read_with_model(file, task, model, reading, or_blank=personal)
     with ExitStack() as stack:
-        wearer = None
+        held, start = None, Start(chosen)
         if person is not None:
-            from bci_stream.people.folder import People
-
-            wearer = stack.enter_context(People(people).open(person))
-            chosen = wearer.models.starting_model(profile, chosen, given=model is not None)
+            held = stack.enter_context(People(people).open(person))
+            start = held.models.starting_model(profile, chosen, given=model is not None)
+            chosen = start.model
         if not (learn or chosen.info.has_learned):
             chosen = choose_model(profile, task, model)  # which says why no model fits
         decoder = Decoder(
@@ -68,16 +69,19 @@ def command(
         for warning in chosen.warnings():
             print(f"Warning: {warning}", file=sys.stderr)
         labels = read_options.label_map(recording.path)
-        account = find_cues(recording, labels, chosen.info.classes, read_options.trial_s)
-        for note in [*account.problems, account.describe(chosen.info.classes)] if recording.events else []:
+        report = find_cues(recording, labels, chosen.info.classes, read_options.trial_s)
+        for note in [*report.problems, report.describe(chosen.info.classes)] if recording.events else []:
             log.warning(note)
-        messages = recording_messages(decoder, recording, profile.name, labels, account.cues, decide_after_s)
+        session = None
         if personal:
-            from bci_stream.people.recorded import follow_recording
-            from bci_stream.people.sitting import Sitting
+            from bci_stream.people.keeping import PersonalModel
+            from bci_stream.people.recorded import RecordedSession
 
-            sitting = Sitting(wearer, profile, chosen, "predict", hop)
-            sitting.set_learning(learn)
-            messages = follow_recording(sitting, decoder, recording, account.cues, messages)
+            session = RecordedSession(
+                PersonalModel(held, profile, start, hop), recording, report.cues, hop, learn=learn
+            )
+        messages = recording_messages(
+            decoder, recording, profile.name, labels, report.cues, decide_after_s, session
+        )
         for message in messages:
             sys.stdout.write(json.dumps(message) + "\n")

@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -126,18 +126,19 @@ def command(
     from bci_stream.web.access import Access
     from bci_stream.web.listener import listen, url_of
 
-    access, lineup = Access(host, token, tuple(allow_origin or ())), PerStreamArguments(stream)
+    access, per_stream = Access(host, token, tuple(allow_origin or ())), PerStreamArguments(stream)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         from bci_stream.decoding.commands import false_rate
         from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.headset import Headset
-        from bci_stream.live.offers import saved_placements
-        from bci_stream.live.outputs.keys import parse_keys
-        from bci_stream.live.outputs.osc import find_receiver
+        from bci_stream.live.options import saved_placements
         from bci_stream.live.service import Service
         from bci_stream.live.settings import Settings
-        from bci_stream.live.terminal import stderr_that_never_blocks
-        from bci_stream.live.wiring import Wiring
+        from bci_stream.live.sinks.console import ConsoleSink, stderr_that_never_blocks
+        from bci_stream.live.sinks.keys import KeysSink, parse_keys
+        from bci_stream.live.sinks.lsl import LslSink
+        from bci_stream.live.sinks.osc import OscSink, find_receiver
+        from bci_stream.live.sinks.sink import Sink
         from bci_stream.lsl.library import lsl
         from bci_stream.model.model import load_model
         from bci_stream.people.folder import People
@@ -149,21 +150,24 @@ def command(
         everyone = People(people)
 
         def settings_of(place: int) -> Settings:
-            given, name = lineup.each("--model", model)[place], lineup.each("--person", person)[place]
+            given, name = per_stream.each("--model", model)[place], per_stream.each("--person", person)[place]
             reading = ReadOptions.parse(
-                lineup.each("--device", device)[place],
-                channel_names=lineup.each("--channel-names", channel_names)[place],
-                units=lineup.each("--units", units)[place],
-                labels=lineup.each("--labels", labels)[place],
+                per_stream.each("--device", device)[place],
+                channel_names=per_stream.each("--channel-names", channel_names)[place],
+                units=per_stream.each("--units", units)[place],
+                labels=per_stream.each("--labels", labels)[place],
                 trial_s=trial_s,
+            )
+            pairs = (
+                ",".join(keys) if keys and per_stream.count == 1 else per_stream.each("--keys", keys)[place]
             )
             return Settings(
                 reading.profile,
                 None if given is None else load_shared(given),
-                stream=lineup.streams[place],
-                task=lineup.each("--task", task)[place],
+                stream=per_stream.streams[place],
+                task=per_stream.each("--task", task)[place],
                 placed=() if reading.profile else saved_placements(calibrations),
-                markers=lineup.each("--markers", markers)[place],
+                markers=per_stream.each("--markers", markers)[place],
                 channel_names=reading.channel_names,
                 units=reading.unit_uv,
                 labels=reading.label_map(),
@@ -171,30 +175,36 @@ def command(
                 hop_s=hop,
                 false_per_minute=false_rate(caution, false_per_minute),
                 decide_after_s=decide_after_s,
-                alone=lineup.count == 1,
+                learn=learn,
+                people=everyone,
+                folder=calibrations,
+                file_prefix=per_stream.tags()[place],
+                record=per_stream.recordings(record)[place],
+                keys=None if pairs is None else parse_keys(pairs),
+                may_choose_stream=per_stream.count == 1,
+                alone=per_stream.count == 1,
                 person=None if name is None else everyone.open(name),
             )
 
-        def wiring_of(place: int) -> Wiring:
-            receiver = lineup.each("--osc", osc)[place]
-            pairs = ",".join(keys) if keys and lineup.count == 1 else lineup.each("--keys", keys)[place]
-            return Wiring(
-                calibrations,
-                everyone,
-                learn,
-                may_choose_stream=lineup.count == 1,
-                calibration_prefix=lineup.tags()[place],
-                record=lineup.recordings(record)[place],
-                lsl_name=lineup.lsl_names(lsl_name, DEFAULT_LSL_NAME)[place] if lsl_out or lsl_name else None,
-                osc=None if receiver is None else find_receiver(receiver),
-                keys=None if pairs is None else parse_keys(pairs),
-            )
+        def sinks_of(place: int, headset: Headset) -> list[Sink]:
+            sinks: list[Sink] = [ConsoleSink(None if per_stream.count == 1 else headset.id)]
+            if lsl_out or lsl_name:
+                sinks.append(LslSink(per_stream.lsl_names(lsl_name, DEFAULT_LSL_NAME)[place]))
+            receiver = per_stream.each("--osc", osc)[place]
+            if receiver is not None:
+                sinks.append(OscSink(find_receiver(receiver), headset.id))
+            session = headset.session
+            if session.settings.keys is not None:
+                sinks.append(KeysSink(session.settings.keys, session.model.info.classes))
+            return sinks
 
         lsl()  # before a recording is begun, which would stand in the way of the next try
-        plans = [(settings_of(place), wiring_of(place)) for place in range(lineup.count)]
+        plans = [settings_of(place) for place in range(per_stream.count)]
         url = url_of(listener)
         page = f"{url}?token=TOKEN" if token else url
         ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops.\n"
         with stderr_that_never_blocks():
-            service = Service(Headset(settings, wiring.outputs) for settings, wiring in plans)
+            service = Service(
+                Headset(settings, partial(sinks_of, place)) for place, settings in enumerate(plans)
+            )
             serve(service, listener, access, lambda: sys.stderr.write(ready))

@@ -1,12 +1,8 @@
-"""Hits against false commands, as --false-per-minute is turned up.
-
-How the output behaves as a switch: quiet in idle time, and prompt and right when cued.
-
-Idle time: when a person is not trying to give a command.
-"""
+"""How commands behave as a switch: quiet in idle time, and prompt and right when cued."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from math import log2
 from statistics import fmean, median
 
@@ -19,17 +15,16 @@ from bci_stream.evaluation.scores import ratio
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run, Trial
 from bci_stream.recordings.events.labels import REST, class_in_task
+from bci_stream.trials.metrics import IdleTime, balanced_accuracy, count_confusion, is_idle
 
-AFTERMATH_S = 2.0  # after a cue ends, the decoder's window still holds its imagery
+AIMS_PER_MINUTE = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+# A command answers a cue from this long after its onset to this long after its end.
+_EARLIEST_ANSWER_S = 0.5
+_LATEST_ANSWER_S = 1.0
 
 
-def is_idle(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
-    """Whether each time lies outside every cue but rest, and outside the `AFTERMATH_S` after it."""
-    idle = _belongs_to_fold(run, classes, times_s)
-    for cue in run.cues or run.trials:
-        if cue.label != REST:
-            idle &= (times_s <= cue.onset_s) | (times_s >= cue.stop_s + AFTERMATH_S)
-    return idle
+def is_idle_in_run(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
+    return is_idle(times_s, run.cues or run.trials) & _belongs_to_fold(run, classes, times_s)
 
 
 def _belongs_to_fold(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
@@ -37,11 +32,6 @@ def _belongs_to_fold(run: Run, classes: tuple[str, ...], times_s: Floats) -> Boo
     onsets_s = np.array([cue.onset_s for cue in run.cues or run.trials if class_in_task(cue.label, classes)])
     latest = np.maximum(np.searchsorted(onsets_s, times_s, side="right") - 1, 0)
     return np.isin(onsets_s[latest], [trial.onset_s for trial in run.trials])
-
-
-# A command answers a cue from this long after its onset to this long after its end.
-_EARLIEST_ANSWER_S = 0.5
-_LATEST_ANSWER_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -81,12 +71,10 @@ def _score_person(decoded: Sequence[Decoded]) -> CommandScores:
     answered = [(trial, *command) for trial, command in asked if command]
     hit_delays_s = [t - trial.onset_s for trial, t, label in answered if label == trial.label]
 
-    idle = [is_idle(one.run, one.classes, one.times_s) for one in decoded]
+    idle = [is_idle_in_run(one.run, one.classes, one.times_s) for one in decoded]
     idle_labels = np.concatenate([one.labels[mask] for one, mask in zip(decoded, idle, strict=True)])
-    idle_s = sum(
-        mask.mean() * np.ptp(one.times_s) for one, mask in zip(decoded, idle, strict=True) if mask.any()
-    )
-    false_commands = sum(len(_false_commands(one)) for one in decoded)
+    idle_commands = np.concatenate([_are_false(one) for one in decoded])
+    idle_time = IdleTime.of(np.concatenate(idle), idle_commands, decoded[0].hop_s)
     called_rest = np.sum(idle_labels == classes.index(REST)) if REST in classes else None
 
     # Where rest is a class, giving no command is a choice too. Elsewhere it carries no information.
@@ -101,39 +89,37 @@ def _score_person(decoded: Sequence[Decoded]) -> CommandScores:
     return CommandScores(
         hit_rate=ratio(len(hit_delays_s), len(asked)),
         wrong_rate=ratio(len(answered) - len(hit_delays_s), len(asked)),
-        false_per_minute_at_rest=ratio(false_commands, idle_s / 60),
+        false_per_minute_at_rest=idle_time.false_per_minute,
         time_to_decide_s=median(hit_delays_s) if hit_delays_s else None,
-        bits_per_minute=ratio(_bits_per_choice(choices, len(classes)) * len(choices), cued_s / 60) or 0.0,
-        rest_minutes=float(idle_s / 60),
+        bits_per_minute=ratio(_bits_per_choice(choices, classes) * len(choices), cued_s / 60) or 0.0,
+        rest_minutes=idle_time.seconds / 60,
         idle_called_rest=None if called_rest is None else ratio(called_rest, len(idle_labels)),
     )
 
 
-def _false_commands(decoded: Decoded) -> list[tuple[float, str]]:
-    idle = is_idle(decoded.run, decoded.classes, np.array([t for t, _ in decoded.commands]))
-    return [command for command, false in zip(decoded.commands, idle, strict=True) if false]
+def _are_false(decoded: Decoded) -> Bools:
+    """For each command, whether it came in idle time."""
+    return is_idle_in_run(decoded.run, decoded.classes, np.array([t for t, _ in decoded.commands]))
 
 
 def _first_command(decoded: Decoded, trial: Trial) -> tuple[float, str] | None:
     """(time, class). In a trial of rest only false commands count, not late answers to the cue before."""
     start_s, end_s = trial.onset_s + _EARLIEST_ANSWER_S, trial.stop_s + _LATEST_ANSWER_S
-    commands = _false_commands(decoded) if trial.label == REST else decoded.commands
+    commands = compress(decoded.commands, _are_false(decoded)) if trial.label == REST else decoded.commands
     return next((command for command in commands if start_s < command[0] <= end_s), None)
 
 
-def _bits_per_choice(choices: list[tuple[str, str]], classes: int) -> float:
+def _bits_per_choice(choices: list[tuple[str, str]], names: tuple[str, ...]) -> float:
     """Wolpaw's formula, on the balanced accuracy of (asked, chosen) pairs."""
-    asked = {wanted for wanted, _ in choices}
-    if len(asked) < 2:
+    if len({asked for asked, _ in choices}) < 2:
         return 0.0
-    right = fmean(fmean(chosen == name for wanted, chosen in choices if wanted == name) for name in asked)
+    classes = len(names)
+    asked, chosen = np.array([[names.index(name) for name in pair] for pair in choices]).T
+    right = balanced_accuracy(count_confusion(asked, chosen, classes))
     if right <= 1 / classes:
         return 0.0
     wrong_bits = (1 - right) * log2((1 - right) / (classes - 1)) if right < 1 else 0.0
     return log2(classes) + right * log2(right) + wrong_bits
-
-
-AIMS_PER_MINUTE = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 
 
 @dataclass(frozen=True)
@@ -158,10 +144,12 @@ def command_curve(decoded: Sequence[tuple[Model, Decoded]], chosen_per_minute: f
 def _with_commands_at(aim_per_minute: float, model: Model, decoded: Decoded) -> Decoded:
     """Runs only the command gate again: the setting changes nothing before it."""
     gate, commands = CommandGate(model.info, decoded.hop_s, aim_per_minute), []
-    for piece in decoded.evidence:
-        gate.clear()
-        for t, evidence, idle_activity in piece:
-            gate.expect(idle_activity)
-            if label := gate.update(evidence):
-                commands.append((t, label))
+    for given in decoded.gate_inputs:
+        if given is None:
+            gate.clear()
+            continue
+        gate.expect(given.idle_activity)
+        label = gate.update(given.evidence)
+        if label:
+            commands.append((given.t, label))
     return replace(decoded, commands=tuple(commands))

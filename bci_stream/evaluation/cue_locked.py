@@ -9,14 +9,14 @@ import numpy as np
 from bci_stream.adaptation.describing import eye_notes
 from bci_stream.arrays import Floats, Ints
 from bci_stream.errors import InputError
-from bci_stream.evaluation.decoded import NO_LABEL
 from bci_stream.evaluation.protocols import ScoringPlan
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
-from bci_stream.evaluation.scores import Scores, count_confusion, group_score, scores_from
+from bci_stream.evaluation.scores import Scores, group_score, scores_from
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.training.data.augmentation import voting_copies
 from bci_stream.training.data.crops import SLACK_S, Crop, check_crop_fits, trial_crops
+from bci_stream.trials.metrics import NO_LABEL, count_confusion
 
 OFFLINE_WARNING = (
     "A cue-locked score is offline: the model is told when each cue came, and can learn the response to the "

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci_stream.adaptation.examples import REACTION_S
-from bci_stream.adaptation.online import Pupil, RecordedCues
+from bci_stream.adaptation.online import OnlineLearner
 from bci_stream.arrays import Floats, Ints
 from bci_stream.decoding.commands import Evidence, false_rate
-from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.windows import Windower, decode_pieces
+from bci_stream.decoding.decoder import Decoder, Prediction
+from bci_stream.decoding.windows import Windower
 from bci_stream.errors import InputError
 from bci_stream.model.info import IdleRange, Preprocessing
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
-from bci_stream.trials.engine import CuedDecisions, check_decide_after
+from bci_stream.trials.engine import CuedTrial, check_decide_after
+from bci_stream.trials.metrics import NO_LABEL, REACTION_S
+from bci_stream.trials.playback import play_recording
 
-NO_LABEL = -1  # the prediction was missing, stale or null
 STEP_S = 0.25  # between readings of the label
 _FIRST_READING_S = 2.5
 _READING_SPAN_S = 1.5
@@ -49,7 +49,7 @@ class Readings(NamedTuple):
     probabilities: Floats  # (readings, classes); meaningless where there is no label
 
 
-class Heard(NamedTuple):
+class GateInput(NamedTuple):
     """What the command gate was given for one window."""
 
     t: float
@@ -67,8 +67,8 @@ class Decoded:
     labels: Ints  # (predictions,)
     probabilities: Floats  # (predictions, classes)
     commands: tuple[tuple[float, str], ...]  # (time, class)
-    decisions: tuple[int, ...] = ()  # for each trial: a class index, or NO_LABEL
-    evidence: tuple[list[Heard], ...] = ()  # for each unbroken piece of the recording
+    trials: tuple[CuedTrial, ...] = ()  # the run's trials, with their decisions
+    gate_inputs: tuple[GateInput | None, ...] = ()  # None stands for a break in the signal
 
     def read(self, delays_s: Sequence[Floats] | None = None) -> Readings:
         """The newest prediction at each delay after each trial's cue; by default, at the scored delays."""
@@ -100,9 +100,9 @@ def scored_delays_s(duration_s: float, window_s: float) -> Floats:
 
 
 def decode_run(
-    model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTINGS, pupil: Pupil | None = None
+    model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTINGS, learner: OnlineLearner | None = None
 ) -> Decoded:
-    """Streams the whole run from a cold start. A `pupil` changes the model after each trial."""
+    """Streams the whole run from a cold start. A `learner` changes the model after each trial."""
     recording, classes = run.recording, model.info.classes
     try:
         decoder = Decoder(
@@ -115,20 +115,29 @@ def decode_run(
         )
     except InputError as error:
         raise InputError(f"Cannot decode {run.name}. {error}") from error
-    teacher = RecordedCues(decoder, pupil, run.cues or run.trials) if pupil else None
-    timed, heard = [], []
-    for piece in recording.pieces():
-        heard.append(in_piece := list[Heard]())
-        for t, prediction in decode_pieces(decoder, [piece]):
+    scored_onsets_s = {trial.onset_s for trial in run.trials}
+    trials: list[CuedTrial] = []
+
+    def on_trial(trial: CuedTrial) -> Model | None:
+        if trial.cue.onset_s in scored_onsets_s:
+            trials.append(trial._replace(windows=()))
+        return learner.learn(trial) if learner else None
+
+    timed: list[tuple[float, Prediction]] = []
+    gate_inputs: list[GateInput | None] = []
+    for t, prediction, _ in play_recording(
+        decoder,
+        recording,
+        run.cues or run.trials,
+        on_trial,
+        decide_after_s=settings.decide_after_s,
+        with_windows=learner is not None,
+    ):
+        if prediction is None:
+            gate_inputs.append(None)
+        else:
             timed.append((t, prediction))
-            in_piece.append(Heard(t, prediction.evidence, decoder.model.info.idle_activity))
-            if teacher:
-                teacher.after_prediction(t, prediction.quality)
-    if teacher:
-        teacher.finish()
-    asked = [(trial.onset_s, trial.duration_s) for trial in run.trials]
-    cued = CuedDecisions(model.info, asked, settings.decide_after_s, [cue.onset_s for cue in run.cues])
-    decided = [each for t, prediction in timed for each in cued.hear(t, prediction)] + cued.finish()
+            gate_inputs.append(GateInput(t, prediction.evidence, decoder.model.info.idle_activity))
 
     def index(label: str | None) -> int:
         return NO_LABEL if label is None else classes.index(label)
@@ -142,8 +151,8 @@ def decode_run(
         np.array([index(p.label) for _, p in timed], dtype=int),
         np.array([[p.probabilities[name] for name in classes] for _, p in timed]).reshape(-1, len(classes)),
         tuple((t, p.command) for t, p in timed if p.command is not None),
-        tuple(index(each.decision.label) for each in decided),
-        tuple(heard),
+        tuple(trials),
+        tuple(gate_inputs),
     )
 
 

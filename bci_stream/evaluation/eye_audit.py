@@ -16,19 +16,13 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import position
 from bci_stream.errors import InputError
-from bci_stream.evaluation.decoded import (
-    DEFAULT_SETTINGS,
-    NO_LABEL,
-    Decoded,
-    DecoderSettings,
-    decode_run,
-    read_all,
-)
-from bci_stream.evaluation.scores import count_confusion, group_score, scores_from
+from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, Decoded, DecoderSettings, decode_run, read_all
+from bci_stream.evaluation.scores import group_score, scores_from
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run, Trial
 from bci_stream.recordings.recording import Recording
 from bci_stream.training.data.splits import by_person, split_runs, strictest_split
+from bci_stream.trials.metrics import NO_LABEL, count_confusion
 
 # (left, right) electrodes; the first group of which a pair is present is used.
 _PAIRS = ((("F7", "F8"), ("AF7", "AF8")), (("Fp1", "Fp2"), ("AF3", "AF4")), (("F3", "F4"),))

@@ -8,13 +8,13 @@ import numpy as np
 
 from bci_stream.adaptation.examples import Examples, features_of
 from bci_stream.errors import InputError
-from bci_stream.evaluation.scores import balanced_accuracy, count_confusion
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import listing
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.recordings.datasets.sources import UNNAMED_PERSON
 from bci_stream.training.data.splits import SplitBy, by_person, split_runs, strictest_split
+from bci_stream.trials.metrics import balanced_accuracy, count_confusion
 
 ModelsAndRuns: TypeAlias = list[tuple[Model, Run]]
 Progress: TypeAlias = Callable[[str], None]  # receives one line of progress

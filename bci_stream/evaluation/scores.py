@@ -8,7 +8,7 @@ import numpy as np
 
 from bci_stream.arrays import Floats, Ints
 from bci_stream.evaluation.decoded import Decoded, group_by_person, read_all
-from bci_stream.trials.metrics import chance_range
+from bci_stream.trials.metrics import Metrics, balanced_accuracy, chance_range, count_confusion
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,6 @@ class GroupScore:
     chance: tuple[float, float]
     trials: int
     people: dict[str, Scores]
-
-
-def count_confusion(truth: Ints, labels: Ints, classes: int) -> Ints:
-    """(classes, classes + 1); a label of -1 lands in the last column."""
-    confusion = np.zeros((classes, classes + 1), dtype=int)
-    np.add.at(confusion, (truth, labels), 1)
-    return confusion
-
-
-def balanced_accuracy(confusion: Ints) -> float:
-    """The mean sensitivity of the classes that occur."""
-    totals = confusion.sum(axis=1)
-    return float(np.mean(confusion.diagonal()[totals > 0] / totals[totals > 0]))
 
 
 def scores_from(confusion: Ints, trials: dict[str, int]) -> Scores:
@@ -74,27 +61,22 @@ def scores_from(confusion: Ints, trials: dict[str, int]) -> Scores:
 
 def score(decoded: Sequence[Decoded]) -> Scores:
     """Pools the runs, which are usually one person's."""
-    readings = read_all(decoded)
-    return _score_labels(decoded, readings.truth, readings.labels)
+    readings, classes = read_all(decoded), decoded[0].classes
+    cued = [trial.label for one in decoded for trial in one.run.trials]
+    confusion = count_confusion(readings.truth, readings.labels, len(classes))
+    return scores_from(confusion, {name: cued.count(name) for name in classes})
 
 
 def score_decisions(decoded: Sequence[Decoded]) -> GroupScore:
-    """One decision a trial. A decision with no label is wrong."""
-
-    def score_person(own: Sequence[Decoded]) -> Scores:
-        truth = [one.classes.index(trial.label) for one in own for trial in one.run.trials]
-        return _score_labels(
-            own, np.array(truth), np.array([label for one in own for label in one.decisions])
+    """One decision a trial, counted as the page and the history count them."""
+    people = {}
+    for person, own in group_by_person(decoded).items():
+        metrics = Metrics(own[0].classes, (trial for one in own for trial in one.trials))
+        # A person with too few trials for a first model has no decisions, and no window with a label.
+        people[person] = (
+            scores_from(metrics.confusion, metrics.trials_by_class) if metrics.trials else score(own)
         )
-
-    return group_score({person: score_person(own) for person, own in group_by_person(decoded).items()})
-
-
-def _score_labels(decoded: Sequence[Decoded], truth: Ints, labels: Ints) -> Scores:
-    classes = decoded[0].classes
-    cued = [trial.label for one in decoded for trial in one.run.trials]
-    confusion = count_confusion(truth, labels, len(classes))
-    return scores_from(confusion, {name: cued.count(name) for name in classes})
+    return group_score(people)
 
 
 def score_people(decoded: Sequence[Decoded]) -> GroupScore:

@@ -9,7 +9,6 @@ import numpy as np
 from bci_stream.decoding.commands import false_rate
 from bci_stream.evaluation.commands import CommandScores, OperatingPoint, command_curve, score_commands
 from bci_stream.evaluation.decoded import (
-    NO_LABEL,
     STEP_S,
     Decoded,
     DecoderSettings,
@@ -20,15 +19,9 @@ from bci_stream.evaluation.decoded import (
 from bci_stream.evaluation.eye_audit import Audit, audit_eyes
 from bci_stream.evaluation.learned import LEARNING_METHOD, decode_learning
 from bci_stream.evaluation.protocols import Leak, ModelsAndRuns, Progress, ScoringPlan
-from bci_stream.evaluation.scores import (
-    GroupScore,
-    Scores,
-    balanced_accuracy,
-    count_confusion,
-    score_decisions,
-    score_people,
-)
+from bci_stream.evaluation.scores import GroupScore, Scores, score_decisions, score_people
 from bci_stream.recordings.datasets.runs import Run
+from bci_stream.trials.metrics import NO_LABEL, balanced_accuracy, count_confusion
 
 _BINS = 10
 _MAX_DELAYS = 60

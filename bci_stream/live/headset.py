@@ -1,100 +1,102 @@
 """One headset, from its LSL inlet to its messages.
 
-A headset has one thread, and only that thread changes it, so it needs no lock. Other threads read its
-properties and call the methods in its first part, none of which waits for decoding.
+A headset has one thread, and only that thread touches its sessions, so they need no lock. Other threads
+post to its one queue, which keeps the order of what is posted and never drops anything.
 """
 
 import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import closing
+from functools import partial
 from math import ceil, inf
-from time import monotonic, perf_counter
-from typing import Any
+from time import monotonic, perf_counter, sleep
 
 from bci_stream.arrays import Floats
+from bci_stream.devices.positions import flat_position
 from bci_stream.errors import InputError
-from bci_stream.live.engine import Engine
-from bci_stream.live.hub import Client
-from bci_stream.live.outputs.fanout import Fanout
-from bci_stream.live.outputs.output import Output
+from bci_stream.live.allocator import return_freed_memory
+from bci_stream.live.messages.page import Electrodes, Game
+from bci_stream.live.messages.publisher import Client, Publisher, parse_request
+from bci_stream.live.messages.schemas import Subscribe
+from bci_stream.live.messages.status import connected_status, unconnected_status
 from bci_stream.live.pipeline.finder import Finder, Search, Streams
-from bci_stream.live.pipeline.markers import Markers
+from bci_stream.live.pipeline.markers import MarkerSources
 from bci_stream.live.pipeline.reader import StreamReader
 from bci_stream.live.pipeline.scheduler import DecodeScheduler
-from bci_stream.live.requests import parse_request, refusals_sent_to
-from bci_stream.live.results import Results
-from bci_stream.live.schemas import Subscribe
+from bci_stream.live.requests import Requests
+from bci_stream.live.session import Facilities, Session
+from bci_stream.live.sessions import Sessions
 from bci_stream.live.settings import Settings
-from bci_stream.live.setup import Setup
-from bci_stream.live.status import connected_status, unconnected_status
+from bci_stream.live.sinks.recorder import Recorders
+from bci_stream.live.sinks.sink import Sink
+from bci_stream.live.sinks.traces import TraceSink
+from bci_stream.live.worker import Worker
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet, StreamLostError
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.timeline import Segment
-from bci_stream.model.model import Model
-from bci_stream.recordings.events.cues import END
-from bci_stream.trials.messages import Message
+from bci_stream.trials.messages import Message, marker_message
 
 log = logging.getLogger(__name__)
 
-PULL_TIMEOUT_S = 0.25  # so that silence, tasks and a request to stop are noticed
+PULL_TIMEOUT_S = 0.25  # so that silence, the queue and a request to stop are noticed
 LOOKING = "Looking for the headset's LSL stream."
 UNRESPONSIVE_S = 3.0  # a decoding thread that has not come round for this long has stopped
 SIGNAL_PER_TURN_S = 0.5  # a backlog is decoded in parts, between the turns of other headsets
-_TURNS = DecodeScheduler()  # shared by every headset in the process, as the GIL is
+# A pause after sending. The HTTP thread and a local client would otherwise wait behind the rest of the hop.
+HAND_OVER_S = 0.0003
+_SCHEDULER = DecodeScheduler()  # shared by every headset in the process, as the GIL is
 
 
 class Headset:
-    def __init__(self, settings: Settings, make_outputs: Callable[["Headset"], Sequence[Output]]) -> None:
+    def __init__(
+        self, settings: Settings, make_sinks: Callable[["Headset"], Sequence[Sink]] = lambda _: ()
+    ) -> None:
         self.id = settings.stream or "default"
-        self._engine = Engine(settings)
-        self.outputs = Fanout(self._output_failed)
-        self._results = Results(self.model.info, settings, self.outputs)
-        self.hub, self.metrics = self._results.hub, self._results.metrics
         self.failure: Exception | None = None  # what ended the thread
-
-        self._finder = Finder(settings, self.model)
-        self._markers = Markers(settings, self.mark)
-        self._found: Connection | None = None  # the stream to open next
-        self._intake: StreamReader | None = None  # while connected
-        self._must_look_again = False  # another stream, or other names for its columns, have been asked for
-        self._reported: tuple[object, ...] = ()
-
-        self._tasks: deque[tuple[Callable[[], object], Future[Any]]] = deque()
-        self._searches: deque[Search] = deque(maxlen=1)
+        self._queue: deque[Callable[[], object]] = deque()
+        self._search: deque[Search] = deque(maxlen=1)  # only the newest matters
         self._woken = threading.Event()
-        self._stopping = False
+        self._is_stopping = False
         self._came_round_s = monotonic()
         self._thread = threading.Thread(target=self._run, name=f"decode {self.id}", daemon=True)
 
-        self._announce_model()
-        self.announce(unconnected_status("waiting", LOOKING))
-        self.outputs.start(make_outputs(self))
-        self.outputs.began(self.setup)
-        for message in self.hub.announced():
-            self.outputs.message(message)
+        self.publisher = Publisher()
+        self.counters = self.publisher.counters
+        self.worker = Worker(self._after_job, self._on_fault)
+        self.recorders = Recorders(settings, self.publisher.announce, self.post)
+        self.sessions = Sessions(settings, Facilities(self.publisher, self.recorders, self.worker, self.post))
+        self._followed = self.session  # the session that the finder and the markers are set up for
+        self._finder = Finder(settings, self.session.model)
+        self._markers = MarkerSources(settings, self.on_marker)
+        self._found: Connection | None = None  # the stream to open next
+        self._reader: StreamReader | None = None  # while connected
+        self._reported: tuple[object, ...] = ()
+
+        self.session.announce_model()
+        self._set_status(unconnected_status("waiting", LOOKING))
+        self.publisher.announce(Game().model_dump())
+        self.requests = Requests(self.sessions)
+        for sink in (TraceSink(self.publisher), *make_sinks(self)):
+            self.publisher.add_sink(sink, self._on_fault)
+        if settings.record:  # after the sinks, so that no other refusal leaves its file behind
+            self.recorders.start_named(settings.record)
+        self.session.begin()
+        self._announce_electrodes(self.session.profile.channels if self.session.has_cap else ())
+        self._catch_up()
 
     # For any thread.
 
     @property
-    def settings(self) -> Settings:
-        return self._engine.settings
-
-    @property
-    def setup(self) -> Setup:
-        return self._engine.setup
-
-    @property
-    def model(self) -> Model:
-        """The one in use, which may have learned since the setup's."""
-        return self._engine.decoder.model
+    def session(self) -> Session:
+        """Other threads may only read from it."""
+        return self.sessions.current
 
     @property
     def status(self) -> Message:
-        return self.hub.latest["status"]
+        return self.publisher.latest["status"]
 
     @property
     def state(self) -> str:
@@ -106,121 +108,100 @@ class Headset:
     @property
     def needs_stream(self) -> bool:
         """Whether it is worth searching without pause."""
-        intake = self._intake
-        return self.failure is None and (intake is None or intake.quiet)
+        reader = self._reader
+        return self.failure is None and (reader is None or reader.quiet)
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        """Ask the thread to end. `join` waits for it."""
-        self._stopping = True
+        """Asks the thread to end its session. `join` waits for that."""
+        self._is_stopping = True
         self._woken.set()
+        if self._thread.ident is None:
+            self._close()
 
     def join(self, timeout_s: float) -> None:
         if self._thread.is_alive():
             self._thread.join(timeout_s)
 
-    def see(self, search: Search) -> None:
-        self.outputs.searched(search.streams)
-        self._searches.append(search)
+    def post(self, task: Callable[[], object]) -> None:
+        """Has `task` called on the headset's thread, between two chunks."""
+        self._queue.append(task)
         self._woken.set()
 
-    def hear(self, client: Client, text: str | bytes) -> None:
-        """Take a client's message. Types that no output answers are ignored."""
-        with refusals_sent_to(client):
+    def on_search(self, search: Search) -> None:
+        self._search.append(search)
+        self._woken.set()
+
+    def on_request(self, client: Client, text: str | bytes) -> None:
+        """A request of a type that nothing answers is ignored."""
+        with client.told_of_refusals():
             request = parse_request(text)
             if request["type"] == "subscribe":
-                self.hub.subscribe(client, Subscribe.model_validate(request).topics)
-            elif request["type"] == "take_baseline":
-                self._on_own_thread(self._engine.take_baseline)
-            else:
-                self.outputs.request(client, request)
+                self.publisher.subscribe(client, Subscribe.model_validate(request).topics)
+            elif request["type"] in self.requests.handlers:
+                self.post(partial(self._answer, client, request))
 
-    def part_with(self, client: Client) -> None:
-        self.hub.leave(client)
-        self.outputs.left(client)
+    def on_disconnect(self, client: Client) -> None:
+        self.publisher.leave(client)
+        self.post(partial(self.requests.on_disconnect, client))
 
-    def announce(self, message: Message, topic: str | None = None) -> None:
-        """Tell clients and outputs of a new state. Later clients are greeted with the last of each type."""
-        self._results.announce(message, topic)
+    def on_marker(self, label: str, time_s: float, source: str = "the markers") -> None:
+        """Every marker from outside comes through here. `time_s` is on this machine's LSL clock."""
+        self.publisher.publish(marker_message(label, time_s))
+        self.post(lambda: self.session.on_marker(label, time_s, source))
 
-    def mark(self, label: str, time_s: float, source: str = "the markers") -> None:
-        """Every marker that is heard comes through here. `time_s` is on this machine's LSL clock."""
-        self._results.mark(label, time_s, source)
+    def _after_job(self) -> None:
+        self.post(self._catch_up)
+        if self.worker.done == self.worker.submitted:
+            return_freed_memory()
 
-    def give_cue(self, label: str | None, time_s: float) -> None:
-        """Mark a cue of our own, which lasts until None is given."""
-        self._results.mark(label or END, time_s, None)
-
-    def change(self, settings: Settings) -> Future[None]:
-        """Begin again, with another person, task, model or stream. What is refused changes nothing."""
-        return self._on_own_thread(lambda: self._change(settings))
-
-    def swap_model(self, model: Model, made_for: Setup) -> Future[None]:
-        """Put in a calibrated model. The window and the wearer's rest are kept, where it allows that."""
-        return self._on_own_thread(lambda: self._swap(model, made_for))
-
-    def continue_with(self, model: Model, instead_of: Model) -> Future[bool]:
-        """Put in a model that has learned a little more, with no new `hello`. False if it comes too late."""
-        return self._on_own_thread(lambda: self._continue_with(model, instead_of))
-
-    def set_false_rate(self, per_minute: float) -> Future[None]:
-        return self._on_own_thread(lambda: self._engine.set_false_rate(per_minute))
-
-    def _on_own_thread(self, task: Callable[[], object]) -> Future[Any]:
-        """Have `task` done between two chunks. The future gives its result, or its InputError."""
-        future: Future[Any] = Future()
-        self._tasks.append((task, future))
-        self._woken.set()
-        return future
-
-    def _output_failed(self, fault: str) -> None:
-        self._on_own_thread(lambda: self.announce({**self.status, "fault": fault}))
+    def _on_fault(self, fault: str) -> None:
+        self.post(lambda: self.publisher.announce({**self.status, "fault": fault}))
 
     # The headset's own thread: finding a stream, and reading it until it ends.
 
     def _run(self) -> None:
         try:
-            while not self._stopping:
+            while not self._is_stopping:
                 connection, self._found = self._found, None
                 if connection is not None:
                     self._receive(connection)
                 else:
                     self._woken.wait()
                     self._woken.clear()
-                    self.do_tasks()
-                    self._results.pass_time(local_clock())
+                    self.idle(local_clock())
         except Exception as error:  # a headset that can no longer decode must not go on looking healthy
             if not isinstance(error, InputError):
                 log.exception("Decoding failed")
             self._set_status(unconnected_status("lost", f"Decoding has stopped for good: {error}"))
             self.failure = error
-        self._results.trials.log_account()
-        self._markers.close()
+        finally:
+            self._close()
 
-    def do_tasks(self) -> None:
-        """Do what other threads have left for this one."""
-        self._came_round_s = monotonic()
-        while self._tasks:
-            task, future = self._tasks.popleft()
-            try:
-                future.set_result(task())
-            except InputError as error:
-                future.set_exception(error)
-        if self._searches and not self._must_look_again:
-            search = self._searches.popleft()
-            if search.asked_for == self.settings.stream:
-                self._consider(search.streams)
+    def _close(self) -> None:
+        self._markers.close()
+        self.requests.close()
+        self.sessions.close()
+        self.recorders.stop()
+
+    def _look_at_search(self) -> None:
+        search = self._search.popleft() if self._search else None
+        if search is None:
+            return
+        self.requests.on_search(search.streams)
+        if search.asked_for == self.session.settings.stream:
+            self._consider(search.streams)
 
     def _consider(self, streams: Streams) -> None:
-        if self._intake is None:
-            self._found = self._finder.find(streams, self._engine.prepare)
+        if self._reader is None:
+            self._found = self._finder.find(streams, self.sessions.session_for)
             if self._found is None:
                 state = "lost" if self._finder.last else "waiting"
                 self._set_status(unconnected_status(state, self._finder.obstacle))
-        elif self._intake.quiet:
-            self._found = self._finder.find_successor(streams, self._engine.prepare)
+        elif self._reader.quiet:
+            self._found = self._finder.find_successor(streams, self.sessions.session_for)
         else:
             self._finder.note_bystanders(streams, local_clock())
         self._markers.follow(streams, self._found.stream if self._found else self._finder.last)
@@ -229,130 +210,141 @@ class Headset:
         try:
             with closing(EegInlet(connection.stream)) as inlet:
                 self._finder.opened(connection.stream)
-                intake = self.connect(connection, local_clock())
-                while not (self._stopping or self._found or self._must_look_again):
-                    self._pull(inlet, intake)
-                    self.do_tasks()
+                reader = self.connect(connection, local_clock())
+                while self._reader and not (self._is_stopping or self._found):
+                    self._pull(inlet, reader)
+                    if self._reader:
+                        self._look_at_search()
         except StreamLostError:
             self.disconnect()
             detail = f"{connection.stream.title} has gone. Decoding resumes when it returns."
             self._set_status(unconnected_status("lost", detail))
         else:
             self.disconnect()
-            if self._must_look_again:
-                self._set_status(unconnected_status("waiting", LOOKING))
-        self._must_look_again = False
 
-    def _pull(self, inlet: EegInlet, intake: StreamReader) -> None:
-        """Sleep in liblsl until the sample that completes the next window."""
-        needed = 1 if intake.wants_any_sample else self._engine.decoder.samples_needed
+    def _pull(self, inlet: EegInlet, reader: StreamReader) -> None:
+        """Sleeps in liblsl until the sample that completes the next window."""
+        needed = 1 if reader.wants_any_sample else self.session.decoder.samples_needed
         asked_s = local_clock()
-        samples, stamps = inlet.pull(needed, PULL_TIMEOUT_S, intake.expects_burst)
+        samples, stamps = inlet.pull(needed, PULL_TIMEOUT_S, reader.expects_burst)
         arrival_s = local_clock()
-        intake.note_pull(arrival_s - asked_s)
+        reader.note_pull(arrival_s - asked_s)
         self.feed(samples, stamps, arrival_s)
-        self._markers.clock_offset_s = intake.synchronise(inlet, arrival_s)
+        self._markers.clock_offset_s = reader.synchronise(inlet, arrival_s)
 
     # From samples to messages. Nothing here touches LSL, so tests can call it with a clock of their own.
 
+    def idle(self, now_s: float) -> None:
+        """One round with no stream."""
+        self.empty_queue()
+        self._look_at_search()
+        self.session.on_silence(now_s)
+        self.sessions.retry_saves(now_s)
+
     def connect(self, connection: Connection, now_s: float) -> StreamReader:
-        setup_before = self.setup
-        self._engine.connect(connection)
-        if self.setup is not setup_before:
-            self._began()
-        self._intake = intake = StreamReader(connection, self.settings.units, now_s)
+        self.sessions.connect(connection)
+        self._reader = reader = StreamReader(connection, self.session.settings.units, now_s)
         self._came_round_s = monotonic()
-        self.metrics.connections += 1
+        self.counters.connections += 1
         self._markers.connected(connection)
-        self.outputs.connected(connection)
-        self._report()
-        return intake
+        self._announce_electrodes(list(connection.eeg))
+        self._catch_up()
+        return reader
 
     def feed(self, samples: Floats, stamps: Floats, arrival_s: float) -> None:
-        """Take what one pull gave, which may be nothing: (n, columns), and the sender's (n,) timestamps."""
-        assert self._intake is not None
+        """Takes what one pull gave, which may be nothing: (n, columns), and the sender's (n,) timestamps."""
         received_s = perf_counter()
-        pieces, fresh_from_s = self._intake.add(samples, stamps, arrival_s)
-        for piece in pieces:
-            if self.settings.alone:
-                self._decode(piece, fresh_from_s, received_s)
+        self.empty_queue()
+        reader = self._reader
+        if reader is None:  # a client has just chosen another stream
+            return
+        segments, fresh_from_s = reader.add(samples, stamps, arrival_s)
+        for segment in segments:
+            if self.session.settings.alone:
+                self._decode(segment, fresh_from_s, received_s)
                 continue
-            for part in piece.split(ceil(SIGNAL_PER_TURN_S * self._engine.decoder.rate_hz)):
-                with _TURNS.take():
+            for part in segment.split(ceil(SIGNAL_PER_TURN_S * self.session.decoder.rate_hz)):
+                with _SCHEDULER.take():
                     self._decode(part, fresh_from_s, received_s)
-        if self._intake.stalled:  # a trial that ends in the silence still gets its decision
-            self._results.pass_time(arrival_s)
+        if reader.stalled:
+            self.session.on_silence(arrival_s)
         self._report()
+        self.sessions.retry_saves(arrival_s)
 
     def disconnect(self) -> None:
-        if self._intake is None:
+        if self._reader is None:
             return
-        if not self._must_look_again:  # or the decoder is already another stream's
-            for piece in self._intake.flush():
-                self._decode(piece, inf, perf_counter())
-        self._results.end_trials()
-        self._intake, self._reported = None, ()
+        for segment in self._reader.flush():
+            self._decode(segment, inf, perf_counter())
+        self.session.disconnect()
+        self._reader, self._reported = None, ()
 
-    def _decode(self, piece: Segment, fresh_from_s: float, received_s: float) -> None:
-        if piece.after_gap:
-            self._engine.restart_after_gap()
-            self.metrics.gaps += 1
-            self.outputs.gap()
+    def empty_queue(self) -> None:
+        self._came_round_s = monotonic()
+        while self._queue:
+            self._queue.popleft()()
+
+    def _decode(self, segment: Segment, fresh_from_s: float, received_s: float) -> None:
+        session = self.session
+        assert session.connection is not None
+        if segment.after_gap:
+            session.on_gap(segment.times_s.item(0))
+            self.counters.gaps += 1
             self._report()
-        self._markers.read_columns(piece.samples, piece.times_s)
-        decoder = self._engine.decoder
-        was_warm, decoder.keeps_windows = decoder.warm, self.outputs.wants_windows
-        predictions = decoder.push(piece.samples)
-        if predictions and not (was_warm and self.status["state"] == "live"):
+        for label, time_s, source in self._markers.read_columns(segment.samples, segment.times_s):
+            self.publisher.publish(marker_message(label, time_s))
+            session.on_marker(label, time_s, source)
+        was_live = session.decoder.warm and self.status["state"] == "live"
+        predictions = session.decoder.push(segment.samples)
+        if predictions and not was_live:
             self._report()  # clients hear `live` before the prediction that makes it so
-        self._results.send(piece, predictions, decoder, fresh_from_s, received_s)
-        decoder.settle()
+        session.on_decoded(segment, predictions, fresh_from_s, received_s)
+        if predictions and session.settings.alone and self.publisher.clients:
+            sleep(HAND_OVER_S)  # not in a group, where it would hold up the next headset's turn
+        self.counters.samples += len(segment.samples)
+        self.publisher.publish_samples(session.connection, segment)
+        session.after_segment(segment)
 
-    # Changes that were asked for, and telling of them.
+    def _answer(self, client: Client, request: Message) -> None:
+        with client.told_of_refusals():
+            self.requests.handlers[request["type"]](client, request)
+        self._catch_up()
 
-    def _change(self, settings: Settings) -> None:
-        keeps_stream = self._engine.keeps_stream(settings)
-        self._engine.change(settings, self._intake.connection if self._intake else None)
-        if not keeps_stream:
-            self._found, self._must_look_again = None, self._intake is not None
-            self._markers.close()  # or the last stream's cues would be taken for this one's
-            self._markers = Markers(settings, self.mark)
-        self._began()
+    def _catch_up(self) -> None:
+        """Brings the stream and the announced states in line with the current session."""
+        session, before = self.session, self._followed
+        if session is not before:
+            self._followed = session
+            self._finder.want(session.settings, session.model)
+            if not session.settings.has_same_stream(before.settings):
+                self._leave_stream()
+        self.sessions.catch_up()
+        self.requests.announce_choices()
+        if self._reader:
+            self._report()
 
-    def _began(self) -> None:
-        self._results.restart_trials(self.model.info, self.settings)
-        self._finder.want(self.settings, self.model)
-        self.outputs.began(self.setup)
-        self._announce_model()
+    def _leave_stream(self) -> None:
+        self._found, self._reader, self._reported = None, None, ()
+        self._markers.close()  # or the last stream's cues would be taken for the next one's
+        self._markers = MarkerSources(self.session.settings, self.on_marker)
+        self._set_status(unconnected_status("waiting", LOOKING))
 
-    def _swap(self, model: Model, made_for: Setup) -> None:
-        if made_for is not self.setup:
-            raise InputError("The person, the electrodes or the task changed meanwhile, so it is not used.")
-        self._engine.swap(model, self._intake.connection if self._intake else None)
-        self._announce_model()
-
-    def _continue_with(self, model: Model, instead_of: Model) -> bool:
-        continues = self.model is instead_of and self._engine.decoder.continues_with(model)
-        if continues and not instead_of.info.has_learned:  # there is now something to decode with
-            self._announce_model()
-        return continues
-
-    def _announce_model(self) -> None:
-        self.announce(self.setup.hello(self.model, self.settings.hop_s))
+    def _announce_electrodes(self, channels: Sequence[str]) -> None:
+        positions = {name: flat_position(name) for name in channels}
+        self.publisher.announce(Electrodes(positions=positions).model_dump())
 
     def _report(self) -> None:
         """Called for every chunk, so the words are put together only when the facts have changed."""
-        intake, decoder = self._intake, self._engine.decoder
-        assert intake is not None
-        self._results.note_baseline(decoder.baseline_left_s)
-        state = "stalled" if intake.stalled else "live" if decoder.warm else "warming"
-        facts = (state, decoder.channel_quality, decoder.bridged, intake.warnings)
+        reader, session = self._reader, self.session
+        assert reader is not None
+        session.announce_baseline()
+        decoder = session.decoder
+        state = "stalled" if reader.stalled else "live" if decoder.warm else "warming"
+        facts = (state, decoder.channel_quality, decoder.bridged, reader.warnings)
         if facts != self._reported:
             self._reported = facts
-            self._set_status(connected_status(state, intake, decoder, self._engine.warming_cause))
+            self._set_status(connected_status(state, reader, decoder, session.warming_cause))
 
     def _set_status(self, status: Message) -> None:
-        if "fault" in self.status:
-            status["fault"] = self.status["fault"]
-        if status != self.status:
-            self.announce(status)
+        fault = self.publisher.latest.get("status", {}).get("fault")
+        self.publisher.announce({**status, "fault": fault} if fault else status)

@@ -3,23 +3,25 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.decoding.windows import decode_pieces
-from bci_stream.live.status import describe_signal
-from bci_stream.recordings.events.cues import GO, Cue
-from bci_stream.recordings.events.labels import class_in_task
-from bci_stream.recordings.events.trials import meaning
+from bci_stream.live.messages.status import describe_signal
+from bci_stream.recordings.events.cues import Cue
+from bci_stream.recordings.events.labels import meaning
 from bci_stream.recordings.recording import Recording
-from bci_stream.trials.engine import CuedDecisions, TimedDecision
+from bci_stream.trials.engine import check_decide_after
 from bci_stream.trials.messages import (
     Message,
     command_message,
-    decision_message,
     hello_message,
     marker_message,
     prediction_message,
 )
+from bci_stream.trials.playback import play_recording
+
+if TYPE_CHECKING:
+    from bci_stream.people.recorded import RecordedSession
 
 
 def recording_messages(
@@ -29,34 +31,42 @@ def recording_messages(
     labels: dict[str, str],
     cues: Sequence[Cue] = (),
     decide_after_s: float | None = None,
+    session: "RecordedSession | None" = None,
 ) -> Iterator[Message]:
-    """In time order. `labels` maps event codes to classes. The task's cues and `go` get decisions."""
+    """In time order. `labels` maps event codes to classes. A `session` scores, learns and saves too."""
     events = sorted(recording.events, key=lambda event: event.onset_s)
     markers = deque(marker_message(meaning(event.label, labels), event.onset_s) for event in events)
-    info = decoder.model.info
-    asked = [cue for cue in cues if cue.label == GO or class_in_task(cue.label, info.classes)]
-    spans = [(cue.onset_s, cue.duration_s) for cue in asked]
-    decisions = CuedDecisions(info, spans, decide_after_s, [cue.onset_s for cue in cues])
-
-    def due_by(t: float, decided: list[TimedDecision]) -> list[Message]:
-        due = [decision_message(*each) for each in decided]
+    check_decide_after(decide_after_s)
+    steps = play_recording(
+        decoder,
+        recording,
+        cues,
+        session.on_trial if session else lambda trial: None,
+        decide_after_s=decide_after_s,
+        with_windows=session is not None and session.learning,
+    )
+    yield hello_message(decoder.model, device, decoder.hop_s)
+    reported = None
+    for t, prediction, due in steps:
+        if prediction is None and t < math.inf:
+            reported = None
+            yield _status("warming", decoder)
+            continue
         while markers and markers[0]["t"] <= t:
             due.append(markers.popleft())
-        return sorted(due, key=lambda message: message["t"])
-
-    yield hello_message(decoder.model, device, decoder.hop_s)
-    for piece in recording.pieces():
-        yield _status("warming", decoder)
-        reported = None
-        for t, prediction in decode_pieces(decoder, [piece]):
-            yield from due_by(t, decisions.hear(t, prediction))
-            if (decoder.channel_quality, decoder.bridged) != reported:
-                reported = decoder.channel_quality, decoder.bridged
-                yield _status("live", decoder)
-            yield prediction_message(prediction, t)
-            if prediction.command:
-                yield command_message(prediction.command, t)
-    yield from due_by(math.inf, decisions.finish(recording.duration_s))
+        yield from sorted(due, key=lambda message: message["t"])
+        if prediction is None:
+            break
+        if (decoder.channel_quality, decoder.bridged) != reported:
+            reported = decoder.channel_quality, decoder.bridged
+            yield _status("live", decoder)
+        yield prediction_message(prediction, t)
+        if prediction.command:
+            yield command_message(prediction.command, t)
+        if session:
+            session.on_prediction(t, prediction)
+    if session:
+        session.finish()
 
 
 def _status(state: str, decoder: Decoder) -> Message:

@@ -1,32 +1,263 @@
-"""What clients send: reading it, and answering what cannot be used."""
+"""What clients ask of a headset, and the `sitting` message that tells them what is and may be chosen."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from pydantic import ValidationError
-
+from bci_stream.devices.saving import placed_profile, save_profile
 from bci_stream.errors import InputError
-from bci_stream.live.hub import Client
+from bci_stream.files import printable
+from bci_stream.live import options
+from bci_stream.live.messages import page
+from bci_stream.live.messages.publisher import Client
+from bci_stream.live.protocols.calibration import GuidedCalibration
+from bci_stream.live.protocols.game import TargetGame
+from bci_stream.live.sessions import Sessions
+from bci_stream.live.settings import Settings
+from bci_stream.lsl.discovery import StreamDescription
+from bci_stream.lsl.fitting import names_electrodes
+from bci_stream.model.model import Model, load_shipped
+from bci_stream.people.documents import name_key
+from bci_stream.people.folder import Person
+from bci_stream.people.history import history, read_sessions
+from bci_stream.recordings.events.labels import task_classes
 from bci_stream.trials.messages import Message
 
+log = logging.getLogger(__name__)
 
-def parse_request(text: str | bytes) -> Message:
-    try:
-        message = json.loads(text)
-    except (ValueError, RecursionError):
-        message = None
-    if not isinstance(message, dict) or not isinstance(message.get("type"), str):
-        raise InputError('Send a JSON object with a "type".')
-    return message
+MOST_CLASSES = 8
 
 
-@contextmanager
-def refusals_sent_to(client: Client) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        client.send({"type": "error", "detail": str(error)})
-    except ValidationError as error:
-        faults = (f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors()[:3])
-        client.send({"type": "error", "detail": "; ".join(faults)})
+class Requests:
+    """Each request is carried out whole, on the headset's thread, before the next sample is decoded."""
+
+    def __init__(self, sessions: Sessions) -> None:
+        self.handlers: dict[str, Callable[[Client, Message], None]] = {
+            "choose": self._choose,
+            "place": self._place,
+            "ask_history": self._ask_history,
+            "take_baseline": lambda *_: sessions.current.decoder.take_baseline(),
+            "record": self._record,
+            "play": self._play,
+            "calibrate": self._calibrate,
+        }
+        self._sessions = sessions
+        self._publisher, settings = sessions.current.publisher, sessions.current.settings
+        self._given_model = settings.model  # by --model
+        self._stream_ids: list[str] = []
+        self._last_tasks: dict[str, str] = {}  # by person, since the service started
+        self._listed: tuple[object, list[str], list[page.ModelOffer]] = None, [], []
+        self._calibration: GuidedCalibration | None = None  # the latest, of any session
+        if settings.keys is not None:
+            self.handlers["pause_keys"] = self._pause_keys
+            self._publisher.announce(page.KeysState(paused=False, keys=settings.keys).model_dump())
+
+    def on_disconnect(self, client: Client) -> None:
+        running = self._sessions.current.running
+        if running and running.leader is client:
+            running.on_leader_left()
+
+    def on_search(self, streams: Sequence[StreamDescription]) -> None:
+        if self._sessions.current.settings.may_choose_stream:
+            offered = options.stream_options(streams)
+            self._stream_ids = [each.id for each in offered]
+            self._publisher.announce(page.Streams(streams=offered).model_dump())
+
+    def close(self) -> None:
+        if self._calibration and self._calibration.is_fitting:
+            self._calibration.abandon_fit()
+
+    def announce_choices(self, *, even_if_same: bool = False) -> None:
+        session = self._sessions.current
+        settings, model, task = session.settings, session.model, session.model.info.task
+        # The folders are listed again only when something in them may have changed.
+        occasion = [(each.number, each.keeper.version) for each in self._sessions.all]
+        if even_if_same or occasion != self._listed[0]:
+            self._listed = occasion, settings.people.names(), self._model_options()
+        columns = self._unnamed_columns()
+        state = page.Sitting(
+            session=session.number,
+            person=session.person.name if session.person else None,
+            people=self._listed[1],
+            task=task,
+            tasks=list(dict.fromkeys((*options.USUAL_TASKS, task))),
+            model=None if settings.prefers_own_model else session.personal.start.model.name,
+            models=self._listed[2],
+            about_model=options.about_model(model),
+            has_model=model.info.has_learned,
+            stream=settings.stream,
+            may_choose_stream=settings.may_choose_stream,
+            false_per_minute=settings.false_per_minute,
+            columns=columns,
+            sites=options.placeable_sites() if columns else {},
+        )
+        self._publisher.announce(state.model_dump(), even_if_same=even_if_same)
+
+    # Choosing who is decoded, and how.
+
+    def _choose(self, _: Client, request: Message) -> None:
+        try:
+            choice = page.Choose.model_validate(request)
+            chosen = choice.model_fields_set
+            if "model" in chosen and chosen & {"task", "stream", "person"}:
+                raise InputError(
+                    "Choose the model in a request of its own, after the person, task and stream."
+                )
+            if "model" in chosen:
+                self._choose_model(choice.model)
+            else:
+                self._choose_session(choice)
+            if "false_per_minute" in chosen:
+                self._sessions.current.set_false_rate(choice.false_per_minute)
+            if "learn" in chosen:
+                self._sessions.current.set_learning(choice.learn)
+        finally:
+            self.announce_choices(even_if_same=True)  # so that a page's menus go back after a refusal
+
+    def _choose_session(self, choice: page.Choose) -> None:
+        session, chosen = self._sessions.current, choice.model_fields_set
+        person, stream, task = session.person, session.settings.stream, session.model.info.task
+        if "task" in chosen:
+            task = _checked_task(choice.task)
+        if "stream" in chosen and choice.stream != stream:
+            stream = self._checked_stream(choice.stream)
+        if "person" in chosen:  # last, since it locks their folder
+            person = None if choice.person is None else self._sessions.open_person(choice.person)
+        if (person, stream, task) == (session.person, session.settings.stream, session.model.info.task):
+            return
+        given = self._given_model
+        if person is not session.person:
+            if session.person and given and given.info.calibrated:
+                given = None  # it was fitted to the person before
+            if person and "task" not in chosen:
+                task = self._last_task(person) or task
+        settings = replace(session.settings, person=person, stream=stream, task=task)
+        try:
+            self._sessions.change(_with_usual_model(settings, given))
+        finally:
+            self._sessions.release(person)  # only if the change was refused
+        self._given_model = given
+        if session.person:
+            self._last_tasks[name_key(session.person.name)] = session.model.info.task
+
+    def _last_task(self, person: Person) -> str | None:
+        earlier = [record.task for record in read_sessions(person).values()]
+        return self._last_tasks.get(name_key(person.name), earlier[-1] if earlier else None)
+
+    def _checked_stream(self, stream: str | None) -> str | None:
+        if not self._sessions.current.settings.may_choose_stream:
+            raise InputError("This headset's stream cannot be changed while the service runs.")
+        if stream is not None and stream not in self._stream_ids:
+            raise InputError(f"No stream '{printable(stream)}' is in reach. Choose one of `streams`.")
+        return stream
+
+    def _choose_model(self, model: str | int | None) -> None:
+        """Choosing the model that is in use changes nothing, so a double click does no harm."""
+        session = self._sessions.current
+        settings = replace(session.settings, task=session.model.info.task)
+        if model is not None and model not in (option.id for option in self._model_options()):
+            raise InputError(f"'{printable(str(model))}' is not on offer. Choose one of `sitting.models`.")
+        if model is None:
+            self._sessions.change(_with_usual_model(settings, self._given_model))
+        elif isinstance(model, str):
+            if settings.prefers_own_model or model != session.personal.start.model.name:
+                self._sessions.change(replace(settings, model=load_shipped(model), prefers_own_model=False))
+        elif session.person:
+            restored = session.person.models.numbered(model)
+            if not settings.prefers_own_model or restored.model.content != session.model.content:
+                self._sessions.change(replace(settings, model=None, prefers_own_model=True), restored)
+
+    def _model_options(self) -> list[page.ModelOffer]:
+        session = self._sessions.current
+        task = session.model.info.task
+        return options.model_options(session.person, session.profile, task) if session.has_cap else []
+
+    def _place(self, client: Client, request: Message) -> None:
+        place, columns, session = (
+            page.Place.model_validate(request),
+            self._unnamed_columns(),
+            self._sessions.current,
+        )
+        if not columns or session.connection is None:
+            raise InputError("Only the columns of a connected stream that names no electrodes can be placed.")
+        if len(place.sites) != len(columns):
+            raise InputError(f"Give a site, or null, for each of the stream's {len(columns)} columns.")
+        stream, settings = session.connection.stream, session.settings
+        profile = placed_profile(place.name, place.sites, stream.rate_hz, stream.name, stream.type)
+        path = save_profile(profile, settings.folder)
+        settings = replace(
+            settings,
+            task=session.model.info.task,
+            channel_names=None,
+            profile=settings.profile and profile,
+            placed=(profile, *settings.placed),
+        )
+        self._sessions.change(_with_usual_model(settings, None))
+        self._given_model = None  # it was for the columns as they were
+        log.warning(f"The columns' places are saved as {path}. It can be given to --device.")
+        client.send(page.Placed(file=str(path.resolve())).model_dump())
+
+    def _unnamed_columns(self) -> list[str]:
+        connection = self._sessions.current.connection
+        return (
+            [] if connection is None or names_electrodes(connection.stream.labels) else [*connection.columns]
+        )
+
+    # The other requests.
+
+    def _ask_history(self, client: Client, request: Message) -> None:
+        name, session = page.AskHistory.model_validate(request).person, self._sessions.current
+
+        def answer() -> None:
+            with client.told_of_refusals():
+                person = session.settings.people.find(name)
+                client.send(page.History(person=person.name, sittings=history(person)).model_dump())
+
+        session.submit(answer)  # behind the saves, so that the answer holds the latest trial
+
+    def _record(self, _: Client, request: Message) -> None:
+        self._sessions.current.recorders.set_on(page.Record.model_validate(request).on)
+
+    def _pause_keys(self, _: Client, request: Message) -> None:
+        paused = page.PauseKeys.model_validate(request).paused
+        self._publisher.announce({**self._publisher.latest["keys"], "paused": paused}, even_if_same=True)
+
+    def _play(self, client: Client, request: Message) -> None:
+        play, session = page.Play.model_validate(request), self._sessions.current
+        if play.on:
+            session.start(lambda: TargetGame(session, client, play.targets))
+        elif isinstance(session.running, TargetGame):
+            if session.running.leader is not client:
+                raise InputError("Another page is playing this game. Stop it there, or close that page.")
+            session.running.stop()
+
+    def _calibrate(self, client: Client, request: Message) -> None:
+        asked, session = page.Calibrate.model_validate(request), self._sessions.current
+        calibration = self._calibration
+        if asked.action == "start":
+            if calibration and calibration.is_fitting:
+                raise InputError("A calibration is being fitted. Try again in a few seconds.")
+            self._calibration = session.start(lambda: GuidedCalibration(session, client, asked))
+        elif calibration is None or not calibration.is_under_way:
+            raise InputError(f"There is no calibration to {asked.action}. Start one first.")
+        elif asked.action == "pause":
+            calibration.pause()
+        elif asked.action == "resume":
+            calibration.resume(client)
+        elif asked.action == "finish":
+            calibration.finish()
+        else:
+            calibration.stop()
+
+
+def _checked_task(task: str) -> str:
+    classes = task_classes(task)
+    if len(classes) > MOST_CLASSES:
+        raise InputError(f"That task has {len(classes)} classes. Give at most {MOST_CLASSES}.")
+    return "-".join(classes)
+
+
+def _with_usual_model(settings: Settings, given: Model | None) -> Settings:
+    """The person's latest, or else the model of --model if it suits the task, or else the population's."""
+    suits = given is not None and settings.task == given.info.task
+    return replace(settings, model=given if suits else None, prefers_own_model=True)

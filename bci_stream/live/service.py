@@ -21,10 +21,11 @@ _PAUSE_STEPS = 4
 JOINING_APART_S = 0.1
 STOP_WITHIN_S = 0.7
 CLOSE_WITHIN_S = 1.2
+SAVE_WITHIN_S = 10.0  # only a slow disk needs this long, and a person's last trials are worth the wait
 
 
 class Service:
-    """Decodes for the length of a `with` block. Leaving it raises InputError if a recording was cut short."""
+    """Decodes for the length of a `with` block. Leaving it raises InputError if anything was lost."""
 
     def __init__(self, headsets: Iterable[Headset]) -> None:
         self.headsets: list[Headset] = []
@@ -37,12 +38,11 @@ class Service:
             for headset in headsets:
                 self.headsets.append(headset)
         except BaseException:
-            self._close_outputs()  # or an empty recording would stand in the way of the next try
+            close_headsets(self.headsets)  # or an empty recording would stand in the way of the next try
             raise
         self._eeg_names = {headset.id: headset.id for headset in self.headsets}  # an id may be a source id
 
     def __enter__(self) -> Self:
-        self._within(CLOSE_WITHIN_S, lambda headset, left_s: headset.outputs.wait(left_s))
         for headset in self.headsets:
             headset.start()
         self._searcher.start()
@@ -50,12 +50,8 @@ class Service:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._stopping.set()
-        for headset in self.headsets:
-            headset.stop()
-        self._within(STOP_WITHIN_S, Headset.join)
-        self._close_outputs()
+        complaints = close_headsets(self.headsets)
         self._searcher.join(STOP_WITHIN_S)
-        complaints = [each for headset in self.headsets for each in headset.outputs.complaints]
         if complaints and not isinstance(error, Exception):
             raise InputError(" ".join(complaints))
 
@@ -75,21 +71,12 @@ class Service:
         if len(failures) == len(self.headsets):
             raise failures[0]
 
-    def _close_outputs(self) -> None:
-        for headset in self.headsets:
-            headset.outputs.close()
-        self._within(CLOSE_WITHIN_S, lambda headset, left_s: headset.outputs.wait(left_s))
-
-    def _within(self, timeout_s: float, wait_for: Callable[[Headset, float], object]) -> None:
-        deadline_s = monotonic() + timeout_s
-        for headset in self.headsets:
-            wait_for(headset, max(0.0, deadline_s - monotonic()))
-
     def _keep_searching(self) -> None:
         try:
             names, directory = None, Directory()
             while not self._stopping.is_set():
-                if names != (wanted := [headset.settings.stream for headset in self.headsets]):
+                wanted = [headset.session.settings.stream for headset in self.headsets]
+                if names != wanted:
                     names, directory = wanted, Directory(*wanted)
                 self._share_out(directory.search(), wanted)
                 for _ in range(_PAUSE_STEPS):
@@ -111,11 +98,11 @@ class Service:
         for headset, name in zip(self.headsets, wanted, strict=True):
             # Another's marker stream stays theirs even while their EEG is away.
             foreign = companions - {self._eeg_names[headset.id] + COMPANION_SUFFIX, headset.id}
-            foreign.discard(headset.settings.markers or "")
+            foreign.discard(headset.session.settings.markers or "")
             others = self._eeg_names.keys() - {headset.id}
-            its_own = [each for each in streams if each.name not in foreign and each.source_id not in others]
+            theirs = [each for each in streams if each.name not in foreign and each.source_id not in others]
             is_joining = any(name in (each.name, each.source_id) for each in new)
-            headset.see(Search(its_own, name))
+            headset.on_search(Search(theirs, name))
             if is_joining and headset is not self.headsets[-1]:
                 self._stopping.wait(JOINING_APART_S)
 
@@ -124,8 +111,35 @@ class Service:
             f"--stream names {stream.title} twice: by its name, and by its source id "
             f"'{printable(stream.source_id)}'. Give each headset once, by source id where names are shared."
         )
-        if not any(headset.metrics.connections for headset in self.headsets):
+        if not any(headset.counters.connections for headset in self.headsets):
             raise InputError(refusal)
         if refusal not in self._warned_of:  # others are being decoded, so the service goes on
             self._warned_of.add(refusal)
             log.warning(refusal)
+
+
+def close_headsets(headsets: Sequence[Headset]) -> list[str]:
+    """Ends every session, and waits for the disk. Gives a complaint for each thing that was not saved."""
+    for headset in headsets:
+        headset.stop()
+    left_s = _countdown(STOP_WITHIN_S)
+    for headset in headsets:
+        headset.join(left_s())
+    sinks = [sink for headset in headsets for sink in headset.publisher.sinks]
+    for sink in sinks:
+        sink.close()
+    left_s, complaints = _countdown(CLOSE_WITHIN_S), []
+    for headset in headsets:
+        complaints += headset.recorders.close(left_s())
+    for sink in sinks:
+        sink.wait(left_s())
+    left_s = _countdown(SAVE_WITHIN_S)
+    for headset in headsets:
+        complaints += headset.sessions.wait_until_saved(left_s())
+    return complaints
+
+
+def _countdown(seconds: float) -> Callable[[], float]:
+    """A function that gives how many of these seconds are left."""
+    deadline_s = monotonic() + seconds
+    return lambda: max(0.0, deadline_s - monotonic())

@@ -1,1 +1,1 @@
-"""What is kept for each person: models, recordings, and the scores of their sittings."""
+"""What is kept for each person: models, recordings, and the scores of their sessions."""

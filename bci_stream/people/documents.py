@@ -1,6 +1,6 @@
-"""The JSON files in a person's folder. Users may read them, and save them again from any editor.
+"""The JSON files in a person's folder, which users may edit, and the names of people and files.
 
-A person's name is any text. Its folder has a name of our own making, which is safe on every system.
+A person's name is any text. Their folder gets a name of our own making, which is safe on every system.
 """
 
 import hashlib

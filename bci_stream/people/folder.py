@@ -35,23 +35,23 @@ class _About(Document):
 
 
 class Person:
-    """Anyone may read a person's files. Only the one who got them from `People.open` may write."""
+    """Anyone may read a person's files. Writing needs the lock, which `People.open` takes."""
 
     def __init__(self, name: str, folder: Path) -> None:
         self.name, self.folder = name, folder
         self.models = ModelStore(folder / "models", name)
-        self.sittings = folder / "sittings"
+        self.sessions = folder / "sittings"
         self.recordings = folder / "recordings"
         self._held = ExitStack()
 
-    def take(self) -> None:
+    def lock(self) -> None:
         """Lock the folder, and make what it lacks. The system frees the lock however the process ends."""
         from filelock import FileLock, Timeout  # here, as it is slow to import
 
         try:
             self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)  # EEG is personal data
             self._held.enter_context(FileLock(self.folder / LOCK, timeout=0, thread_local=False))
-            for folder in (self.models.folder, self.sittings, self.recordings):
+            for folder in (self.models.folder, self.sessions, self.recordings):
                 folder.mkdir(exist_ok=True)
         except Timeout as error:
             raise InputError(
@@ -86,13 +86,14 @@ class People:
         self._told: set[Path] = set()
 
     def names(self) -> list[str]:
-        self._name_damaged(found := dict(self._read_all()))
+        found = dict(self._read_all())
+        self._name_damaged(found)
         return sorted({about.name for about in found.values() if isinstance(about, _About)}, key=name_key)
 
     def find(self, name: str) -> Person:
         """Someone who is here already, to read from."""
-        person, _ = self._locate(name)
-        if not person.folder.is_dir():
+        person, is_known = self._locate(name)
+        if not is_known:
             raise InputError(
                 f"There is nobody called '{person.name}' in {self.folder}. Found: {listing(self.names())}. "
                 "Check the name and the folder."
@@ -101,10 +102,10 @@ class People:
 
     def open(self, name: str) -> Person:
         """Someone to write to, added if they are new. They are locked until `close`."""
-        person, has_name = self._locate(name)
-        person.take()
+        person, is_known = self._locate(name)
+        person.lock()
         try:
-            if not has_name:
+            if not is_known:
                 write_document(person.folder / ABOUT, _About(name=person.name))
         except InputError:
             person.close()
@@ -112,24 +113,30 @@ class People:
         return person
 
     def _locate(self, name: str) -> tuple[Person, bool]:
-        """The person, and whether a folder states their name. A user may have renamed that folder."""
+        """The person, and whether they are known. Only `person.json` says whose a folder is."""
         key, found = name_key(name), dict(self._read_all())
-        for folder, about in found.items():
-            if isinstance(about, _About) and name_key(about.name) == key:
-                return Person(about.name, folder), True
+        matches = [
+            Person(about.name, folder)
+            for folder, about in found.items()
+            if isinstance(about, _About) and name_key(about.name) == key
+        ]
+        if len(matches) > 1:
+            raise InputError(
+                f"{len(matches)} folders in {self.folder} are named '{matches[0].name}': "
+                f"{listing(each.folder.name for each in matches)}. Give each its own name in its {ABOUT}."
+            )
+        if matches:
+            return matches[0], True
         stem = file_stem(key, key)
-        folders = (self.folder / f"{stem}{f'-{n}' if n > 1 else ''}" for n in count(1))
-        folder = next(each for each in folders if not isinstance(found.get(each), _About))
-        if isinstance(problem := found.get(folder), NewerFormatError):
+        problem = found.get(self.folder / stem)
+        if isinstance(problem, NewerFormatError):
             raise problem
-        if problem:
-            log.warning(f"{problem} It held only the name, so nothing is lost.")
-        else:  # a slip while renaming someone must not make them a new person without a word
-            self._name_damaged(found)
-        return Person(tidy_name(name), folder), False
+        self._name_damaged(found)  # a slip while renaming someone must not make a new person without a word
+        folders = (self.folder / f"{stem}{f'-{n}' if n > 1 else ''}" for n in count(1))
+        return Person(tidy_name(name), next(filter(_is_unused, folders))), False
 
     def _name_damaged(self, found: dict[Path, _About | InputError]) -> None:
-        """Each once, since a service lists the people after every trial."""
+        """Each only once, since a service lists the people again and again."""
         for folder, about in found.items():
             if isinstance(about, InputError) and folder not in self._told:
                 self._told.add(folder)
@@ -141,3 +148,10 @@ class People:
                 yield path.parent, read_document(path, _About)
             except InputError as error:
                 yield path.parent, error
+
+
+def _is_unused(folder: Path) -> bool:
+    """A folder with any file in it is somebody's, even if their name is damaged or missing."""
+    return not any(
+        path.is_file() and path.name != LOCK and path.suffix != ".part" for path in folder.rglob("*")
+    )

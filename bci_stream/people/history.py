@@ -1,47 +1,90 @@
-"""A person's sittings, as data and as tables."""
+"""A person's sessions: the record of each, and tables of them all."""
 
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, Field, NonNegativeFloat, NonNegativeInt
 
 from bci_stream.errors import InputError
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
-from bci_stream.people.documents import read_document
+from bci_stream.people.documents import Document, Fields, read_document
 from bci_stream.people.folder import Person
-from bci_stream.people.record import SittingRecord
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Kind = Literal["run", "predict", "calibrate"]
+
+
+class Rhythm(Fields):
+    """The power of one band at one electrode, as a geometric mean over seconds of good signal."""
+
+    channel: str
+    band: str
+    rest_uv2: NonNegativeFloat | None  # None where the session had too little idle time
+    # For each action: -0.3 is 30% less power than at rest, or, with no rest, than in all trials together.
+    change: dict[str, float]
+
+
+class SessionRecord(Document):
+    """The same fields are in the session's file, in `history --json` and on the page."""
+
+    started: AwareDatetime
+    kind: Kind
+    task: str
+    device: str
+    channels: tuple[str, ...]
+    source: str = ""  # the stream, or the files
+    learning: bool = False
+    started_from: str = ""  # the name of a model
+    kept_model: int | None = None  # the number of the model that the session left
+    seconds: NonNegativeFloat = 0.0
+    trials: NonNegativeInt = 0  # that were scored
+    accuracy: Share | None = None  # balanced, of decisions; for `calibrate`, of held-out windows
+    chance: tuple[Share, Share] | None = None  # guessing lands in this range 95% of the time
+    commands: NonNegativeInt = 0
+    idle_s: NonNegativeFloat = 0.0
+    false_commands: NonNegativeInt | None = None  # None with no cues, which alone tell when one was meant
+    false_per_minute: NonNegativeFloat | None = None
+    rhythms: tuple[Rhythm, ...] = ()
+    notes: tuple[str, ...] = ()
+
 
 log = logging.getLogger(__name__)
 
-Sittings = dict[int, SittingRecord]  # by number, oldest first
+Sessions = dict[int, SessionRecord]  # by number, oldest first
 
 
-def sitting_paths(person: Person) -> dict[int, Path]:
-    numbered = (path for path in person.sittings.glob("*.json") if path.stem.isdecimal())
+def session_paths(person: Person) -> dict[int, Path]:
+    numbered = (path for path in person.sessions.glob("*.json") if path.stem.isdecimal())
     return dict(sorted((int(path.stem), path) for path in numbered))
 
 
-def read_sittings(person: Person) -> Sittings:
-    sittings = {}
-    for count, path in sitting_paths(person).items():
+def next_session_path(person: Person) -> Path:
+    return person.sessions / f"{max(session_paths(person), default=0) + 1:04d}.json"
+
+
+def read_sessions(person: Person) -> Sessions:
+    sessions = {}
+    for count, path in session_paths(person).items():
         try:
-            sittings[count] = read_document(path, SittingRecord)
+            sessions[count] = read_document(path, SessionRecord)
         except InputError as error:
-            log.warning(f"{error} That sitting is left out.")
-    return sittings
+            log.warning(f"{error} That session is left out.")
+    return sessions
 
 
 def history(person: Person) -> list[dict[str, Any]]:
     """What `history --json` prints."""
     return [
         {"sitting": count, **record.model_dump(mode="json", exclude={"format"})}
-        for count, record in read_sittings(person).items()
+        for count, record in read_sessions(person).items()
     ]
 
 
-def sittings_table(sittings: Sittings) -> Table:
+def sessions_table(sessions: Sessions) -> Table:
     header = [
-        "Sitting",
+        "Session",
         "Started",
         "Kind",
         "Task",
@@ -65,19 +108,19 @@ def sittings_table(sittings: Sittings) -> Table:
             number(each.false_per_minute, 1),
             number(each.kept_model, 0),
         ]
-        for count, each in sittings.items()
+        for count, each in sessions.items()
     ]
     note = (
         "Accuracy is the mean of the classes' hit rates, in %, on trials that the model had not yet seen. "
         "Guessing lands in the range of chance 95% of the time. False commands are for each minute of idle "
-        "time. Model is the number of the model that the sitting saved."
+        "time. Model is the number of the model that the session saved."
     )
-    notes = [f"Sitting {count}: {text}" for count, each in sittings.items() for text in each.notes]
-    return Table("Sittings", header, rows, " ".join([note, *notes]), text_columns=4)
+    notes = [f"Session {count}: {text}" for count, each in sessions.items() for text in each.notes]
+    return Table("Sessions", header, rows, " ".join([note, *notes]), text_columns=4)
 
 
-def rhythms_table(sittings: Sittings, bands: Sequence[str]) -> Table | None:
-    found = [(count, each) for count, one in sittings.items() for each in one.rhythms if each.band in bands]
+def rhythms_table(sessions: Sessions, bands: Sequence[str]) -> Table | None:
+    found = [(count, each) for count, one in sessions.items() for each in one.rhythms if each.band in bands]
     actions = sorted({action for _, each in found for action in each.change})
     rows = [
         [
@@ -89,26 +132,27 @@ def rhythms_table(sittings: Sittings, bands: Sequence[str]) -> Table | None:
         for count, each in found
     ]
     note = (
-        "The power at rest, and its change during each cue. Imagining a hand lowers it over the opposite "
-        "side: C3 for the right hand, and C4 for the left. With no rest, the change is from the cues' mean."
+        "The power at rest, and its change during each cue. Imagining a hand lowers it (ERD) over the "
+        "opposite side: C3 for the right hand, and C4 for the left. With no rest, the change is from the "
+        "cues' mean."
     )
-    header = ["Sitting", "Rhythm", "Rest, µV²", *actions]
-    return Table("Rhythms", header, rows, note, text_columns=2) if rows else None
+    header = ["Session", "Rhythm", "Rest, µV²", *actions]
+    return Table("ERD and ERS", header, rows, note, text_columns=2) if rows else None
 
 
-def models_table(person: Person, sittings: Sittings) -> Table:
+def models_table(person: Person, sessions: Sessions) -> Table:
     versions = person.models.all_versions()
-    latest = {each.use: each.number for each in versions}
-    left_by = {each.kept_model: str(count) for count, each in sittings.items()}
+    latest = {each.use: each.number for each in versions if not each.is_tryout}
+    left_by = {each.kept_model: str(count) for count, each in sessions.items()}
     rows = [
         [
             str(each.number),
             f"{each.saved:%Y-%m-%d %H:%M}",
             left_by.get(each.number, "-"),
             each.path.name,
-            "latest" if latest[each.use] == each.number else "",
+            "tryout" if each.is_tryout else "latest" if latest[each.use] == each.number else "",
         ]
         for each in versions
     ]
     note = f"In {person.models.folder}. To go back to one: bci-stream history NAME --restore MODEL."
-    return Table("Models", ["Model", "Saved", "Sitting", "File", ""], rows, note, text_columns=5)
+    return Table("Models", ["Model", "Saved", "Session", "File", ""], rows, note, text_columns=5)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,16 +16,18 @@ from bci_stream.errors import InputError
 from bci_stream.files import listing
 from bci_stream.model.model import Model
 from bci_stream.people.documents import file_stem
-from bci_stream.people.model_file import read_checked_model, write_model
+from bci_stream.people.model_files import read_checked_model, read_memory, write_memory, write_model
 
-if TYPE_CHECKING:  # memories are read and written only on demand, so a plain service starts without `onnx`
+if TYPE_CHECKING:
     from bci_stream.adaptation.feature_set import ReplayBuffer
 
 log = logging.getLogger(__name__)
 
 # For each task and set of electrodes: the newest ten models, and every tenth of the hundred before them.
 KEPT_NEWEST, KEPT_EVERY, KEPT_OLDER = 10, 10, 10
-_FILE_NAME = re.compile(r"(?P<number>[0-9]+)-(?P<use>.+-[0-9a-f]{8})-(?P<place>[0-9]+)\.onnx")
+_FILE_NAME = re.compile(
+    r"(?P<number>[0-9]+)-(?P<use>.+-[0-9a-f]{8})-(?P<place>[0-9]+)(?P<tryout>-tryout)?\.onnx"
+)
 
 
 class Version(NamedTuple):
@@ -32,6 +35,7 @@ class Version(NamedTuple):
     use: str  # stands for the task and the electrodes
     place: int  # among those for this use
     path: Path
+    is_tryout: bool = False  # learned on another starting model, and not the person's latest
 
     @property
     def memory_path(self) -> Path:
@@ -40,6 +44,11 @@ class Version(NamedTuple):
     @property
     def saved(self) -> datetime:
         return datetime.fromtimestamp(self.path.stat().st_mtime).astimezone()
+
+
+class Start(NamedTuple):
+    model: Model
+    version: Version | None = None  # None for a model that is not one of the person's
 
 
 class ModelStore:
@@ -51,7 +60,7 @@ class ModelStore:
         """Oldest first."""
         named = ((_FILE_NAME.fullmatch(path.name), path) for path in self.folder.glob("*.onnx"))
         return sorted(
-            Version(int(name["number"]), name["use"], int(name["place"]), path)
+            Version(int(name["number"]), name["use"], int(name["place"]), path, bool(name["tryout"]))
             for name, path in named
             if name
         )
@@ -59,61 +68,86 @@ class ModelStore:
     def versions(self, profile: Profile, task: str) -> list[Version]:
         return [each for each in self.all_versions() if each.use == _use(profile, task)]
 
-    def starting_model(self, profile: Profile, chosen: Model, *, given: bool = False) -> Model:
+    def starting_model(self, profile: Profile, chosen: Model, *, given: bool = False) -> Start:
         """The person's latest for this headset and the task of `chosen`, or else `chosen`.
 
-        A model that the user has `given` gives way only to one that grew out of it.
+        A model that the user has `given` gives way only to a model that grew out of it.
         """
         task = chosen.info.task
-        version, latest = next(self._good_models(profile, task), (None, None))
-        if version is None or latest is None:
-            if others := {each.use for each in self.all_versions()} - {_use(profile, task)}:
+        latest = self.latest(profile, task)
+        if latest is None:
+            others = {each.use for each in self.all_versions()} - {_use(profile, task)}
+            if others:
                 self._tell(
                     f"{self._person} has no model for {task} on these electrodes, so {chosen.name} is used. "
                     f"Their models for others are left as they are: {listing(sorted(others))}."
                 )
-            return chosen
-        memory = self._memory(version) if given else None
-        if given and not (memory and memory.base.content == chosen.content):
-            self._tell(f"{chosen.name} is used as asked. {self._person}'s own {version.path.name} is kept.")
-            return chosen
-        return latest
+            return Start(chosen)
+        if not given:
+            return latest
+        for own in chain([latest], self._good_models(profile, task, tryouts=True)):
+            if _grew_from(own.model, chosen):
+                return own
+        self._tell(
+            f"{chosen.name} is used as asked. {self._person}'s own {Path(latest.model.name).name} is kept."
+        )
+        return Start(chosen)
 
-    def is_latest(self, profile: Profile, model: Model) -> bool:
-        return self._version_of(profile, model) is not None
+    def latest(self, profile: Profile, task: str) -> Start | None:
+        return next(self._good_models(profile, task, tryouts=False), None)
 
-    def memory_of(self, profile: Profile, model: Model) -> "ReplayBuffer | None":
-        """The trials that `model` was fitted to, if it is the person's latest."""
-        version = self._version_of(profile, model)
-        return self._memory(version) if version else None
-
-    def save(
-        self, profile: Profile, model: Model, memory: "ReplayBuffer | None", replacing: Version | None = None
-    ) -> Version:
-        """As the newest for its task and this headset. A sitting keeps `replacing` its own version."""
-        if replacing and replacing not in self.all_versions()[-1:]:
-            replacing = None  # one has been restored since
-        return self._write(replacing or self._next(_use(profile, model.info.task)), model, memory)
-
-    def restore(self, number: int) -> Model:
-        """Make a copy of an earlier model, with the trials that it remembered, the newest.
-
-        Number 0 is the model that the newest one grew out of, with no trials.
-        """
+    def numbered(self, number: int) -> Start:
         versions = {each.number: each for each in self.all_versions()}
-        if number == 0 and versions and (memory := self._memory(newest := versions[max(versions)])):
-            return read_checked_model(self._write(self._next(newest.use), memory.base, None).path)
         if number not in versions:
             raise InputError(
                 f"{self._person} has no model {number}. Choose from: {listing(map(str, versions))}."
             )
-        old = versions[number]
-        copy = self._write(self._next(old.use), read_checked_model(old.path), self._memory(old))
+        return Start(read_checked_model(versions[number].path), versions[number])
+
+    def memory_of(self, version: Version | None) -> "ReplayBuffer | None":
+        """The trials that the model was fitted to."""
+        if version is None or not version.memory_path.exists():
+            return None
+        try:
+            return read_memory(version.memory_path)
+        except InputError as error:
+            self._tell(f"{error} Its model is still used, and new trials add to that.")
+            return None
+
+    def save(
+        self,
+        profile: Profile,
+        model: Model,
+        memory: "ReplayBuffer | None",
+        replacing: Version | None = None,
+        *,
+        is_tryout: bool = False,
+    ) -> Version:
+        """As the newest for its task and this headset. A session keeps `replacing` its own last version."""
+        if replacing and replacing in self.all_versions()[-1:] and replacing.is_tryout == is_tryout:
+            return self._write(replacing, model, memory)
+        return self._write(self._next(_use(profile, model.info.task), is_tryout), model, memory)
+
+    def restore(self, number: int) -> Model:
+        """Make a copy of an earlier model, with the trials that it remembered, the latest.
+
+        Number 0 is the model that the latest one grew out of, with no trials.
+        """
+        own = [each for each in self.all_versions() if not each.is_tryout]
+        memory = self.memory_of(own[-1]) if number == 0 and own else None
+        if memory:
+            copy = self._write(self._next(own[-1].use), memory.base, None)
+        else:
+            model, version = self.numbered(number)
+            assert version is not None
+            copy = self._write(self._next(version.use), model, self.memory_of(version))
         return read_checked_model(copy.path)
 
-    def _good_models(self, profile: Profile, task: str) -> Iterator[tuple[Version, Model]]:
+    def _good_models(self, profile: Profile, task: str, *, tryouts: bool) -> Iterator[Start]:
         """Newest first."""
         for version in reversed(self.versions(profile, task)):
+            if version.is_tryout != tryouts:
+                continue
             try:
                 model = read_checked_model(version.path)
             except InputError as error:
@@ -122,40 +156,29 @@ class ModelStore:
             channels = model.info.preprocessing.channels
             needed = set(map(canonical, set(channels) - set(bridgeable_absences(channels, profile.channels))))
             if model.info.task == task and needed <= _electrodes(profile):
-                yield version, model
+                yield Start(model, version)
             else:
                 self._tell(f"{version.path} is for another task or other electrodes, and is passed over.")
 
-    def _version_of(self, profile: Profile, model: Model) -> Version | None:
-        version, latest = next(self._good_models(profile, model.info.task), (None, None))
-        return version if latest and latest.content == model.content else None
-
-    def _memory(self, version: Version) -> "ReplayBuffer | None":
-        from bci_stream.people.memory_file import read_memory
-
-        try:
-            return read_memory(version.memory_path) if version.memory_path.exists() else None
-        except InputError as error:
-            self._tell(f"{error} Its model is still used, and new trials add to that.")
-            return None
-
-    def _next(self, use: str) -> Version:
+    def _next(self, use: str, is_tryout: bool = False) -> Version:
+        """Tryouts are counted apart, so that many of them never push out the person's own models."""
         versions = self.all_versions()
         number = 1 + max((each.number for each in versions), default=0)
-        place = 1 + max((each.place for each in versions if each.use == use), default=0)
-        return Version(number, use, place, self.folder / f"{number:04d}-{use}-{place}.onnx")
+        alike = [each for each in versions if (each.use, each.is_tryout) == (use, is_tryout)]
+        place = 1 + max((each.place for each in alike), default=0)
+        name = f"{number:04d}-{use}-{place}{'-tryout' * is_tryout}.onnx"
+        return Version(number, use, place, self.folder / name, is_tryout)
 
     def _write(self, version: Version, model: Model, memory: "ReplayBuffer | None") -> Version:
-        """The model goes last: a version exists once that does, and its trials are never behind it."""
-        from bci_stream.people.memory_file import write_memory
-
+        """The model goes last, so that a version which exists always has its trials."""
         if memory:
             write_memory(version.memory_path, memory)
         else:
             version.memory_path.unlink(missing_ok=True)  # of a version that was killed half written
         write_model(version.path, model)
         for old in self.all_versions():
-            if old.use == version.use and not _is_kept(old.place, version.place):
+            is_alike = (old.use, old.is_tryout) == (version.use, version.is_tryout)
+            if is_alike and not _is_kept(old.place, version.place):
                 with suppress(OSError):
                     old.memory_path.unlink(missing_ok=True)
                     old.path.unlink()
@@ -165,6 +188,18 @@ class ModelStore:
         if note not in self._told:
             self._told.add(note)
             log.warning(note)
+
+
+def _grew_from(model: Model, base: Model) -> bool:
+    """Adaptation only appends to a graph, so this needs nothing but the two models."""
+
+    def parts(of: Model) -> tuple[list[object], list[object]]:
+        graph = of.proto().graph
+        for tensor in graph.initializer:
+            tensor.name = ""  # adaptation renames some
+        return [(node.op_type, list(node.attribute)) for node in graph.node], list(graph.initializer)
+
+    return all(own[: len(theirs)] == theirs for own, theirs in zip(parts(model), parts(base), strict=True))
 
 
 def _is_kept(place: int, newest: int) -> bool:

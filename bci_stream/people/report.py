@@ -1,7 +1,4 @@
-"""A person's history as one HTML file, with no script and no link to anything else.
-
-The figures of a person's report. Each has the sittings along its foot.
-"""
+"""A person's history as one HTML file, with no script and no link to anything else."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,15 +6,15 @@ from matplotlib.ticker import MaxNLocator
 
 from bci_stream.evaluation.reports.page import ACCENT, CHANCE, FAINT, inline_png, plain_figure, render_page
 from bci_stream.people.folder import Person
-from bci_stream.people.history import Sittings, read_sittings, rhythms_table, sittings_table
+from bci_stream.people.history import Sessions, read_sessions, rhythms_table, sessions_table
 from bci_stream.people.rhythms import BANDS_HZ
 
 
-def draw_accuracy(sittings: Sittings) -> Figure | None:
-    scored = {n: (each.accuracy, each.chance) for n, each in sittings.items() if each.accuracy is not None}
+def draw_accuracy(sessions: Sessions) -> Figure | None:
+    scored = {n: (each.accuracy, each.chance) for n, each in sessions.items() if each.accuracy is not None}
     if not scored:
         return None
-    figure, axes = _by_sitting(sittings, "Balanced accuracy, %")
+    figure, axes = _by_session(sessions, "Balanced accuracy, %")
     chance = [(n, 100 * span[0], 100 * (span[1] - span[0])) for n, (_, span) in scored.items() if span]
     if chance:
         numbers, lows, heights = zip(*chance, strict=True)
@@ -29,27 +26,27 @@ def draw_accuracy(sittings: Sittings) -> Figure | None:
     return figure
 
 
-def draw_false_commands(sittings: Sittings) -> Figure | None:
-    rates = {n: each.false_per_minute for n, each in sittings.items() if each.false_per_minute is not None}
+def draw_false_commands(sessions: Sessions) -> Figure | None:
+    rates = {n: each.false_per_minute for n, each in sessions.items() if each.false_per_minute is not None}
     if not rates:
         return None
-    figure, axes = _by_sitting(sittings, "False commands a minute")
+    figure, axes = _by_session(sessions, "False commands a minute")
     axes.plot(list(rates), list(rates.values()), "o-", color=ACCENT, clip_on=False)
     axes.set_ylim(0, 1.1 * max(1, *rates.values()))
     return figure
 
 
-def draw_rhythm(sittings: Sittings, channel: str, band: str) -> Figure | None:
+def draw_rhythm(sessions: Sessions, channel: str, band: str) -> Figure | None:
     lines: dict[str, dict[int, float]] = {}
-    for count, sitting in sittings.items():
-        for rhythm in sitting.rhythms:
+    for count, session in sessions.items():
+        for rhythm in session.rhythms:
             for action, change in (
                 rhythm.change.items() if (rhythm.channel, rhythm.band) == (channel, band) else ()
             ):
                 lines.setdefault(action, {})[count] = 100 * change
     if not lines:
         return None
-    figure, axes = _by_sitting(sittings, "Change in power, %")
+    figure, axes = _by_session(sessions, "Change in power, %")
     axes.axhline(0, color=FAINT, linewidth=1)
     for action, changes in sorted(lines.items()):
         axes.plot(list(changes), list(changes.values()), "o-", label=action)
@@ -61,24 +58,26 @@ def draw_rhythm(sittings: Sittings, channel: str, band: str) -> Figure | None:
     return figure
 
 
-def _by_sitting(sittings: Sittings, quantity: str) -> tuple[Figure, Axes]:
+def _by_session(sessions: Sessions, quantity: str) -> tuple[Figure, Axes]:
     figure, axes = plain_figure(4.8, 2.8)
-    axes.set(xlabel="Sitting", ylabel=quantity, xlim=(min(sittings) - 0.5, max(sittings) + 0.5))
+    axes.set(xlabel="Session", ylabel=quantity, xlim=(min(sessions) - 0.5, max(sessions) + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure, axes
 
 
 def render_history(person: Person) -> str:
-    sittings = read_sittings(person)
+    sessions = read_sessions(person)
     tasks = {}
-    for task in dict.fromkeys(each.task for each in sittings.values()):  # their scores do not compare
-        own = {count: each for count, each in sittings.items() if each.task == task}
+    for task in dict.fromkeys(each.task for each in sessions.values()):  # their scores do not compare
+        own = {count: each for count, each in sessions.items() if each.task == task}
         figures = {
-            "Accuracy by sitting, against chance": draw_accuracy(own),
-            "False commands by sitting": draw_false_commands(own),
+            "Accuracy by session, against chance": draw_accuracy(own),
+            "False commands by session": draw_false_commands(own),
         }
         places = dict.fromkeys((each.channel, each.band) for one in own.values() for each in one.rhythms)
-        figures |= {f"The {band} rhythm at {name}": draw_rhythm(own, name, band) for name, band in places}
+        figures |= {
+            f"ERD of the {band} rhythm at {name}": draw_rhythm(own, name, band) for name, band in places
+        }
         tasks[task] = {title: inline_png(figure) for title, figure in figures.items() if figure}
-    tables = [sittings_table(sittings), rhythms_table(sittings, list(BANDS_HZ))] if sittings else []
+    tables = [sessions_table(sessions), rhythms_table(sessions, list(BANDS_HZ))] if sessions else []
     return render_page("people/report.html.jinja", name=person.name, tasks=tasks, tables=filter(None, tables))

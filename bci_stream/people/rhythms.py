@@ -1,16 +1,19 @@
-"""The power of the motor rhythms over each hand's cortex, from the signal as the headset gave it."""
+"""ERD and ERS: how the power of the motor rhythms over each hand's cortex changes during cues."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Sequence
 
 import numpy as np
 
-from bci_stream.arrays import Floats
+from bci_stream.arrays import Bools, Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import position
-from bci_stream.people.record import Rhythm
+from bci_stream.people.history import Rhythm
+from bci_stream.recordings.events.cues import ABORTED, GO
 from bci_stream.recordings.events.labels import REST
+from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.metrics import REACTION_S, is_idle
 
 BANDS_HZ = {"mu": (8, 13), "beta": (13, 30)}
 HANDS = ("C3", "C4")
@@ -20,68 +23,46 @@ USABLE_UV = (0.05, 100.0)  # the root mean square in those bands; beyond it lie 
 FEWEST_BLOCKS = 5
 
 
-class PowerMeter:
-    """Cuts a stream into seconds."""
+class RhythmMeter:
+    """Keeps each second's band powers, from the signal as the headset gave it."""
 
-    def __init__(self, columns: Sequence[str], rate_hz: float) -> None:
-        self.channels = _over_the_hands(columns)
-        self._columns = [list(columns).index(name) for name in self.channels]
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._log_powers: dict[tuple[str, str], tuple[array[float], array[float]]] = {}  # times and values
+        self._waiting: list[Floats] = []
+
+    def connected(self, columns: Sequence[str], rate_hz: float) -> None:
+        names = _over_the_hands(columns)
+        self._channels = [canonical(name) for name in names]
+        self._columns = [list(columns).index(name) for name in names]
         self._length = round(BLOCK_S * rate_hz)
         hz, taper = np.fft.rfftfreq(self._length, 1 / rate_hz), np.hanning(self._length)
         self._taper = (taper * np.sqrt(2 / self._length / (taper @ taper)))[:, None]
         self._bands = np.array([(low <= hz) & (hz < high) for low, high in BANDS_HZ.values()], float)
-        self.restart()
+        self.gap()
 
-    def restart(self) -> None:
-        """Call after a gap."""
-        self._waiting: list[Floats] = []
+    def gap(self) -> None:
+        self._waiting = []
 
-    def push(
-        self, samples_uv: Floats, times_s: Floats
-    ) -> Iterator[tuple[float, dict[tuple[str, str], float]]]:
-        """For each second that is complete: when it ended, and the log power by channel and band."""
+    def add(self, samples_uv: Floats, times_s: Floats) -> None:
         earlier = sum(map(len, self._waiting))
         self._waiting.append(samples_uv)
         if earlier + len(samples_uv) < self._length:
             return
         joined = np.concatenate(self._waiting)
-        signal = joined[:, self._columns].astype(float)
         self._waiting = [joined[len(joined) - len(joined) % self._length :]]
+        signal = joined[:, self._columns].astype(float)
         for end in range(self._length, len(signal) + 1, self._length):
-            yield float(times_s[end - earlier - 1]), self._log_powers(signal[end - self._length : end])
+            self._add_block(signal[end - self._length : end], float(times_s[end - earlier - 1]))
 
-    def _log_powers(self, block: Floats) -> dict[tuple[str, str], float]:
-        with np.errstate(all="ignore"):  # missing samples give NaN, which is not usable
-            powers = (
-                self._bands @ np.abs(np.fft.rfft((block - block.mean(axis=0)) * self._taper, axis=0)) ** 2
-            )
-        return {
-            (canonical(channel), band): math.log(power)
-            for channel, own in zip(self.channels, powers.T, strict=True)
-            if USABLE_UV[0] < math.sqrt(own.sum()) < USABLE_UV[1]
-            for band, power in zip(BANDS_HZ, own, strict=True)
-            if power > 0
-        }
-
-
-class RhythmTotals:
-    def __init__(self) -> None:
-        self._sums: defaultdict[tuple[str, str], defaultdict[str, float]] = defaultdict(
-            lambda: defaultdict(float)
-        )
-        self._counts: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-
-    def add(self, state: str, log_powers: dict[tuple[str, str], float]) -> None:
-        """`state` is an action, or rest."""
-        for place, value in log_powers.items():
-            self._sums[place][state] += value
-            self._counts[place][state] += 1
-
-    def rhythms(self) -> tuple[Rhythm, ...]:
+    def rhythms(self, cues: Sequence[Trial]) -> tuple[Rhythm, ...]:
         found = []
-        for (channel, band), sums in self._sums.items():
-            counts = self._counts[channel, band]
-            means = {state: sums[state] / counts[state] for state in sums if counts[state] >= FEWEST_BLOCKS}
+        for (channel, band), (ends_s, values) in self._log_powers.items():
+            means = {
+                state: float(np.array(values)[blocks].mean())
+                for state, blocks in _blocks_by_state(np.array(ends_s), cues).items()
+                if blocks.sum() >= FEWEST_BLOCKS
+            }
             rest = means.pop(REST, None)
             if rest is None and len(means) < 2:
                 continue
@@ -91,10 +72,36 @@ class RhythmTotals:
             found.append(Rhythm(channel=channel, band=band, rest_uv2=rest_uv2, change=change))
         return tuple(sorted(found, key=lambda each: (each.band != "mu", each.channel)))
 
+    def _add_block(self, block: Floats, end_s: float) -> None:
+        self.seconds += BLOCK_S
+        with np.errstate(all="ignore"):  # missing samples give NaN, which is not usable
+            spectrum = np.fft.rfft((block - block.mean(axis=0)) * self._taper, axis=0)
+            powers = self._bands @ np.abs(spectrum) ** 2
+        for channel, band_powers in zip(self._channels, powers.T, strict=True):
+            if not (USABLE_UV[0] < math.sqrt(band_powers.sum()) < USABLE_UV[1] and band_powers.all()):
+                continue
+            for band, power in zip(BANDS_HZ, band_powers, strict=True):
+                ends_s, values = self._log_powers.setdefault((channel, band), (array("d"), array("d")))
+                ends_s.append(end_s)
+                values.append(math.log(power))
+
+
+def _blocks_by_state(ends_s: Floats, cues: Sequence[Trial]) -> dict[str, Bools]:
+    """Which seconds lie wholly in idle time, and which wholly in a cue of each action."""
+    states = {REST: is_idle(ends_s - BLOCK_S, cues) & is_idle(ends_s, cues)}
+    for label in {cue.label for cue in cues} - {REST, GO, ABORTED}:
+        own = [cue for cue in cues if cue.label == label and cue.duration_s >= REACTION_S + BLOCK_S]
+        begun = np.searchsorted(
+            sorted(cue.onset_s + REACTION_S + BLOCK_S for cue in own), ends_s, side="right"
+        )
+        states[label] = begun > np.searchsorted(sorted(cue.stop_s for cue in own), ends_s, side="left")
+    return states
+
 
 def _over_the_hands(columns: Sequence[str]) -> list[str]:
     """C3 and C4, or the nearest that the cap has."""
-    placed = {name: place for name in columns if (place := position(canonical(name)))}
+    places = {name: position(canonical(name)) for name in columns}
+    placed = {name: place for name, place in places.items() if place}
     nearest = []
     for hand in HANDS:
         distances = {name: math.dist(place, position(hand) or ()) for name, place in placed.items()}

@@ -1,77 +1,193 @@
-"""When each cued trial is decided. `run`, `predict` and `evaluate` share this, and so agree."""
+"""Cues and predictions into trials. `run`, `predict` and `evaluate` all drive this, and so agree."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 from bci_stream.decoding.decoder import Prediction
+from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.errors import InputError
 from bci_stream.model.info import ModelInfo
+from bci_stream.recordings.events.cues import ABORTED, GO, is_cut_short
+from bci_stream.recordings.events.labels import class_in_task
+from bci_stream.recordings.events.trials import Trial
 from bci_stream.trials.decisions import SAME_TIME_S, Decider, Decision
+from bci_stream.trials.messages import Message, decision_message, marker_message
+
+WINDOW_SPACING_S = 0.45  # at least, between the windows that are held for online adaptation
+WINDOWS_HELD_S = 30.0
+
+TimedWindow: TypeAlias = tuple[float, LazyWindow]
 
 
-class TimedDecision(NamedTuple):
-    decision: Decision
-    cue_t: float
-    t: float  # when it was due
+class CuedTrial(NamedTuple):
+    """A cue that has ended. One that was cut short has the label `ABORTED`, and asks for no class."""
+
+    cue: Trial
+    asked: str | None  # the class of the task that the cue stands for
+    decision: Decision | None  # None if the cue gets none, or if there was no model
+    windows: tuple[TimedWindow, ...] = ()  # the good ones since the cue before, to learn from
 
 
-class CuedDecisions:
-    """A cue is decided when it ends. With `decide_after_s`, that long after it, or at the next cue if sooner.
+@dataclass
+class _Pending:
+    onset_s: float
+    label: str
+    stop_s: float = math.inf  # until the cue's end is known
+    due_s: float = math.inf  # of the decision
+    needs_decision: bool = False
+    decision: Decision | None = None
 
-    It is never told a cue's class. A file's cues are given beforehand, and a stream's as they come.
+
+class TrialEngine:
+    """Decides each cue when it ends, or `decide_after_s` after its onset, or at the next cue if sooner.
+
+    `send` gets the `cue`, `decision` and `trial` messages, and an `aborted` marker for each cue that the
+    engine cuts short. `on_trial` gets every cue once it has ended and been decided. The engine's only clock
+    is the times that it is given.
     """
 
     def __init__(
         self,
         info: ModelInfo,
-        cues: Iterable[tuple[float, float]] = (),
-        decide_after_s: float | None = None,
-        other_onsets_s: Iterable[float] = (),
+        decide_after_s: float | None,
+        send: Callable[[Message], None],
+        on_trial: Callable[[CuedTrial], None],
     ) -> None:
-        """`cues` are (onset, duration). `other_onsets_s` are those of cues that get no decision."""
         check_decide_after(decide_after_s)
-        self._decider, self._decide_after_s = Decider(info), decide_after_s
-        self._due_s: dict[float, float] = {}  # by onset, in order
-        durations_s: dict[float, float | None] = {**dict.fromkeys(other_onsets_s), **dict(cues)}
-        for onset_s, duration_s in sorted(durations_s.items()):
-            self.cue_began(onset_s, is_asked=duration_s is not None)
-            self.cue_ended(onset_s, onset_s + (duration_s or 0))
+        self.has_model = info.has_learned  # the owner sets this when a first model is put in
+        self.signal_s = -math.inf  # the time of the newest sample
+        self._classes, self._decider = info.classes, Decider(info)
+        self._decide_after_s, self._send, self._on_trial = decide_after_s, send, on_trial
+        self._pending: deque[_Pending] = deque()
+        self._windows: deque[TimedWindow] = deque()
+        self._newest_window_s = -math.inf
 
-    def cue_began(self, onset_s: float, *, is_asked: bool) -> None:
-        """Only a cue that `is_asked` gets a decision. Saying it again for the same onset corrects it."""
-        self._due_s.pop(onset_s, None)
-        if (last_s := next(reversed(self._due_s), math.inf)) < onset_s:
-            self._due_s[last_s] = min(self._due_s[last_s], onset_s)
-        if is_asked:
-            self._due_s[onset_s] = onset_s + (self._decide_after_s or math.inf)
+    def begin_cue(self, onset_s: float, label: str) -> None:
+        """Saying this again for the open cue's onset corrects its label."""
+        if self._open_cue() and self._pending[-1].onset_s == onset_s:
+            self._pending.pop()
+        self.abort_cue()
+        if self._pending and self._pending[-1].onset_s < onset_s:
+            self._pending[-1].due_s = min(self._pending[-1].due_s, onset_s)
+        asked = class_in_task(label, self._classes) or (GO if label == GO else None)
+        due_s = onset_s + (self._decide_after_s or math.inf)
+        needs_decision = asked is not None or label == ABORTED
+        self._pending.append(_Pending(onset_s, label, due_s=due_s, needs_decision=needs_decision))
+        self._send({"type": "cue", "t": onset_s, "label": asked})
 
-    def cue_ended(self, onset_s: float, stop_s: float) -> None:
-        if self._decide_after_s is None and onset_s in self._due_s:
-            self._due_s[onset_s] = stop_s
+    def end_cue(self, stop_s: float, *, aborted: bool = False) -> None:
+        """Ends the open cue. `stop_s` may lie ahead, as it does for all of a file's cues."""
+        trial = self._open_cue()
+        if trial is None:
+            return
+        trial.stop_s = stop_s
+        if aborted:
+            trial.label = ABORTED
+        if aborted or self._decide_after_s is None:
+            trial.due_s = min(trial.due_s, stop_s)
 
-    def is_waiting(self, onset_s: float) -> bool:
-        return onset_s in self._due_s
+    def abort_cue(self) -> None:
+        """Cuts the open cue short at the newest sample, if there is one."""
+        trial = self._open_cue()
+        if trial is not None:
+            self._abort(trial)
 
-    def hear(self, t: float, prediction: Prediction) -> list[TimedDecision]:
-        """Takes the next prediction. Returns the decisions that are due by its time."""
-        before = self.due_by(t - 2 * SAME_TIME_S)  # or after a long gap, their windows would be forgotten
-        if prediction.label is not None:  # a blank model has no verdict
+    def on_prediction(self, t: float, prediction: Prediction, window: LazyWindow | None = None) -> None:
+        """Give `window`, the model's input, where the trials are to be learned from."""
+        self._decide_by(t - 2 * SAME_TIME_S)  # first, or after a long gap their predictions are forgotten
+        if prediction.label is not None:
             self._decider.hear(t, prediction)
-        return before + self.due_by(t)
+        if window is not None and prediction.quality == "good":
+            self._hold(t, window)
+        self._decide_by(t)
 
-    def due_by(self, now_s: float) -> list[TimedDecision]:
-        """For when time passes with no prediction."""
-        due = []
-        while self._due_s and self._due_s[cue_t := next(iter(self._due_s))] <= now_s + SAME_TIME_S:
-            t = self._due_s.pop(cue_t)
-            due.append(TimedDecision(self._decider.decide(cue_t, t), cue_t, t))
-        return due
+    def on_signal(self, newest_s: float) -> None:
+        """The signal has come up to this time, and its predictions have been given."""
+        self.signal_s = max(self.signal_s, newest_s)
+        self._decide_by(self.signal_s)
+        self._complete_before(self.signal_s)
 
-    def finish(self, end_s: float = math.inf) -> list[TimedDecision]:
-        """The decisions that remain when the signal ends."""
-        self._due_s = {cue_t: min(t, max(cue_t, end_s)) for cue_t, t in self._due_s.items()}
-        return self.due_by(math.inf)
+    def on_silence(self, now_s: float) -> None:
+        """No signal came between the newest sample and this time."""
+        for trial in self._pending:
+            if trial.stop_s <= now_s:
+                self._cut_at_signal_end(trial)
+        self._decide_by(now_s)
+        self._complete_before(now_s)
+
+    def finish(self) -> None:
+        """The signal has ended. The engine may be used again when it returns."""
+        self.abort_cue()
+        for trial in self._pending:
+            self._cut_at_signal_end(trial)
+            trial.due_s = min(trial.due_s, max(trial.onset_s, self.signal_s))
+        self._decide_by(math.inf)
+        self._complete_before(math.inf)
+
+    def _open_cue(self) -> _Pending | None:
+        return self._pending[-1] if self._pending and self._pending[-1].stop_s == math.inf else None
+
+    def _cut_at_signal_end(self, trial: _Pending) -> None:
+        covered_s = self.signal_s - trial.onset_s
+        if trial.label != ABORTED and is_cut_short(covered_s, trial.stop_s - trial.onset_s):
+            self._abort(trial)
+
+    def _abort(self, trial: _Pending) -> None:
+        trial.label = ABORTED
+        trial.stop_s = max(trial.onset_s, min(trial.stop_s, self.signal_s))
+        trial.due_s = min(trial.due_s, trial.stop_s)
+        self._send(marker_message(ABORTED, trial.stop_s))
+
+    def _hold(self, t: float, window: LazyWindow) -> None:
+        if t - self._newest_window_s >= WINDOW_SPACING_S:
+            self._newest_window_s = t
+            self._windows.append((t, window))
+            while self._windows[0][0] < t - WINDOWS_HELD_S:
+                self._windows.popleft()
+
+    def _decide_by(self, now_s: float) -> None:
+        for trial in self._pending:
+            if trial.onset_s > now_s:
+                break
+            if trial.needs_decision and trial.due_s <= now_s + SAME_TIME_S:
+                self._decide(trial)
+
+    def _decide(self, trial: _Pending) -> None:
+        """An aborted cue still gets a message, with no label, since a client may be waiting for one."""
+        aborted = trial.label == ABORTED and trial.due_s >= trial.stop_s
+        if aborted:
+            decision = Decision(None, dict.fromkeys(self._classes, 1 / len(self._classes)))
+        else:
+            decision = self._decider.decide(trial.onset_s, trial.due_s)
+        trial.needs_decision = False
+        trial.decision = decision if self.has_model else None
+        message = decision_message(decision, trial.onset_s, trial.due_s)
+        self._send({**message, "aborted": True} if aborted else message)
+
+    def _complete_before(self, now_s: float) -> None:
+        """A cue's class is first used here, after its decision has been sent."""
+        while self._pending and self._pending[0].stop_s < now_s and not self._pending[0].needs_decision:
+            trial = self._pending.popleft()
+            windows = []
+            while self._windows and self._windows[0][0] <= trial.stop_s + SAME_TIME_S:
+                windows.append(self._windows.popleft())
+            aborted, asked = trial.label == ABORTED, class_in_task(trial.label, self._classes)
+            decision = None if aborted else trial.decision
+            self._send(
+                {
+                    "type": "trial",
+                    "t": trial.stop_s,
+                    "cue_t": trial.onset_s,
+                    "label": asked,
+                    "decided": decision.label if decision else None,
+                    "aborted": aborted,
+                }
+            )
+            cue = Trial(trial.onset_s, trial.stop_s - trial.onset_s, trial.label)
+            self._on_trial(CuedTrial(cue, asked, decision, tuple(windows)))
 
 
 def check_decide_after(decide_after_s: float | None) -> None:

@@ -12,8 +12,8 @@ from pydantic.json_schema import models_json_schema
 from starlette.types import Receive, Scope, Send
 
 from bci_stream.errors import InputError
-from bci_stream.live.hub import Client, serialise
-from bci_stream.live.schemas import MESSAGES
+from bci_stream.live.messages.publisher import Client, serialise
+from bci_stream.live.messages.schemas import MESSAGES
 from bci_stream.live.service import Service
 from bci_stream.trials.messages import PROTOCOL
 from bci_stream.web.access import Access
@@ -98,15 +98,15 @@ async def _attend(websocket: WebSocket, service: Service) -> None:
         await websocket.send_denial_response(PlainTextResponse(f"{error}\n", 404))
         return
     await websocket.accept()
-    if sum(len(each.hub.clients) for each in service.headsets) >= MAX_CLIENTS:
+    if sum(len(each.publisher.clients) for each in service.headsets) >= MAX_CLIENTS:
         await websocket.close(_TRY_AGAIN_LATER, f"The limit of {MAX_CLIENTS} clients is reached.")
         return
-    line = QueuedTransport(websocket)
-    client, sending = Client(line), asyncio.create_task(line.keep_sending())
+    transport = QueuedTransport(websocket)
+    client, sending = Client(transport), asyncio.create_task(transport.keep_sending())
     try:
-        headset.hub.join(client)
-        async for text in line.requests():
-            headset.hear(client, text)
+        headset.publisher.join(client)
+        async for text in transport.requests():
+            headset.on_request(client, text)
     finally:
-        headset.part_with(client)
+        headset.on_disconnect(client)
         sending.cancel()

@@ -23,7 +23,8 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = HTTPConnection(scope)
-        if refusal := self._refusal(request):
+        refusal = self._refusal(request)
+        if refusal:
             await refusal(scope, receive, send)
             return
 
@@ -56,7 +57,8 @@ class Guard:
     def _add_headers(self, headers: MutableHeaders, request: HTTPConnection) -> None:
         for name, value in _HEADERS.items():
             headers.setdefault(name, value)
-        if origin := request.headers.get("origin"):
+        origin = request.headers.get("origin")
+        if origin:
             headers["access-control-allow-origin"] = origin
             headers.add_vary_header("Origin")
         token = self._access.token

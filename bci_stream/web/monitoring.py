@@ -1,7 +1,4 @@
-"""What /headsets says of each headset.
-
-What /metrics reports.
-"""
+"""What /metrics and /headsets report."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -12,8 +9,8 @@ from pydantic import BaseModel, Field
 
 from bci_stream.files import printable
 from bci_stream.live.headset import Headset
-from bci_stream.live.page_schemas import Calibration, RecordingState
-from bci_stream.live.schemas import Command, Prediction, State
+from bci_stream.live.messages.page import Calibration, RecordingState
+from bci_stream.live.messages.schemas import Command, Prediction, State
 
 
 class Report(Collector):
@@ -40,7 +37,7 @@ class Report(Collector):
 
 
 def _families(headset: Headset) -> Iterator[Metric]:
-    counts = headset.metrics
+    counts = headset.counters
     for name, text, value in (
         ("samples", "Samples received.", counts.samples),
         ("gaps", "Breaks in the signal that restarted the window.", counts.gaps),
@@ -50,11 +47,17 @@ def _families(headset: Headset) -> Iterator[Metric]:
         ("commands", "Commands sent.", counts.commands),
         ("decisions", "Decisions sent.", counts.decisions),
         ("connections", "Times that a stream was opened.", counts.connections),
-        ("dropped_messages", "Messages dropped for slow clients.", headset.hub.dropped),
-        ("dropped_output", "Chunks and messages dropped for blocked outputs.", headset.outputs.dropped),
+        ("dropped_messages", "Messages dropped for slow clients.", counts.dropped_messages),
+        (
+            "dropped_output",
+            "Chunks and messages dropped for blocked sinks.",
+            sum(sink.dropped for sink in headset.publisher.sinks),
+        ),
     ):
         yield CounterMetricFamily(f"bci_stream_{name}", text, value)
-    yield GaugeMetricFamily("bci_stream_clients", "WebSocket clients connected.", len(headset.hub.clients))
+    yield GaugeMetricFamily(
+        "bci_stream_clients", "WebSocket clients connected.", len(headset.publisher.clients)
+    )
     yield GaugeMetricFamily("bci_stream_live", "1 while the state is live.", int(headset.state == "live"))
     yield from counts.latency.collect()
 
@@ -78,7 +81,7 @@ class HeadsetSummary(BaseModel):
 
 
 def summarise(headset: Headset) -> dict[str, object]:
-    latest, status, state = headset.hub.latest, headset.status, headset.state
+    latest, status, state = headset.publisher.latest, headset.status, headset.state
     hangs = f"The decoder of '{printable(headset.id)}' does not answer. Restart the service if that lasts."
     return {
         "id": headset.id,
@@ -87,7 +90,7 @@ def summarise(headset: Headset) -> dict[str, object]:
         "person": latest.get("sitting", {}).get("person"),
         **{field: latest["hello"][field] for field in ("device", "model", "task", "classes")},
         "channels": status["channels"],
-        "clients": len(headset.hub.clients),
+        "clients": len(headset.publisher.clients),
         "prediction": latest.get("prediction") if state == "live" else None,
         **{kind: latest.get(kind) for kind in ("command", "calibration", "recording")},
         "simulated": "simulation" in latest,

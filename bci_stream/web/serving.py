@@ -1,11 +1,4 @@
-"""Running the service on uvicorn, and stopping it.
-
-Keeping the port open on Windows.
-
-There, asyncio's Proactor loop closes the listening socket for good when one accept fails, which a client
-causes by resetting its connection first (CPython issue 93821). The selector loop does not have that fault,
-but on Windows it cannot watch more than 512 sockets.
-"""
+"""Running the service on uvicorn, and stopping it."""
 
 import asyncio
 import gc
@@ -31,7 +24,12 @@ _ERROR_NETNAME_DELETED = 64  # how Windows reports that reset
 
 
 def survive_resets(loop: asyncio.AbstractEventLoop) -> None:
-    """Call before serving. It does nothing to a loop that has no proactor."""
+    """Keeps the port open on Windows. It does nothing to a loop that has no proactor.
+
+    The Proactor loop closes the listening socket for good when one accept fails, which a client causes by
+    resetting its connection first (CPython issue 93821). The selector loop does not have that fault, but on
+    Windows it cannot watch more than 512 sockets.
+    """
     proactor = getattr(loop, "_proactor", None)
     if proactor is None:
         return

@@ -1,7 +1,4 @@
-"""The way to one client, from any thread.
-
-The messages that wait for one slow client.
-"""
+"""The way to one WebSocket client, from any thread, with the messages that wait for a slow one."""
 
 import asyncio
 import threading
@@ -73,7 +70,7 @@ class QueuedTransport:
         with suppress(WebSocketDisconnect, RuntimeError, OSError):  # the route learns of it by reading
             while await self._filled.wait():
                 self._filled.clear()
-                while (text := self._next()) is not None:
+                for text in iter(self._next, None):
                     await self._websocket.send_text(text.decode())
 
     async def requests(self) -> AsyncIterator[str | bytes]:

@@ -14,11 +14,12 @@ from bci_stream.adaptation.calibration import calibrate
 from bci_stream.adaptation.choice import choose_model
 from bci_stream.adaptation.derived import derive_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.decoded import NO_LABEL, decode_run
+from bci_stream.evaluation.decoded import decode_run
 from bci_stream.evaluation.scores import score
 from bci_stream.model.model import load_model
 from bci_stream.recordings.datasets.runs import Run, Trial, fingerprint
 from bci_stream.recordings.simulator import simulate_recording
+from bci_stream.trials.metrics import NO_LABEL
 
 CHANNELS = load_profile("balert").channels
 POPULATION = "balert-left-right-cnn"

@@ -13,6 +13,7 @@ from bci_stream.errors import InputError
 from bci_stream.model.info import Feature
 from bci_stream.model.model import make_model
 from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.engine import CuedTrial
 from tests.people.made import CAP, HOP_S, MIRRORED, RATE_HZ, cued, population, relabelled, sit
 
 
@@ -93,12 +94,12 @@ def test_poor_signal_teaches_nothing(spoil):
         slice(*(round(RATE_HZ * (cue.onset_s + s)) for s in (1, 4))),
     )
     samples[during] = spoil(samples[during])
-    assert sit(replace(recording, samples_uv=samples))[0].learner.memory.trials == 7
+    assert sit(replace(recording, samples_uv=samples))[0].memory.trials == 7
 
 
 def test_it_learns_from_the_windows_that_the_decoder_gave_its_model():
     recording = cued(4)
-    _, space, rows, _ = sit(recording)[0].learner.memory
+    _, space, rows, *_ = sit(recording)[0].memory
     decoder = Decoder(population(), rate_hz=RATE_HZ, hop_s=HOP_S)
     decoder.keeps_windows = True
     given = np.array([decoder.windows[-1].values for _ in decode_pieces(decoder, recording.pieces())])
@@ -111,9 +112,11 @@ def test_old_trials_fade_and_nothing_grows_over_5000_trials():
     window = np.random.default_rng(0).normal(size=population().info.preprocessing.input_shape).astype("f4")
     sizes = []
     for trial in range(5000):
-        for step in range(1, 9):
-            learner.window(4 * trial + step / 2, window)
-        assert learner.remember(Trial(4 * trial, 4, ("left", "right")[trial % 2]))
+        label, windows = (
+            ("left", "right")[trial % 2],
+            [(4 * trial + step / 2, window) for step in range(1, 9)],
+        )
+        assert learner.remember(CuedTrial(Trial(4 * trial, 4, label), label, None, windows))
         if trial in (1000, 4999):
             sizes.append((len(learner.memory.rows), len(learner.refit().content) // 100))
     assert sizes[0] == sizes[1]

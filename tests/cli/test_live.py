@@ -149,13 +149,13 @@ def test_without_liblsl_only_the_commands_that_need_it_stop(cli, cap_csv, tmp_pa
     ("program", "unwanted"),
     [
         ("bci_stream.Decoder('bci2000-left-right-cnn')", {"onnx", "ml_dtypes"}),
-        ("import bci_stream.people.sitting, bci_stream.adaptation.temperature as t;"
+        ("import bci_stream.adaptation.online, bci_stream.adaptation.temperature as t;"
          "t.fit_temperature(np.eye(2), np.arange(2), np.arange(2))", set()),
     ],
     ids=["a shipped model", "learning"],
 )  # fmt: skip
 def test_serving_imports_nothing_heavy(program, unwanted):
-    code = f"import sys, numpy as np, bci_stream.web.serving, bci_stream.live.wiring; {program}"
+    code = f"import sys, numpy as np, bci_stream.web.serving, bci_stream.demo; {program}"
     listed = subprocess.check_output([sys.executable, "-c", f"{code}; print(*sys.modules)"], text=True)
     assert "fastapi" in listed.split()
     assert not {*listed.split()} & {"tensorflow", "scipy", "sklearn", "mne", "matplotlib", *unwanted}

@@ -7,10 +7,11 @@ import edfio
 import numpy as np
 
 from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.decoded import NO_LABEL, Decoded
+from bci_stream.evaluation.decoded import Decoded
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.recordings.datasets.runs import Run, Trial, fingerprint
 from bci_stream.recordings.simulator import simulate_recording
+from bci_stream.trials.metrics import NO_LABEL
 
 PROFILE = load_profile("balert")
 CLASSES = ("left", "right")

@@ -6,11 +6,11 @@ from sklearn import metrics
 
 from bci_stream.evaluation.commands import score_commands
 from bci_stream.evaluation.decoded import scored_delays_s
-from bci_stream.evaluation.scores import count_confusion, score, score_people, scores_from
+from bci_stream.evaluation.scores import score, score_people, scores_from
 from bci_stream.evaluation.summary import reliability, time_course
 from bci_stream.recordings.datasets.runs import Trial
 from bci_stream.training.data.splits import split_runs
-from bci_stream.trials.metrics import chance_range
+from bci_stream.trials.metrics import chance_range, count_confusion
 from tests.evaluation.cases import CLASSES, scripted
 
 REST_ACTIVE = ("rest", "active")

@@ -140,10 +140,10 @@ class Rig(ExitStack):
         super().__init__()
         self.name = unique()
 
-    def serve(self, access=None, outputs=(), profile=BALERT, model=None, **settings):
+    def serve(self, access=None, sinks=(), profile=BALERT, model=None, **settings):
         settings = {"stream": self.name, "markers": f"{self.name}-Markers", **settings}
         model = model or choose_model(profile, None, None)
-        self.served = live.Headset(Settings(profile, model, **settings), lambda _: outputs)
+        self.served = live.Headset(Settings(profile, model, **settings), lambda _: sinks)
         listener = self.enter_context(listen("127.0.0.1", 0))
         self.url = url_of(listener)
         self.running = self.enter_context(serving(Service([self.served]), listener, access))

@@ -6,9 +6,9 @@ from bci_stream.adaptation.choice import choose_model
 from bci_stream.devices.profile import load_profile
 from bci_stream.devices.saving import placed_profile
 from bci_stream.errors import InputError
+from bci_stream.live.headset import Headset
 from bci_stream.live.pipeline.finder import Finder
 from bci_stream.live.settings import Settings
-from bci_stream.live.setup import make_setup
 from bci_stream.people.folder import People
 from tests.live.rig import BALERT, Rig
 from tests.lsl.test_fitting import stream
@@ -21,9 +21,10 @@ PINS = tuple(f"A{number}" for number in range(1, 33))
 def found(*streams, **asked):
     """The connection and its model, or what stands in the way."""
     settings = Settings(**asked)
-    finder = Finder(settings, make_setup(settings, None).model)
+    headset = Headset(settings)
+    finder = Finder(settings, headset.session.model)
     connection = finder.find(streams, lambda _: None)
-    return (connection, make_setup(settings, connection.profile).model) if connection else finder.obstacle
+    return (connection, headset.sessions.session_for(connection).model) if connection else finder.obstacle
 
 
 @pytest.mark.parametrize(

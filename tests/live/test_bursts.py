@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from bci_stream.devices.profile import load_profile
-from bci_stream.live.outputs.console import Console
+from bci_stream.live.sinks.console import ConsoleSink
 from tests.live.bench import Bench
 from tests.live.rig import Rig
 
 
 class BurstyLink(Bench):
     def __init__(self):
-        super().__init__(lambda _: [Console()])
+        super().__init__(lambda _: [ConsoleSink()])
         self.connect()
         self.sampled_to_s = self.now_s
 

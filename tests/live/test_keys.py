@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bci_stream.errors import InputError
-from bci_stream.live.outputs.keys import KeysOut, parse_keys
+from bci_stream.live.sinks.keys import KeysSink, parse_keys
 from tests.live.bench import Bench
 from tests.live.desktop import Window, x_server
 from tests.live.rig import PATIENCE_S, Rig, stubborn_model, until
@@ -34,7 +34,8 @@ def window(display):
 def bench_with(keys, late_s=0.0):
     """Its model always says left."""
     bench = Bench(
-        lambda headset: [KeysOut(headset, parse_keys(keys), lambda: bench.now_s + late_s)],
+        lambda headset: [KeysSink(parse_keys(keys), ("left", "right"), lambda: bench.now_s + late_s)],
+        keys=parse_keys(keys),
         model=stubborn_model(),
     )
     bench.connect()
@@ -84,7 +85,7 @@ def test_no_key_is_pressed_on_poor_signal(window):
     with closing(bench_with("left=a")) as bench:
         bench.run(15, np.zeros_like)
         assert {each["quality"] for each in bench.client.of("prediction")} == {"poor"}
-        bench.headset.outputs.message({"type": "command", "t": bench.now_s, "label": "left"})
+        bench.headset.publisher.publish({"type": "command", "t": bench.now_s, "label": "left"})
     assert window.keys() == []
 
 
@@ -92,7 +93,7 @@ def test_no_key_is_pressed_late_or_during_a_calibration(window):
     with closing(bench_with("left=a", late_s=5)) as bench:
         run_to_a_command(bench)
     with closing(bench_with("left=a")) as bench:
-        bench.headset.announce({"type": "calibration", "state": "running"})
+        bench.headset.publisher.announce({"type": "calibration", "state": "running"})
         run_to_a_command(bench)
     assert window.keys() == []
 
@@ -115,7 +116,7 @@ def test_bad_keys(display, keys, message):
 def test_a_program_that_ends_in_the_middle_of_a_press_leaves_no_key_down(window):
     code = """
 import sys, threading
-from bci_stream.live.outputs import keyboard
+from bci_stream.live.sinks import keys as keyboard
 keyboard.HOLD_S = 0.6
 board = keyboard.Keyboard()
 threading.Thread(target=lambda: [board.tap(board.find("a")) for _ in range(999)], daemon=True).start()

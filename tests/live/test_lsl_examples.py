@@ -2,7 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from bci_stream.live.outputs.lsl_out import LslOut
+from bci_stream.live.sinks.lsl import LslSink
 from tests.live.rig import PATIENCE_S, Rig, stubborn_model
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -21,7 +21,7 @@ def decision(label, cue_s):
 
 def test_decisions_are_published():
     with Rig() as rig:
-        output = LslOut(rig.name)
+        output = LslSink(rig.name)
         inlet = rig.inlet(f"{rig.name}-Decisions")
         output.message(decision("left", 10.5))
         output.message(decision(None, 20.5))
@@ -31,7 +31,7 @@ def test_decisions_are_published():
 
 def test_the_lsl_client_prints_probabilities_and_commands():
     with Rig() as rig:
-        rig.serve(outputs=[LslOut(rig.name)], model=stubborn_model()).headset()
+        rig.serve(sinks=[LslSink(rig.name)], model=stubborn_model()).headset()
         command = [sys.executable, EXAMPLES / "lsl_client.py", rig.name]
         client = rig.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         rig.callback(client.kill)
@@ -41,7 +41,7 @@ def test_the_lsl_client_prints_probabilities_and_commands():
 
 def test_the_experiment_sends_cues_and_scores_the_decisions():
     with Rig() as rig:
-        rig.serve(outputs=[LslOut(rig.name)], model=stubborn_model(), markers=f"{rig.name}-Cues")
+        rig.serve(sinks=[LslSink(rig.name)], model=stubborn_model(), markers=f"{rig.name}-Cues")
         client = rig.client()
         rig.headset()
         command = [sys.executable, EXAMPLES / "cued_experiment.py", "2", rig.name]

@@ -1,12 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pylsl
 import pytest
 
 from bci_stream import read_recording
-from bci_stream.live.outputs.recording import Recorder
-from bci_stream.live.pipeline.markers import Markers
+from bci_stream.live.pipeline.markers import MarkerSources
 from bci_stream.live.settings import Settings
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection
@@ -39,25 +36,31 @@ def test_marker_streams_of_any_type_or_rate_are_followed():
     assert marker_streams([log, *rest], "amp", None) == [log]
 
 
-def test_what_is_passed_over_or_merged_is_said_once(caplog):
-    markers = Markers(Settings(None, None), lambda *_: None)
+def test_what_is_passed_over_is_said_once(caplog):
+    markers = MarkerSources(Settings(None, None), lambda *_: None)
     amp, keys = described("amp", "EEG", 256, "float32", 9), described("keys", "Input", 0, "int32")
     for _ in range(2):
         markers.follow([amp, keys], amp)
     assert caplog.text.count("Passed over 'keys'") == 1
-    for name in ("cues", "cues", "buttons", "buttons"):
-        markers._heard("1", pylsl.local_clock(), described(name, "Markers"))
-    assert caplog.text.count("Merging") == caplog.text.count("'cues', 'buttons'") == 1
-    markers._heard("1", pylsl.local_clock(), replace(described("cues", "Markers"), source_id="twin"))
-    assert "'cues' (twin)" in caplog.text
+
+
+def test_streams_that_are_merged_are_named_once(rig, caplog):
+    client = rig.serve(stream=unique(), markers=rig.name).client()
+    for source_id in ("first", "twin"):
+        outlet = pylsl.StreamOutlet(pylsl.StreamInfo(rig.name, UNFOLLOWED_TYPE, 1, 0, "string", source_id))
+        rig.callback(lambda kept=outlet: None)
+        assert outlet.wait_for_consumers(PATIENCE_S)
+        for _ in range(2):
+            outlet.push_sample([source_id])
+            client.next("marker", label=source_id)
+    assert caplog.text.count("Merging") == caplog.text.count("(twin)") == 1
 
 
 def test_a_column_that_is_plainly_the_trigger_is_preferred():
-    heard = []
-    markers = Markers(Settings(), lambda label, time_s, source: heard.append((label, source)))
+    markers = MarkerSources(Settings(), print)
     markers.connected(Connection(described("amp", "EEG"), ("C3", "lead_status", "Trigger"), {"C3": 0}))
-    markers.read_columns(np.repeat([[0, 0, 0], [0, 5, 7]], 50, axis=0), np.arange(100) / 100)
-    assert heard == [("7", "the column Trigger")]
+    heard = markers.read_columns(np.repeat([[0, 0, 0], [0, 5, 7]], 50, axis=0), np.arange(100) / 100)
+    assert list(heard) == [("7", 0.5, "the column Trigger")]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +93,7 @@ def test_a_burst_arrives_whole(rig):
 
 @pytest.mark.parametrize("idle", [0, 65280, 1 << 20])
 def test_codes_in_a_column_of_the_eeg_are_sent_and_recorded(tmp_path, idle, caplog):
-    bench = Bench(lambda headset: [Recorder(tmp_path / "a.xdf", headset.announce)])
+    bench = Bench(record=tmp_path / "a.xdf")
     columns = (*bench.profile.channels, "Status", "Trigger")
     stream = StreamDescription("bench", "EEG", 256, len(columns), "float32", labels=columns)
     bench.headset.connect(Connection(stream, columns, {name: i for i, name in enumerate(columns[:-2])}), 1000)

@@ -9,7 +9,7 @@ from pythonosc.dispatcher import Dispatcher
 from pythonosc.osc_server import BlockingOSCUDPServer
 
 from bci_stream.errors import InputError
-from bci_stream.live.outputs.osc import OscOut, Receiver, find_receiver
+from bci_stream.live.sinks.osc import OscSink, Receiver, find_receiver
 from tests.live.bench import Bench
 from tests.live.rig import Rig, stubborn_model, until
 
@@ -28,7 +28,7 @@ def server():
 
 
 def bench_with(receiver):
-    bench = Bench(lambda headset: [OscOut(receiver, "Zoë")], model=stubborn_model())
+    bench = Bench(lambda headset: [OscSink(receiver, "Zoë")], model=stubborn_model())
     bench.connect()
     return bench
 
@@ -38,7 +38,7 @@ def test_osc_carries_what_the_websocket_does(server):
         bench.run(8)
         bench.run(3, lambda samples: samples * np.nan)
         for label in ("right", None):
-            bench.headset.outputs.message({"type": "decision", "t": 2.0, "cue_t": 1.0, "label": label})
+            bench.headset.publisher.publish({"type": "decision", "t": 2.0, "cue_t": 1.0, "label": label})
     until(lambda: len(server.of("decision")) == 2)
     assert server.of("decision") == [["Zoë", "right"], ["Zoë", ""]]
     assert server.of("prediction") == [

@@ -8,7 +8,7 @@ import pytest
 import pyxdf
 
 from bci_stream import read_recording
-from bci_stream.live.outputs import recording
+from bci_stream.live.sinks import recorder
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import MarkerOutlet
 from bci_stream.model.model import load_model
@@ -19,7 +19,7 @@ from tests.live.rig import until
 
 
 def recording_bench(path):
-    return Bench(lambda headset: [recording.Recorder(path, headset.announce)])
+    return Bench(record=path)
 
 
 def streams_in(path):
@@ -125,10 +125,9 @@ def test_a_recording_that_was_cut_short_makes_the_exit_code_say_so(recorded):
 def test_a_disk_that_hangs_holds_nothing_up(tmp_path, monkeypatch):
     writing, released = threading.Event(), threading.Event()
     monkeypatch.setattr(XdfWriter, "flush", lambda _: writing.set() or released.wait())
-    monkeypatch.setattr(recording, "MOST_QUEUED", 50)
+    monkeypatch.setattr(recorder, "MOST_QUEUED", 50)
     bench = recording_bench(tmp_path / "a.xdf")
     assert writing.wait(PATIENCE_S)
-    monkeypatch.setattr(recording, "CLOSE_WITHIN_S", 0)
     bench.connect()
     bench.run(10)
     assert len(bench.client.of("prediction")) > 70
@@ -158,7 +157,7 @@ def test_models_are_made_from_a_recording(command, tmp_path, cli):
     bench.connect()
     for cue in ["rest", "left", "rest", "right"] * 6:
         bench.person.imagining = cue
-        bench.headset.mark(cue, bench.now_s)
+        bench.headset.on_marker(cue, bench.now_s)
         bench.run(2 if cue == "rest" else 4)
     assert bench.close() == []
     out = tmp_path / "a.onnx"

@@ -18,9 +18,8 @@ from bci_stream.cli import predict
 from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
 from bci_stream.live.headset import Headset
-from bci_stream.live.service import JOINING_APART_S, Service
+from bci_stream.live.service import Service
 from bci_stream.live.settings import Settings
-from bci_stream.lsl.discovery import Directory
 from bci_stream.lsl.outlets import MarkerOutlet
 from bci_stream.lsl.replay import Player
 from bci_stream.recordings.simulator import SimulatedPerson, simulate_recording
@@ -142,20 +141,7 @@ def test_a_refused_recording_leaves_no_other_behind(tmp_path, cli):
 
 def group(*names):
     model = choose_model(BALERT, None, None)
-    return Service(Headset(Settings(BALERT, model, name, alone=False), lambda _: []) for name in names)
-
-
-def test_headsets_that_are_found_together_are_opened_apart_and_only_once(rig, monkeypatch):
-    names, pauses_s = [unique() for _ in range(3)], []
-    for name in names:
-        rig.headset(name=name)
-    directory = Directory(*names)
-    streams = until(lambda: (found := directory.search()) and {*names} <= {s.name for s in found} and found)
-    service = group("absent", *names)
-    monkeypatch.setattr(service._stopping, "wait", pauses_s.append)
-    for _ in range(2):  # none has been started, so each still needs its stream, as a stalled one does
-        service._share_out(streams, ["absent", *names])
-    assert pauses_s == [JOINING_APART_S] * 2
+    return Service(Headset(Settings(BALERT, model, name, alone=False)) for name in names)
 
 
 def test_one_that_floods_hangs_crashes_or_does_not_fit_changes_nothing_for_another(rig, monkeypatch):
@@ -171,15 +157,15 @@ def test_one_that_floods_hangs_crashes_or_does_not_fit_changes_nothing_for_anoth
     monkeypatch.setattr(hanging, "feed", lambda *_: free.wait())
     monkeypatch.setattr(crashing, "feed", lambda *_: 1 / 0)
     with service:
-        until(lambda: steady.state == "live" and flooding.metrics.connections)
+        until(lambda: steady.state == "live" and flooding.counters.connections)
         minute = SimulatedPerson(BALERT.channels, 256).read(60 * 256).astype(np.float32)
         outlet.push_chunk(np.tile(minute, (4, 1)))
-        until(lambda: flooding.metrics.samples == 4 * len(minute) and hanging.state == "stalled")
-        windows = steady.metrics.windows
-        until(lambda: steady.metrics.windows > windows)
+        until(lambda: flooding.counters.samples == 4 * len(minute) and hanging.state == "stalled")
+        windows = steady.counters.windows
+        until(lambda: steady.counters.windows > windows)
         service.check()
         free.set()
-    assert (steady.metrics.gaps, steady.metrics.stale_windows, steady.metrics.connections) == (0, 0, 1)
+    assert (steady.counters.gaps, steady.counters.stale_windows, steady.counters.connections) == (0, 0, 1)
     assert (crashing.state, "division by zero" in crashing.status["detail"]) == ("lost", True)
     assert (unfit.state, "Missing channels" in unfit.status["detail"]) == ("waiting", True)
 
@@ -191,7 +177,7 @@ def test_the_markers_of_a_headset_that_is_away_go_to_nobody_else(rig):
     with group(rig.name, away) as service:
         assert ours.wait_for_consumer(PATIENCE_S)
         headset = service.headsets[0]
-        headset.hub.publish = lambda message, topic=None: seen.append(message)
+        headset.publisher.publish = seen.append
         until(lambda: headset.state == "live")
         theirs.push("theirs", pylsl.local_clock())
         ours.push("ours", pylsl.local_clock())

@@ -7,13 +7,11 @@ import numpy as np
 import pylsl
 import pytest
 
-from bci_stream.adaptation.choice import choose_model
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.devices.profile import load_profile
 from bci_stream.errors import InputError
-from bci_stream.live.outputs.lsl_out import LslOut
-from bci_stream.live.outputs.output import Output
-from bci_stream.live.schemas import MESSAGES
+from bci_stream.live.messages.schemas import MESSAGES
+from bci_stream.live.sinks.lsl import LslSink
+from bci_stream.live.sinks.sink import Sink
 from bci_stream.recordings.simulator import SimulatedPerson
 from tests.live.rig import BALERT, PATIENCE_S, Rig, stubborn_model, unique, until
 
@@ -26,17 +24,14 @@ def rig():
         yield rig
 
 
-class Keeper(Output):
-    connection, kept = None, np.empty((0, 9))
+class Keeper(Sink):
+    kept = np.empty((0, 9))
 
     def wants_samples(self):
         return True
 
-    def connected(self, connection):
-        self.connection = connection
-
-    def samples(self, samples, times_s):
-        self.kept = np.concatenate([self.kept, samples])
+    def samples(self, connection, segment):
+        self.kept = np.concatenate([self.kept, segment.samples])
 
 
 def assert_as_offline(predictions, model, samples, **source):
@@ -69,7 +64,7 @@ def test_an_outlet_that_starts_late_dies_and_returns_changed(rig):
     assert len(client.all("prediction")) == before
     predictions = client.predictions(3)
     assert_as_offline(
-        predictions, rig.served.model, np.concatenate(second.sent), rate_hz=500, channels=channels
+        predictions, rig.served.session.model, np.concatenate(second.sent), rate_hz=500, channels=channels
     )
     assert predictions[0]["seq"] > client.all("prediction")[before - 1]["seq"]
 
@@ -106,7 +101,7 @@ def test_a_recording_sent_at_once_is_decoded_whole_even_after_a_wait_or_as_its_o
     predictions = client.all("prediction")
     assert [each["seq"] for each in predictions] == list(range(len(predictions)))
     assert predictions[-1]["sample"] > len(samples) - 26
-    assert_as_offline(predictions, rig.served.model, samples)
+    assert_as_offline(predictions, rig.served.session.model, samples)
 
 
 def test_samples_that_the_link_held_up_bring_no_stale_decisions(rig):
@@ -127,11 +122,9 @@ def test_a_description_in_a_windows_code_page_is_read(rig):
         channel = channels.append_child("channel").append_child_value("label", label)
         pylsl.lib.lib.lsl_append_child_value(channel.e, b"unit", "µV".encode("cp1252"))
     outlet = pylsl.StreamOutlet(info)
-    told = Keeper()
-    rig.serve(outputs=[told]).client().next("status", state="warming")
-    until(lambda: told.connection)
+    rig.serve().client().next("status", state="warming")
     assert outlet.have_consumers()
-    assert set(told.connection.stream.units) == {"µV"}
+    assert set(rig.served.session.connection.stream.units) == {"µV"}
 
 
 def test_an_outlet_that_hangs_is_left_for_its_successor(rig):
@@ -156,7 +149,7 @@ def test_odd_timestamps_lose_nothing(rig):
         headset.stamp = stamp
         assert abs(client.predictions(5)[-1]["t"] - pylsl.local_clock()) < 10
     assert rig.metric("gaps_total") == 0
-    assert_as_offline(client.all("prediction"), rig.served.model, np.concatenate(headset.sent))
+    assert_as_offline(client.all("prediction"), rig.served.session.model, np.concatenate(headset.sent))
 
 
 def test_a_wrong_rate_is_named_and_a_slightly_wrong_one_is_not(rig):
@@ -192,7 +185,7 @@ def test_labels_units_and_formats(rig, options, settings, to_microvolts, warning
     assert warning in status["detail"] if warning else status["warnings"] == []
     predictions = client.predictions(2)
     assert_as_offline(
-        predictions, rig.served.model, np.concatenate(headset.sent).astype(float) * to_microvolts
+        predictions, rig.served.session.model, np.concatenate(headset.sent).astype(float) * to_microvolts
     )
 
 
@@ -266,10 +259,7 @@ def test_a_new_model_keeps_clients_and_counts(rig):
     rig.headset()
     client = rig.serve().client()
     client.next("prediction")
-    with pytest.raises(InputError, match="Missing channels"):
-        emotiv = choose_model(load_profile("emotiv"), None, None)
-        rig.served.swap_model(emotiv, rig.served.setup).result(PATIENCE_S)
-    rig.served.change(replace(rig.served.settings, model=None, task="rest-active"))
+    client.send({"type": "choose", "task": "rest-active"})
     client.next("hello", classes=["rest", "active"])
     last, first = client.all("prediction")[-1], client.next("prediction")
     assert list(first["probabilities"]) == ["rest", "active"]
@@ -277,13 +267,13 @@ def test_a_new_model_keeps_clients_and_counts(rig):
     assert first["sample"] >= last["sample"] + WINDOW
 
 
-def test_outputs_get_every_sample_and_one_that_fails_stops_nothing(rig):
+def test_sinks_get_every_sample_and_one_that_fails_stops_nothing(rig):
     class Broken(Keeper):
-        def samples(self, samples, times_s):
+        def samples(self, connection, segment):
             raise OSError("no space")
 
     headset, keeper = rig.headset(), Keeper()
-    client = rig.serve(outputs=[Broken(), keeper]).client()
+    client = rig.serve(sinks=[Broken(), keeper]).client()
     count = client.next("prediction")["sample"]
     until(lambda: "no space" in rig.served.status.get("fault", ""))
     until(lambda: len(keeper.kept) >= count)
@@ -291,7 +281,7 @@ def test_outputs_get_every_sample_and_one_that_fails_stops_nothing(rig):
 
 
 def test_lsl_out_carries_what_the_websocket_does(rig):
-    client = rig.serve(outputs=[LslOut(rig.name)], model=stubborn_model()).client()
+    client = rig.serve(sinks=[LslSink(rig.name)], model=stubborn_model()).client()
     probabilities, commands = rig.inlet(f"{rig.name}-Probabilities"), rig.inlet(f"{rig.name}-Commands")
     assert probabilities.info().get_channel_labels() == ["left", "right", "good"]
     rig.headset()

@@ -1,18 +1,13 @@
 import numpy as np
 import pytest
 
-from bci_stream.live.outputs.traces import TraceFeed
-from bci_stream.live.page_schemas import Traces
+from bci_stream.live.messages.page import Traces
 from tests.live.bench import Bench, Listener
-
-
-def traced():
-    return Bench(lambda headset: [TraceFeed(headset.hub)])
 
 
 @pytest.mark.parametrize(("rate_hz", "step"), [(256, 1), (600, 3), (1000, 4)])
 def test_traces_go_only_to_those_who_ask_and_only_until_they_stop(rate_hz, step):
-    bench = traced()
+    bench = Bench()
     bench.connect(rate_hz=rate_hz)
     bench.run(2)
     watcher = Listener(bench)
@@ -30,7 +25,7 @@ def test_traces_go_only_to_those_who_ask_and_only_until_they_stop(rate_hz, step)
 
 
 def test_what_is_not_a_number_is_sent_as_null():
-    bench = traced()
+    bench = Bench()
     bench.client.ask("subscribe", topics=["traces"])
     bench.connect()
     bench.run(2, spoil=lambda samples: samples + np.float32([np.nan, np.inf, *[0] * 7]))

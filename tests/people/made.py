@@ -1,4 +1,4 @@
-"""Simulated sittings, which prove the plumbing of learning and never its accuracy."""
+"""Simulated sessions, which prove the plumbing of learning and never its accuracy."""
 
 from dataclasses import replace
 from functools import cache
@@ -9,8 +9,9 @@ from bci_stream.adaptation.derived import derive_model
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.devices.profile import Profile
 from bci_stream.live.playback import recording_messages
-from bci_stream.people.recorded import follow_recording
-from bci_stream.people.sitting import Sitting
+from bci_stream.people.keeping import PersonalModel
+from bci_stream.people.models import Start
+from bci_stream.people.recorded import RecordedSession
 from bci_stream.recordings.events.trials import find_cues
 from bci_stream.recordings.simulator import simulate_recording
 
@@ -41,21 +42,22 @@ def relabelled(recording, change):
     return replace(recording, events=tuple(events), markers={})
 
 
-def play(recording, person=None, learn=True, model=None, cap=CAP):
-    """As `predict` does. Gives the sitting, and its messages as they are asked for."""
+def play(recording, person=None, learn=True, model=None, cap=CAP, given=False):
+    """As `predict` does. Gives the person's model, and the messages as they are asked for."""
     model = model or population()
-    model = person.models.starting_model(cap, model) if person else model
-    sitting = Sitting(person, cap, model, "predict", HOP_S)
-    sitting.set_learning(learn)
-    decoder = Decoder(model, rate_hz=RATE_HZ, channels=recording.channels, hop_s=HOP_S)
+    start = person.models.starting_model(cap, model, given=given) if person else Start(model)
+    personal = PersonalModel(person, cap, start, HOP_S)
+    decoder = Decoder(start.model, rate_hz=RATE_HZ, channels=recording.channels, hop_s=HOP_S)
     cues = find_cues(recording, {}, model.info.classes, None).cues
-    messages = recording_messages(decoder, recording, cap.name, {}, cues)
-    return sitting, follow_recording(sitting, decoder, recording, cues, messages)
+    session = RecordedSession(personal, recording, cues, HOP_S, learn=learn)
+    return personal, recording_messages(decoder, recording, cap.name, {}, cues, session=session)
 
 
 def sit(recording, person=None, **options):
-    sitting, messages = play(recording, person, **options)
-    return sitting, list(messages)
+    """Gives the learner as the session leaves it, and the messages."""
+    personal, messages = play(recording, person, **options)
+    messages = list(messages)
+    return personal.learner, messages
 
 
 def save_edf(recording, path):

@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -91,13 +90,26 @@ def test_a_person_can_be_renamed_in_any_editor(people, encoding):
         assert newcomer.folder != person.folder
 
 
-def test_a_damaged_name_file_is_named_and_made_again(people, caplog):
-    with people.open("Ada") as person:
-        (about := person.folder / "person.json").write_text("{")
-    with people.open("Ada") as again:
-        assert again.folder == person.folder
-    assert str(about) in caplog.text
-    assert json.loads(about.read_text()) == {"format": 1, "name": "Ada"}
+@pytest.mark.parametrize("damage", [lambda path: path.write_text("{"), lambda path: path.unlink()])
+def test_a_folder_whose_name_is_damaged_or_missing_is_given_to_nobody(people, damage):
+    with people.open("P01") as person:
+        (person.recordings / "eeg.xdf").write_text("of someone who has since been renamed")
+        damage(person.folder / "person.json")
+    before = {path: path.read_bytes() for path in person.folder.rglob("*.*")}
+    with pytest.raises(InputError, match="nobody called"):
+        people.find("P01")
+    with people.open("P01") as newcomer:
+        assert newcomer.folder != person.folder
+    assert {path: path.read_bytes() for path in person.folder.rglob("*.*")} == before
+
+
+def test_two_folders_with_one_name_are_both_named_and_neither_is_used(people):
+    for name in ("Ada", "Bo"):
+        with people.open(name) as person:
+            (person.folder / "person.json").write_text('{"format": 1, "name": "ada"}')
+    for use in (people.open, people.find):
+        with pytest.raises(InputError, match=r"ada-\w+, bo-\w+. Give each its own name"):
+            use("Ada")
 
 
 def test_a_slip_while_renaming_someone_is_named_once_before_a_new_person_is_made(people, caplog):

@@ -8,20 +8,23 @@ import numpy as np
 import pytest
 
 from bci_stream.adaptation.calibration import calibrate
+from bci_stream.adaptation.derived import blank_model
 from bci_stream.errors import InputError
 from bci_stream.model.model import read_model
-from bci_stream.people.calibrating import calibrate_person
 from bci_stream.people.history import history
+from bci_stream.people.keeping import PersonalModel
+from bci_stream.people.models import Start
+from bci_stream.people.recorded import calibrate_person
 from bci_stream.recordings.datasets.runs import load_runs
-from tests.people.made import CAP, OTHER_CAP, cued, play, population, save_edf, sit
+from tests.people.made import CAP, HOP_S, OTHER_CAP, cued, play, population, save_edf, sit
 
 
 def latest(person, cap=CAP, task="left-right"):
-    return person.models.starting_model(cap, population(task, cap))
+    return person.models.starting_model(cap, population(task, cap)).model
 
 
 def remembered(person):
-    return person.models.memory_of(CAP, latest(person)).trials
+    return person.models.memory_of(person.models.latest(CAP, "left-right").version).trials
 
 
 @pytest.fixture
@@ -39,7 +42,7 @@ def test_tomorrow_goes_on_from_today_and_stacks_no_graphs(ada, two_days):
 
 def test_a_stored_memory_teaches_exactly_as_one_that_was_never_stored(ada):
     first = sit(cued(8), ada)[0]
-    stored, held = ada.models.memory_of(CAP, latest(ada)), first.learner.memory
+    stored, held = ada.models.memory_of(ada.models.all_versions()[-1]), first.memory
     assert stored.base.content == held.base.content
     for name, values in vars(held.rows).items():
         np.testing.assert_array_equal(getattr(stored.rows, name), values)
@@ -60,8 +63,8 @@ def test_a_model_of_another_task_that_was_copied_in_is_named_and_passed_over(ada
 
 
 def test_a_given_model_gives_way_only_to_one_that_grew_out_of_it(ada, two_days):
-    assert ada.models.starting_model(CAP, population(), given=True).content == two_days[1].content
-    assert ada.models.starting_model(CAP, two_days[0], given=True) is two_days[0]
+    assert ada.models.starting_model(CAP, population(), given=True).model.content == two_days[1].content
+    assert ada.models.starting_model(CAP, two_days[0], given=True).model is two_days[0]
 
 
 def flip_a_weight(content):
@@ -79,12 +82,15 @@ def test_a_damaged_model_is_named_and_the_last_good_one_is_used(ada, two_days, d
     assert (remembered(ada), path.read_bytes()) == (10, damaged)
 
 
-def test_damaged_trials_are_named_and_their_model_is_still_used(ada, two_days, caplog):
+@pytest.mark.parametrize("given", [False, True])
+def test_damaged_trials_are_named_and_their_model_is_still_used(ada, two_days, caplog, given):
     path = ada.models.all_versions()[-1].memory_path
     path.write_bytes(flip_a_weight(path.read_bytes()))
-    sitting = sit(cued(2, seed=5), ada)[0]
+    learner = sit(cued(2, seed=5), ada, given=given)[0]
     assert str(path) in caplog.text
-    assert sitting.learner.memory.base.content == two_days[1].content
+    assert learner.memory.base.content == two_days[1].content
+    sit(cued(2, seed=6), ada, given=given)
+    assert remembered(ada) == 4
 
 
 def test_restoring_brings_back_a_model_with_its_trials_and_loses_none(ada, two_days):
@@ -108,13 +114,13 @@ def test_the_models_kept_are_bounded_and_reach_far_back(ada):
 
 def test_a_kill_at_any_write_loses_at_most_the_last_trial(people, ada, tmp_path, monkeypatch):
     """The folder is copied just before each file is put in place, as a kill would leave it."""
-    sitting, messages = play(cued(8), ada)
+    personal, messages = play(cued(8), ada)
     moments, replace = [], os.replace
 
     def copy_then_replace(source, target):
         copy = tmp_path / f"killed{len(moments)}"
         shutil.copytree(people.folder, copy, ignore=shutil.ignore_patterns("*.lock"))
-        moments.append((copy, sitting.learner.memory.trials if sitting.learner.memory else 0))
+        moments.append((copy, personal.progress.trials))
         replace(source, target)
 
     with monkeypatch.context() as patch:
@@ -204,9 +210,33 @@ def test_a_recording_is_known_through_mne_and_when_the_starting_model_has_seen_i
         calibrate_person(ada, CAP, mine, [raw], given=True)
 
 
-def test_a_wrong_first_sitting_can_be_undone(ada):
+def test_a_wrong_first_session_can_be_undone(ada):
     runs = load_runs([cued(10, 0)], "left-right")
     calibrate_person(ada, CAP, population(), runs, given=False)
     assert ada.models.restore(0).info == population().info
     calibrate_person(ada, CAP, population(), runs, given=False)
     assert remembered(ada) == 10
+
+
+def test_a_tryout_goes_on_from_day_to_day_and_takes_over_once_it_has_as_many_trials(ada, two_days):
+    other = blank_model(CAP, "left-right")
+    assert sit(cued(8, seed=3), ada, model=other, given=True)[0].memory.trials == 8
+    assert latest(ada).content == two_days[1].content
+    learner = sit(cued(10, seed=4), ada, model=other, given=True)[0]
+    assert (latest(ada).content, remembered(ada)) == (learner.model.content, 18)
+
+
+def test_many_tryouts_never_push_out_the_persons_own_model(ada):
+    own = ada.models.save(CAP, population(), None)
+    for _ in range(130):
+        ada.models.save(CAP, population(), None, is_tryout=True)
+    assert ada.models.latest(CAP, "left-right").version == own
+    assert len(ada.models.all_versions()) == 21
+
+
+def test_the_personal_share_is_worked_out_for_trials_that_were_stored_without_it(ada):
+    learner = sit(cued(16, mirrored=True), ada)[0]
+    version = ada.models.save(CAP, learner.model, learner.memory._replace(personal_share=None))
+    reloaded = PersonalModel(ada, CAP, Start(learner.model, version), HOP_S)
+    assert reloaded.learner.memory.personal_share == pytest.approx(learner.memory.personal_share)
+    assert reloaded.progress.personal_share > 0.5

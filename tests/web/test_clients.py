@@ -4,9 +4,7 @@ import sys
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from bci_stream.web import app
-from bci_stream.web import transport as backlog
-from bci_stream.web import transport as line
+from bci_stream.web import app, transport
 from bci_stream.web.listener import SEND_BUFFER_BYTES, listen
 from bci_stream.web.serving import MAX_MESSAGE_BYTES
 from tests.live.rig import Rig, until
@@ -26,14 +24,14 @@ on_both_loops = pytest.mark.parametrize("rig", ["default", "asyncio"], indirect=
 @on_both_loops
 @pytest.mark.parametrize("limit", [("BURST_S", 0), ("BURST_MESSAGES", 100)], ids=["age", "count"])
 def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody(rig, monkeypatch, limit):
-    monkeypatch.setattr(backlog, *limit)
+    monkeypatch.setattr(transport, *limit)
     stalled, reading = rig.client(max_queue=1), rig.client()
     until(lambda: rig.metric("clients") == 2)
     count = 3000
     for number in range(count):
-        rig.served.hub.publish({"type": "filler", "number": number, "padding": "x" * 5000})
+        rig.served.publisher.publish({"type": "filler", "number": number, "padding": "x" * 5000})
         if number == count - 500:
-            rig.served.announce({"type": "note", "text": "kept"})
+            rig.served.publisher.announce({"type": "note", "text": "kept"})
         assert reading.next("filler")["number"] == number
     stalled.next("filler", number=count - 1)
     numbers = [message["number"] for message in stalled.all("filler")]
@@ -43,11 +41,11 @@ def test_a_client_that_stops_reading_loses_its_oldest_messages_and_delays_nobody
 
 
 def test_a_burst_reaches_a_client_that_reads_whole(rig, monkeypatch):
-    monkeypatch.setattr(backlog, "BURST_S", 60)
+    monkeypatch.setattr(transport, "BURST_S", 60)
     client = rig.client(max_queue=1)
     until(lambda: rig.metric("clients") == 1)
     for number in range(3000):
-        rig.served.hub.publish({"type": "filler", "number": number, "padding": "x" * 500})
+        rig.served.publisher.publish({"type": "filler", "number": number, "padding": "x" * 500})
     assert [client.next("filler")["number"] for _ in range(3000)] == list(range(3000))
 
 
@@ -56,21 +54,21 @@ def test_a_client_that_vanishes_is_forgotten(rig):
     gone, staying = rig.client(), rig.client()
     until(lambda: rig.metric("clients") == 2)
     gone.socket.close_socket()
-    rig.served.mark("still here", 1.0)
+    rig.served.on_marker("still here", 1.0)
     staying.next("marker", label="still here")
     until(lambda: rig.metric("clients") == 1)
 
 
 @on_both_loops
 def test_a_client_that_never_reads_again_is_forgotten_and_an_idle_one_is_not(rig, monkeypatch):
-    monkeypatch.setattr(line, "STUCK_S", 0.3)
+    monkeypatch.setattr(transport, "STUCK_S", 0.3)
     idle, stuck = rig.client(), rig.client(max_queue=1)
     stuck.send({"type": "subscribe", "topics": ["traces"]})
-    until(lambda: rig.served.hub.wanted("traces"))
+    until(lambda: rig.served.publisher.is_wanted("traces"))
     for _ in range(3000):
-        rig.served.hub.publish({"type": "filler", "padding": "x" * 5000}, "traces")
+        rig.served.publisher.publish({"type": "traces", "padding": "x" * 5000})
     until(lambda: rig.metric("clients") == 1)
-    rig.served.mark("still here", 1.0)
+    rig.served.on_marker("still here", 1.0)
     idle.next("marker", label="still here")
 
 
@@ -112,7 +110,7 @@ def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     client.socket.send("x" * (MAX_MESSAGE_BYTES + 1))
     with pytest.raises(ConnectionClosed, match="1009"):
         client.next("error")
-    rig.served.mark("fine", 1.0)
+    rig.served.on_marker("fine", 1.0)
     other.next("marker")
 
 
@@ -122,19 +120,19 @@ def test_messages_of_any_length_and_any_text_arrive_whole(rig):
     client.next("status")
     lengths = [*range(80, 100), *range(65_490, 65_510)]  # around the two points where the header grows
     for label in [*("x" * length for length in lengths), "µ\u2028\x00", "\udce9"]:
-        rig.served.mark(label, 1.0)
+        rig.served.on_marker(label, 1.0)
         assert client.next("marker")["label"] == label
 
 
 def test_topics_go_only_to_those_who_ask(rig):
-    hub = rig.served.hub
+    publisher = rig.served.publisher
     asking, other = rig.client(), rig.client()
     other.next("hello")
-    assert not hub.wanted("traces")
+    assert not publisher.is_wanted("traces")
     asking.send({"type": "subscribe", "topics": ["traces"]})
-    until(lambda: hub.wanted("traces"))
-    hub.publish({"type": "traces"}, "traces")
-    rig.served.mark("end", 1.0)
+    until(lambda: publisher.is_wanted("traces"))
+    publisher.publish({"type": "traces"})
+    rig.served.on_marker("end", 1.0)
     for client in (asking, other):
         client.next("marker")
     assert (len(asking.all("traces")), len(other.all("traces"))) == (1, 0)

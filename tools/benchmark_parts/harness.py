@@ -30,7 +30,7 @@ from bci_stream.lsl.replay import sleep_until
 from bci_stream.people.folder import People
 from bci_stream.people.history import history
 from bci_stream.recordings.simulator import simulate_recording
-from benchmark_parts.wearers import CUE_EVERY_S, CUES, add_practised_people, learning_flags
+from benchmark_parts.people import CUE_EVERY_S, CUES, add_practised_people, learning_flags
 
 HERE = Path(__file__).resolve().parent
 # Set before liblsl loads, here and in every child. The rivals get one BLAS thread too.

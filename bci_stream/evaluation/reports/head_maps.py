@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bci_stream.adaptation.examples import REACTION_S, features_of, trial_windows
+from bci_stream.adaptation.examples import features_of, trial_windows
 from bci_stream.arrays import Floats
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.positions import flat_position
@@ -13,6 +13,7 @@ from bci_stream.evaluation.eye_audit import raw_segment
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.training.data.splits import by_person
+from bci_stream.trials.metrics import REACTION_S
 
 BANDS_HZ = {"slow": (1, 4), "theta": (4, 8), "mu": (8, 13), "low beta": (13, 20), "high beta": (20, 30)}
 _SEGMENT_S = 1.0

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from bci_stream.evaluation.commands import AFTERMATH_S, CommandScores, mean_of_known
+from bci_stream.evaluation.commands import CommandScores, mean_of_known
 from bci_stream.evaluation.eye_audit import MIN_LABELS_UNCHANGED, SACCADE_UV
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.evaluation.scores import GroupScore, Scores
 from bci_stream.evaluation.summary import Evaluation
+from bci_stream.trials.metrics import AFTERMATH_S
 
 MIN_IDLE_MINUTES = 5  # in less, a false rate near 1 a minute rests on a handful of commands
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 from bci_stream.decoding.electrodes import bridgeable_absences
 from bci_stream.errors import InputError
+from bci_stream.live.options import profile_of
 from bci_stream.live.settings import Settings
-from bci_stream.live.setup import profile_of
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import Connection, NoStreamError, Wanted, choose
 from bci_stream.model.model import Model

@@ -1,7 +1,7 @@
 """The markers that go with one headset, from other streams and its own columns, on the clock of its EEG."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from bci_stream.arrays import Floats
 from bci_stream.files import listing, printable
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 MAX_AGE_S = 60  # a timestamp further than this from now is on an unknown clock
 
 
-class Markers:
+class MarkerSources:
     def __init__(self, settings: Settings, on_marker: Callable[[str, float, str], None]) -> None:
         self.clock_offset_s = 0.0  # what the EEG's timestamps are moved by, where they are not LSL time
         self._name, self._labels, self._on_marker = settings.markers, settings.labels, on_marker
@@ -36,7 +36,8 @@ class Markers:
         if self._name is None and eeg:
             for stream in (each for each in possible_marker_streams(streams, eeg.name) if each not in found):
                 self._note(f"Passed over {stream.summary}. If it holds the cues, name it with --markers.")
-        elif not found and (named := [each for each in streams if self._name in (each.name, each.source_id)]):
+        named = [each for each in streams if self._name in (each.name, each.source_id)]
+        if named and not found:
             self._note(f"--markers names {named[0].summary}, which is a signal. Name a stream of events.")
 
     def connected(self, connection: Connection) -> None:
@@ -48,11 +49,11 @@ class Markers:
             chosen = plain or [index for index, label in others.items() if is_marker_column(label)]
         self._columns = {index: CodeColumn(others[index], self._labels) for index in chosen}
 
-    def read_columns(self, samples: Floats, times_s: Floats) -> None:
-        """Pass on the codes that begin in these (n, columns) samples of the EEG stream."""
+    def read_columns(self, samples: Floats, times_s: Floats) -> Iterator[tuple[str, float, str]]:
+        """The label, time and source of each code that begins in these (n, columns) samples."""
         for index, column in self._columns.items():
             for sample, code in column.read(samples[:, index]):
-                self._pass_on(code, float(times_s[sample]), f"the column {printable(column.label)}")
+                yield code, float(times_s[sample]), self._source_name(f"the column {printable(column.label)}")
 
     def close(self) -> None:
         self._listener.close()
@@ -64,15 +65,16 @@ class Markers:
         if abs(time_s - now_s) >= MAX_AGE_S:
             time_s = now_s
             self._note(f"The markers of {stream.title} are on another clock, so their arrival is their time.")
-        self._pass_on(label, time_s, stream.title, stream.source_id)
+        self._on_marker(label, time_s, self._source_name(stream.title, stream.source_id))
 
-    def _pass_on(self, label: str, time_s: float, title: str, source_id: str = "") -> None:
+    def _source_name(self, title: str, source_id: str = "") -> str:
         if (title, source_id) not in self._sources:
             is_shared = title in self._sources.values()
             self._sources[title, source_id] = f"{title} ({printable(source_id)})" if is_shared else title
-            if len(sources := list(self._sources.values())) > 1:
+            sources = list(self._sources.values())
+            if len(sources) > 1:
                 self._note(f"Merging the markers of {listing(sources)}. To use one, name it with --markers.")
-        self._on_marker(label, time_s, self._sources[title, source_id])
+        return self._sources[title, source_id]
 
     def _note(self, text: str) -> None:
         if text not in self._noted:

@@ -1,7 +1,4 @@
-"""One connection's chunks, made ready to decode: in microvolts, on our clock, and judged late or not.
-
-When a stream's next samples are due. Most send steadily, but some send seconds of signal at a time.
-"""
+"""One connection's chunks, made ready to decode: in microvolts, on our clock, and judged late or not."""
 
 from math import inf
 
@@ -12,14 +9,14 @@ from bci_stream.lsl.timeline import CAUGHT_UP_S, Segment, Timeline
 from bci_stream.lsl.units import TOO_LARGE, Scaler
 
 BREAK_S = 0.4  # a silence longer than this ends a delivery
-FIRST_WAIT_S = 1.0  # before any sample has come, nothing is known of the rhythm
+FIRST_WAIT_S = 1.0  # before any sample has come, nothing is known of the stream's pace
 MAX_BURST_S = 8.0  # more signal than this at once is a backlog or a file
 BURSTS_TO_LEARN = 3
 STEADY_S = 2.0  # an unbroken flow for this long means that the bursts are over
 
 
 class BurstDetector:
-    """Has no clock of its own: it is told when each chunk arrived."""
+    """Tells when the next samples are due. Most streams send steadily, but some send seconds at a time."""
 
     def __init__(self, now_s: float) -> None:
         self.heard_s = now_s
@@ -62,7 +59,7 @@ class StreamReader:
     def __init__(self, connection: Connection, unit_uv: float | None, now_s: float) -> None:
         self.connection = connection
         self.quiet = self.stalled = False
-        self.rhythm = BurstDetector(now_s)
+        self.bursts = BurstDetector(now_s)
         self._rate_hz = connection.stream.rate_hz
         self._timeline = Timeline(self._rate_hz)
         self._scaler = Scaler(connection, unit_uv)
@@ -78,7 +75,7 @@ class StreamReader:
 
     @property
     def expects_burst(self) -> bool:
-        return self.stalled or self.rhythm.burst_s > 0
+        return self.stalled or self.bursts.burst_s > 0
 
     @property
     def warnings(self) -> list[str]:
@@ -91,7 +88,8 @@ class StreamReader:
                 f"The stream declares {self._rate_hz:g} Hz but sends {self._true_rate_hz:.0f} Hz, so the "
                 "model reads the wrong frequencies. Correct the rate in the software that sends it."
             )
-        if burst_s := self.rhythm.burst_s:
+        burst_s = self.bursts.burst_s
+        if burst_s:
             warnings.append(
                 f"The stream comes in bursts of {burst_s * self._rate_hz:.0f} samples, so predictions are "
                 f"up to {burst_s:.1f} s late. Set the chunk size to 16 or less in the software that sends "
@@ -109,19 +107,20 @@ class StreamReader:
         A backlog is decoded whole, so that results stay those of the recording, but only its end is fresh.
         """
         if len(stamps):
-            self.rhythm.note(len(stamps) / self._rate_hz, arrival_s)
+            self.bursts.note(len(stamps) / self._rate_hz, arrival_s)
             samples = self._scaler.to_microvolts(samples)
         fresh_from_s = -inf
-        if pieces := self._timeline.add(samples, stamps, arrival_s):
-            if self._is_backlog(pieces, arrival_s):
-                fresh_from_s = float(pieces[-1].times_s[-1]) - CAUGHT_UP_S
-            self._passed_s, self._next_due_s = self.rhythm.heard_s, self.rhythm.due_s
+        segments = self._timeline.add(samples, stamps, arrival_s)
+        if segments:
+            if self._is_backlog(segments, arrival_s):
+                fresh_from_s = float(segments[-1].times_s[-1]) - CAUGHT_UP_S
+            self._passed_s, self._next_due_s = self.bursts.heard_s, self.bursts.due_s
             self.stalled = self._was_paused = False
             self._check_rate()
-        overdue_s = arrival_s - self.rhythm.due_s
+        overdue_s = arrival_s - self.bursts.due_s
         self.quiet = overdue_s > QUIET_S
         self.stalled |= overdue_s > STALL_S
-        return pieces, fresh_from_s
+        return segments, fresh_from_s
 
     def flush(self) -> list[Segment]:
         """The samples that were still held in doubt when the stream ended."""
@@ -133,14 +132,16 @@ class StreamReader:
             self._timeline.correction_s, self._synchronised_s = inlet.clock_correction_s(), now_s
         return self._timeline.offset_s
 
-    def _is_backlog(self, pieces: list[Segment], arrival_s: float) -> bool:
+    def _is_backlog(self, segments: list[Segment], arrival_s: float) -> bool:
         """Whether these samples were held up, by a pause of this process or on their way here."""
         waited_s = arrival_s - self._passed_s
         if self._was_paused:
             return waited_s > STALL_S
         if arrival_s - self._next_due_s <= STALL_S:
             return False
-        return sum(len(piece.samples) for piece in pieces) / self._rate_hz < MAX_BACKLOG_RATIO * waited_s
+        return (
+            sum(len(segment.samples) for segment in segments) / self._rate_hz < MAX_BACKLOG_RATIO * waited_s
+        )
 
     def _check_rate(self) -> None:
         measured_hz, told_hz = self._timeline.meter.rate_hz, self._true_rate_hz

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-LONGEST_TURN_S = 0.01  # then the next one starts beside it, so that a flood or a hang holds up nobody
+LONGEST_TURN_S = 0.01  # then the next turn starts beside it, so that a flood or a hang holds up nobody
 
 
 class DecodeScheduler:
     def __init__(self) -> None:
-        self._next_in_line = threading.Lock()  # so that one whose turn has just ended cannot push in again
+        self._next_in_line = threading.Lock()  # so that a headset whose turn has just ended cannot push in
         self._ended = threading.Condition(threading.Lock())
         self._ends_s = 0.0  # when the present turn runs out
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from bci_stream.recordings.events.labels import ACTIVE, AMBIGUOUS, MOVEMENTS, REST, meaning, plain_label
 
 GO, END, IGNORE = "go", "end", "ignore"  # a cue with no class; the end of a cue; never a cue
+ABORTED = "aborted"  # the marker that calls off the open cue, and the label which that cue then has
+_WHOLE_SHARE = 0.9
 USUAL_TRIAL_S = 4.0
 LONGEST_OPEN_TRIAL_S = 120.0
 SAME_MOMENT_S = 0.25  # markers this close are one cue that came by two routes
@@ -35,12 +37,13 @@ class Length(Enum):
     UNCLOSED = "like the others, as no rest or end follows"
     CUT = "cut short by the next cue or an end marker"
     BROKEN = "cut short by a break or the edge of the recording"
+    ABORTED = "up to a marker that called it off"
 
 
 class Cue(NamedTuple):
     onset_s: float
     duration_s: float
-    label: str  # a class, of the task or not, or GO
+    label: str  # a class, of the task or not, or GO or ABORTED
     length: Length
 
     @property
@@ -48,9 +51,9 @@ class Cue(NamedTuple):
         return self.onset_s + self.duration_s
 
 
-class _Habit(NamedTuple):
+class _CueStyle(NamedTuple):
     closes: bool  # whether a sender follows most of its cues with a rest or an end
-    usual_s: float  # how long those cues last
+    usual_s: float  # how long those closed cues last
 
 
 class CueTracker:
@@ -64,13 +67,22 @@ class CueTracker:
         self.open: Cue | None = None  # the cue that is running, with the longest that it may last
         self.dropped: Counter[str] = Counter()  # cues that gave no trial, by reason
         self._labels, self._trial_s = labels, trial_s
-        self._known = {*map(plain_label, classes), *labels.values(), *MOVEMENTS, REST, ACTIVE, GO, END}
+        self._known = {
+            *map(plain_label, classes),
+            *labels.values(),
+            *MOVEMENTS,
+            REST,
+            ACTIVE,
+            GO,
+            END,
+            ABORTED,
+        }
         self._recent: deque[tuple[float, str]] = deque(maxlen=_REMEMBERED_CUES)  # onsets and labels
         self._heard = -math.inf, END  # the latest marker that was a cue or an end
-        self._foreseen: _Habit | None = None
+        self._foreseen: _CueStyle | None = None
 
     def cue_of(self, marker: str) -> str | None:
-        """A class, GO, END or AMBIGUOUS; None for a marker that is no cue."""
+        """A class, GO, END, ABORTED or AMBIGUOUS; None for a marker that is no cue."""
         label = meaning(marker, self._labels)
         return label if label != IGNORE and (label in self._known or label == AMBIGUOUS) else None
 
@@ -80,11 +92,14 @@ class CueTracker:
         rehearsal._recent = deque()
         for onset_s, marker in markers:
             rehearsal.push(onset_s, marker)
-        self._foreseen = _habit_of(rehearsal._recent, least_rests=0)
+        self._foreseen = _style_of(rehearsal._recent, least_rests=0)
 
     def push(self, onset_s: float, marker: str, duration_s: float = 0.0) -> list[Cue]:
-        if (label := self.cue_of(marker)) is None:
+        label = self.cue_of(marker)
+        if label is None:
             return []
+        if label == ABORTED:
+            return self.abort(onset_s)
         if label == AMBIGUOUS:
             self.dropped["matching --labels of two classes"] += 1
             return []
@@ -108,10 +123,19 @@ class CueTracker:
         """With infinity, this ends the last cue of a file."""
         return self._close(now_s, by=None) if self.open and now_s >= self.open.stop_s else []
 
+    def abort(self, time_s: float) -> list[Cue]:
+        """Calls off the open cue, if any."""
+        cue, self.open = self.open, None
+        if cue is None:
+            return []
+        self._heard, self._recent[-1] = (time_s, END), (cue.onset_s, ABORTED)
+        return [Cue(cue.onset_s, max(0.0, time_s - cue.onset_s), ABORTED, Length.ABORTED)]
+
     def _is_within_trial(self, time_s: float) -> bool:
-        if (cue := self.open) is None or cue.label in (REST, GO):
+        cue = self.open
+        if cue is None or cue.label in (REST, GO):
             return False
-        length_s = self._habit().usual_s if cue.length is Length.CLOSED else cue.duration_s
+        length_s = self._style().usual_s if cue.length is Length.CLOSED else cue.duration_s
         return time_s < cue.onset_s + length_s - SAME_MOMENT_S
 
     def _begin(self, onset_s: float, label: str, stated_s: float) -> Cue:
@@ -120,7 +144,7 @@ class CueTracker:
         if stated_s >= SHORTEST_STATED_S:
             length = Length.STATED if stated_s >= _DOUBTFUL_BELOW_S else Length.BRIEF
             return Cue(onset_s, stated_s, label, length)
-        if self._habit().closes:
+        if self._style().closes:
             return Cue(onset_s, LONGEST_OPEN_TRIAL_S, label, Length.CLOSED)
         return Cue(onset_s, USUAL_TRIAL_S, label, Length.PULSE if stated_s > 0.02 else Length.USUAL)
 
@@ -151,21 +175,25 @@ class CueTracker:
             self.dropped[_CLASHING if room_s > 0 else "out of time order"] += 1
             return []
         if cue.length is not Length.CLOSED:
-            cut = room_s < 0.9 * cue.duration_s
-            cue = cue._replace(length=Length.CUT) if cut else cue
+            if is_cut_short(room_s, cue.duration_s):
+                cue = cue._replace(length=Length.CUT)
         elif cue.label != REST and (by not in (REST, END) or room_s > cue.duration_s):
-            cue = cue._replace(duration_s=self._habit().usual_s, length=Length.UNCLOSED)
+            cue = cue._replace(duration_s=self._style().usual_s, length=Length.UNCLOSED)
         return [cue._replace(duration_s=min(cue.duration_s, room_s))]
 
-    def _habit(self) -> _Habit:
-        return self._foreseen or _habit_of(self._recent, _RESTS_TO_TRUST)
+    def _style(self) -> _CueStyle:
+        return self._foreseen or _style_of(self._recent, _RESTS_TO_TRUST)
 
 
-def _habit_of(cues: Iterable[tuple[float, str]], least_rests: int) -> _Habit:
+def is_cut_short(lasted_s: float, planned_s: float) -> bool:
+    return lasted_s < _WHOLE_SHARE * planned_s
+
+
+def _style_of(cues: Iterable[tuple[float, str]], least_rests: int) -> _CueStyle:
     """From onsets and labels. A rest that follows a rest shows that rest is a class, and closes nothing."""
     lengths_s, unclosed, ends = [], 0, 0
     for (onset_s, label), (next_s, following) in pairwise(cues):
-        if label == END or (label == REST and following not in (REST, END)):
+        if label in (END, ABORTED) or (label == REST and following not in (REST, END)):
             continue
         if following == END or (following == REST and label != REST):
             lengths_s.append(min(next_s - onset_s, LONGEST_OPEN_TRIAL_S))
@@ -173,7 +201,7 @@ def _habit_of(cues: Iterable[tuple[float, str]], least_rests: int) -> _Habit:
         else:
             unclosed += 1
     mostly = len(lengths_s) >= _CLOSED_SHARE * (len(lengths_s) + unclosed)
-    return _Habit(
+    return _CueStyle(
         mostly and (ends > 0 or len(lengths_s) >= least_rests), median(lengths_s or [USUAL_TRIAL_S])
     )
 

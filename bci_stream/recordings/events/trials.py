@@ -1,4 +1,4 @@
-"""The cues of a whole recording, and an account of what became of each."""
+"""The cues of a whole recording, and a report of what became of each."""
 
 import math
 from bisect import bisect_right
@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 from bci_stream.files import listing, printable
 from bci_stream.recordings.columns import is_marker_column
-from bci_stream.recordings.events.cues import END, GO, Cue, CueTracker, Length
-from bci_stream.recordings.events.labels import class_in_task, meaning
+from bci_stream.recordings.events.cues import ABORTED, END, GO, Cue, CueTracker, Length, is_cut_short
+from bci_stream.recordings.events.labels import class_in_task
 from bci_stream.recordings.recording import Event, Recording
-
-__all__ = ["CueReport", "Trial", "find_cues", "meaning"]
 
 _LONGEST_PULSE_S, _USUAL_PULSE_S = 0.6, 0.1
 
@@ -48,7 +46,10 @@ class CueReport:
         """For a person. With no `classes`, every cue counts as used."""
         used, lengths, dropped = Counter[str](), dict[Length, list[float]](), Counter(self.dropped)
         for cue in self.cues:
-            if name := class_in_task(cue.label, classes) if classes else cue.label:
+            name = class_in_task(cue.label, classes) if classes else cue.label
+            if cue.label == ABORTED:
+                dropped["cut short"] += 1
+            elif name:
                 used[name] += 1
                 lengths.setdefault(cue.length, []).append(cue.duration_s)
             else:
@@ -73,36 +74,40 @@ def find_cues(
     recording: Recording, labels: Mapping[str, str], classes: Iterable[str] = (), trial_s: float | None = None
 ) -> CueReport:
     """Every cue that has signal, in order and never overlapping the next."""
-    tracker, account = CueTracker(classes, labels, trial_s), CueReport()
+    tracker, report = CueTracker(classes, labels, trial_s), CueReport()
     meanings = {label: tracker.cue_of(label) for label in {event.label for event in recording.events}}
     origins = {event: source for source, events in reversed([*recording.markers.items()]) for event in events}
     sources: dict[str, list[Event]] = {}
     for event in recording.events:
         if meanings[event.label] is None:
-            account.other_markers[event.label] += 1
+            report.other_markers[event.label] += 1
             continue
-        sources.setdefault(source := origins.get(event, "the recording"), []).append(event)
-        account.found[source] += meanings[event.label] != END
+        source = origins.get(event, "the recording")
+        sources.setdefault(source, []).append(event)
+        report.found[source] += meanings[event.label] not in (END, ABORTED)
     events = []
     for source, its_events in sources.items():
         problem, are_misread = _outside_signal([event.onset_s for event in its_events], recording)
-        account.problems += [f"In {printable(source)}, {problem}"] if problem else []
+        report.problems += [f"In {printable(source)}, {problem}"] if problem else []
         if are_misread:
-            account.dropped["outside the signal, or not in seconds"] += account.found[source]
+            report.dropped["outside the signal, or not in seconds"] += report.found[source]
         else:
             events += _without_pulse_widths(source, its_events)
-    events.sort(key=lambda event: (event.onset_s, meanings[event.label] != END))
+    # An `end` at the moment of a cue closes the cue before, unless an `aborted` there has to come first.
+    aborts_s = {event.onset_s for event in events if meanings[event.label] == ABORTED}
+    events.sort(key=lambda event: (event.onset_s, meanings[event.label] != END or event.onset_s in aborts_s))
     tracker.foresee((event.onset_s, event.label) for event in events)
     cues = [cue for event in events for cue in tracker.push(event.onset_s, event.label, event.duration_s)]
     cues += tracker.advance(math.inf)
-    account.dropped += tracker.dropped
+    report.dropped += tracker.dropped
     spans = recording.spans()
     for cue in cues:
-        if kept := _within_signal(cue, spans):
-            account.cues.append(kept)
+        kept = _within_signal(cue, spans)
+        if kept:
+            report.cues.append(kept)
         else:
-            account.dropped["in a gap" if 0 <= cue.onset_s < spans[-1][1] else "outside the signal"] += 1
-    return account
+            report.dropped["in a gap" if 0 <= cue.onset_s < spans[-1][1] else "outside the signal"] += 1
+    return report
 
 
 def _without_pulse_widths(source: str, events: list[Event]) -> list[Event]:
@@ -119,7 +124,10 @@ def _without_pulse_widths(source: str, events: list[Event]) -> list[Event]:
 
 
 def _within_signal(cue: Cue, spans: Sequence[tuple[float, float]]) -> Cue | None:
-    """A cue goes on over lost samples, but not over a pause of unknown length."""
+    """A cue goes on over lost samples, but not over a pause of unknown length.
+
+    A cue is aborted if the signal stops well before it would have ended.
+    """
     first = bisect_right(spans, cue.onset_s + 1e-6, key=lambda span: span[1])
     if first == len(spans) or spans[first][0] >= cue.stop_s - 1e-6:
         return None
@@ -129,8 +137,11 @@ def _within_signal(cue: Cue, spans: Sequence[tuple[float, float]]) -> Cue | None
     start_s, stop_s = max(cue.onset_s, spans[first][0]), min(cue.stop_s, spans[last][1])
     if (start_s, stop_s) == (cue.onset_s, cue.stop_s):
         return cue
-    cut = stop_s - start_s < 0.9 * cue.duration_s and cue.length is not Length.CLOSED
-    return Cue(start_s, stop_s - start_s, cue.label, Length.BROKEN if cut else cue.length)
+    kept = cue._replace(onset_s=start_s, duration_s=stop_s - start_s)
+    if cue.length is Length.CLOSED or not is_cut_short(kept.duration_s, cue.duration_s):
+        return kept
+    is_aborted = is_cut_short(stop_s - cue.onset_s, cue.duration_s)
+    return kept._replace(label=ABORTED if is_aborted else cue.label, length=Length.BROKEN)
 
 
 def _outside_signal(onsets_s: Sequence[float], recording: Recording) -> tuple[str | None, bool]:
@@ -144,11 +155,12 @@ def _outside_signal(onsets_s: Sequence[float], recording: Recording) -> tuple[st
         f"they run from {first_s:.1f} to {last_s:.1f} s."
     )
     scales = {"milliseconds": 1e3, "samples": recording.rate_hz, "microseconds": 1e6}
-    if units := [
+    units = [
         unit
         for unit, scale in scales.items()
         if last_s <= end_s * scale < 8 * (last_s - first_s) and first_s >= 0
-    ]:
+    ]
+    if units:
         return f"{problem} Their times look like {' or '.join(units)}. Give them in seconds.", True
     if outside == len(onsets_s):
         return f"{problem} They may be on another clock. Give them in seconds from the first sample.", False

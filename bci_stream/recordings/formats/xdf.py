@@ -68,7 +68,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     ]
     # We record the EEG stream's other columns as a stream. Their codes are in our marker stream, if any.
     has_ours = own and not options.markers and any(stream.type == "markers" for stream in streams)
-    unused = {*RESULT_TYPES, *(["auxiliary"] if has_ours else [])}
+    unused = {*RESULT_TYPES, *(["auxiliary"] if has_ours else []), *(["ignored"] if own else [])}
     joined = {part.id for part in parts}
     rest = [
         stream

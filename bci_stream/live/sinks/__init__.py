@@ -1,0 +1,1 @@
+"""Where samples and messages go besides the clients. A sink controls nothing."""

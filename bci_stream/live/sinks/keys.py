@@ -1,0 +1,142 @@
+"""A key press for each command, so that a game or a switch-access program can be driven with no code."""
+
+import atexit
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from importlib.util import find_spec
+from typing import Any
+
+from bci_stream.decoding.commands import IDLE_CLASS
+from bci_stream.errors import InputError
+from bci_stream.files import listing, printable
+from bci_stream.live.sinks.sink import Sink
+from bci_stream.lsl.library import local_clock
+from bci_stream.trials.messages import Message
+
+log = logging.getLogger(__name__)
+
+HOLD_S = 0.1  # a game that looks at the keyboard once a frame sees it, and the key does not yet repeat
+_OTHER_NAMES = {"comma": ",", "plus": "+", "escape": "esc", "return": "enter"}
+
+_tapping = threading.Lock()  # shared by all headsets, or one headset's Ctrl would join another's key
+_exiting = threading.Event()
+
+
+@atexit.register
+def _finish_last_tap() -> None:
+    """A second Ctrl-C skips the orderly stop. Even then, no key may stay down."""
+    _exiting.set()
+    _tapping.acquire(timeout=1)
+
+
+class Keyboard:
+    def __init__(self) -> None:
+        self._pynput, self._controller = _open()
+
+    def find(self, names: str) -> tuple[Any, ...]:
+        """The keys of a name such as `a`, `space` or `ctrl+right`."""
+        return tuple(self._key(name.strip().lower()) for name in names.split("+"))
+
+    def tap(self, keys: tuple[Any, ...]) -> None:
+        with _tapping, ExitStack() as held:
+            if not _exiting.is_set():
+                for key in keys:
+                    held.callback(self._controller.release, key)
+                    self._controller.press(key)
+                time.sleep(HOLD_S)
+
+    def _key(self, name: str) -> Any:
+        name, named_keys = _OTHER_NAMES.get(name, name), self._pynput.Key.__members__
+        if name in named_keys:
+            return named_keys[name]
+        if len(name) == 1 and sys.platform in ("win32", "darwin"):
+            return self._pynput.KeyCode.from_char(name)
+        # Given a character, pynput sends X11 an event that is marked as made up, which games ignore.
+        # Given a key symbol, it presses the key itself. Latin characters are their own key symbols.
+        place = self._controller.keyboard_mapping.get(ord(name)) if len(name) == 1 else None
+        if place:
+            _, needs_shift = place
+            if name.isdigit() or not needs_shift:  # French keyboards have the digits on shift
+                return self._pynput.KeyCode.from_vk(ord(name))
+        raise InputError(
+            f"--keys names the key '{printable(name)}', which this keyboard lacks. Give a letter, a digit, "
+            f"or one of {listing(sorted([*named_keys, 'comma', 'plus']), 100)}. Join keys with +."
+        )
+
+
+def _open() -> tuple[Any, Any]:
+    if find_spec("pynput") is None:
+        raise InputError(
+            '--keys needs the `keys` extra. In the project\'s folder, run: pip install ".[keys]"'
+        )
+    try:
+        from pynput import keyboard
+
+        controller = keyboard.Controller()
+    except Exception as error:  # each system's layer has errors of its own
+        raise InputError(
+            "--keys finds no desktop to press keys on. Run it from the desktop that shows the game, "
+            "not over SSH or in a container. On Linux, check DISPLAY."
+        ) from error
+    if os.environ.get("XDG_SESSION_TYPE") == "wayland":
+        log.warning("Under Wayland, --keys reaches only X11 programs. For the others, log in with X11.")
+    return keyboard, controller
+
+
+TOO_LATE_S = 1.5  # a command older than this, as after the computer slept, no longer says what is wanted
+
+
+def parse_keys(text: str) -> dict[str, str]:
+    """Each class's key, from text such as "left=a,right=d"."""
+    pairs = [pair.partition("=") for pair in text.strip(", ").split(",")]
+    keys = {label.strip().casefold(): key.strip() for label, _, key in pairs}
+    if len(keys) < len(pairs) or not all(label and key for label, key in keys.items()):
+        raise InputError(f"--keys is '{printable(text)}'. Give each class one key, as in left=a,right=d.")
+    return keys
+
+
+class KeysSink(Sink):
+    follows = ("status", "prediction", "command", "calibration", "keys")
+
+    def __init__(
+        self, names: Mapping[str, str], classes: Sequence[str], clock: Callable[[], float] = local_clock
+    ) -> None:
+        _check_classes(names, classes)
+        self._clock, self._keyboard = clock, Keyboard()
+        self._keys = {label: self._keyboard.find(name) for label, name in names.items()}
+        self._is_signal_good = self._is_calibrating = self._is_paused = False
+        self._burst_s = 0.0
+
+    def message(self, message: Message) -> None:
+        match message["type"]:
+            case "status":
+                self._burst_s = message.get("burst_s", 0.0)
+            case "prediction":
+                self._is_signal_good = message["quality"] == "good"
+            case "calibration":  # the person is following cues, and the keys would land on the page
+                self._is_calibrating = message["state"] == "running"
+            case "keys":
+                self._is_paused = message["paused"]
+            case "command":
+                keys = self._keys.get(message["label"].casefold())
+                if keys and self._may_press(message["t"]):
+                    self._keyboard.tap(keys)
+
+    def _may_press(self, command_s: float) -> bool:
+        in_time = self._clock() - command_s < TOO_LATE_S + self._burst_s
+        return in_time and self._is_signal_good and not (self._is_paused or self._is_calibrating)
+
+
+def _check_classes(names: Mapping[str, str], classes: Sequence[str]) -> None:
+    commands = [label.casefold() for label in classes if label != IDLE_CLASS]
+    unknown = [label for label in names if label not in commands]
+    if unknown:
+        raise InputError(
+            f"--keys has a key for {listing(unknown)}, but the model's commands are {listing(commands)}. "
+            "Give keys for those, or choose another --task."
+        )

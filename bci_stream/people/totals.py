@@ -1,0 +1,57 @@
+"""The figures of one session, gathered as it goes."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+
+from bci_stream.people.rhythms import RhythmMeter
+from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.engine import CuedTrial
+from bci_stream.trials.metrics import IdleTime, Metrics, is_idle
+
+LEAST_IDLE_S = 10.0  # for a rate of false commands
+
+
+class SessionTotals:
+    """Keeps only times and band powers, under 1 MB an hour, since a cue is known only once it has ended."""
+
+    def __init__(self, metrics: Metrics, hop_s: float) -> None:
+        """`metrics` is the session's one score, which the caller keeps up."""
+        self.cues: list[Trial] = []
+        self.meter = RhythmMeter()
+        self._metrics, self._hop_s = metrics, hop_s
+        self._predictions_s, self._commands_s = array("d"), array("d")
+
+    def add_prediction(self, t: float, command: str | None) -> None:
+        self._predictions_s.append(t)
+        if command is not None:
+            self._commands_s.append(t)
+
+    def add_trial(self, trial: CuedTrial) -> None:
+        self.cues.append(trial.cue)
+
+    def fields(self) -> dict[str, Any]:
+        """Of a `SessionRecord`. With no cues, nothing tells which commands were meant."""
+        accuracy = self._metrics.accuracy
+        idle = IdleTime.of(
+            is_idle(np.array(self._predictions_s), self.cues),
+            is_idle(np.array(self._commands_s), self.cues),
+            self._hop_s,
+        )
+        rate = idle.false_per_minute if self.cues and idle.seconds >= LEAST_IDLE_S else None
+        return {
+            "seconds": self.meter.seconds,
+            "trials": self._metrics.trials,
+            "accuracy": None if accuracy is None else round(accuracy, 4),
+            "chance": None if accuracy is None else rounded(self._metrics.chance),
+            "commands": len(self._commands_s),
+            "idle_s": round(idle.seconds, 1),
+            "false_commands": idle.false_commands if self.cues else None,
+            "false_per_minute": None if rate is None else round(rate, 2),
+            "rhythms": self.meter.rhythms(self.cues),
+        }
+
+
+def rounded(chance: tuple[float, float]) -> tuple[float, float]:
+    return round(chance[0], 4), round(chance[1], 4)
