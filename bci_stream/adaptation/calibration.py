@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bci_stream.adaptation.describing import (
-    balanced_accuracy,
+    balanced_accuracy_of_logits,
     held_out_score,
     limit_notes,
     provenance,
@@ -66,8 +66,9 @@ def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = N
     before, after = fit.before, fit.after
     if len(memory.rows):  # `model` has learned from the earlier trials, so only new trials can compare
         cued = fitted.labels >= 0
-        before = balanced_accuracy(read_all(model, examples.windows).probabilities, examples.labels)
-        after = balanced_accuracy(fit.held_out[len(memory.rows) :][cued], fitted.labels[cued])
+        probabilities = read_all(model, examples.windows).probabilities
+        before = balanced_accuracy_of_logits(probabilities, examples.labels)
+        after = balanced_accuracy_of_logits(fit.held_out[len(memory.rows) :][cued], fitted.labels[cued])
 
     method = f"tested on {sum(counts)} trials, each by a fit that had not seen it"
     if {run.fingerprint for run in runs} & {run.fingerprint for run in model.info.learned_from}:

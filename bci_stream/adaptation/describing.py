@@ -12,7 +12,7 @@ from bci_stream.devices.positions import hands_seen
 from bci_stream.model.info import IdleRange, LearnedRun, ModelInfo, Preprocessing, Score
 from bci_stream.model.model import Model, Outputs
 from bci_stream.recordings.datasets.runs import Run
-from bci_stream.trials.metrics import chance_range
+from bci_stream.trials.metrics import balanced_accuracy, chance_range, count_confusion
 
 EYES_BELOW_HZ = 7
 SEES_EYES = (
@@ -54,9 +54,9 @@ def trials_per_class(labels: Ints, trial_ids: Ints, classes: int) -> list[int]:
     return [len(np.unique(trial_ids[labels == label])) for label in range(classes)]
 
 
-def balanced_accuracy(logits: Floats, labels: Ints) -> float:
-    right = logits.argmax(axis=1) == labels
-    return float(np.mean([right[labels == label].mean() for label in np.unique(labels)]))
+def balanced_accuracy_of_logits(logits: Floats, labels: Ints) -> float:
+    """Of the class with the largest value in each row of `logits` (n, classes). Probabilities serve too."""
+    return balanced_accuracy(count_confusion(labels, logits.argmax(axis=1), logits.shape[1]))
 
 
 def held_out_score(accuracy: float, counts: Sequence[int], method: str) -> Score:

@@ -11,7 +11,7 @@ from onnx import ModelProto
 
 from bci_stream.adaptation.describing import (
     FEWEST_IDLE_WINDOWS,
-    balanced_accuracy,
+    balanced_accuracy_of_logits,
     idle_range,
     log_odds_against_rest,
 )
@@ -91,8 +91,8 @@ def fit_person(
     recipe = info.recipe if info.has_learned else "linear"
     info = info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True})
     held_out = logits + offset
-    before = balanced_accuracy(given[cued], labels)
-    after = balanced_accuracy(held_out[cued], labels)
+    before = balanced_accuracy_of_logits(given[cued], labels)
+    after = balanced_accuracy_of_logits(held_out[cued], labels)
     return PersonalFit(proto, info, before, after, blend.personal_share, held_out)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from onnx import helper
 
 from bci_stream.adaptation.describing import (
-    balanced_accuracy,
+    balanced_accuracy_of_logits,
     eye_notes,
     held_out_score,
     idle_range,
@@ -105,7 +105,7 @@ def fit_examples(
         seen = start_from is not None and _has_seen(start_from, runs)
         method = _method(held_out, fitted.stopping_epoch, refit, seen)
         counts = trials_per_class(validation.labels, validation.trials, len(examples.classes))
-        score = held_out_score(balanced_accuracy(logits, validation.labels), counts, method)
+        score = held_out_score(balanced_accuracy_of_logits(logits, validation.labels), counts, method)
         info = info.model_copy(update={"scores": (score,), **_idle_ranges(fitted, temperature, validation)})
         if refit:
             again = replace(job, epochs=fitted.stopping_epoch or job.epochs, on_epoch=lambda epoch: None)

@@ -9,7 +9,7 @@ import tensorflow as tf
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from bci_stream.adaptation.describing import balanced_accuracy
+from bci_stream.adaptation.describing import balanced_accuracy_of_logits
 from bci_stream.adaptation.examples import features_of
 from bci_stream.adaptation.temperature import class_weights, fit_temperature, softmax
 from bci_stream.arrays import Floats, Ints
@@ -194,4 +194,4 @@ class Monitor:
 def _loss_and_accuracy(logits: Floats, labels: Ints) -> tuple[float, float]:
     right = softmax(logits.astype(float))[np.arange(len(labels)), labels]
     loss = np.average(-np.log(right + 1e-30), weights=class_weights(labels)[labels])
-    return float(loss), balanced_accuracy(logits, labels)
+    return float(loss), balanced_accuracy_of_logits(logits, labels)
