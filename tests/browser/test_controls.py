@@ -149,6 +149,7 @@ def test_only_the_playing_tab_stops_a_game_and_the_next_person_sees_none_of_it(s
     expect(player.locator("#headline")).to_contain_text("Target")
     player.keyboard.press("g")  # cuts the second target short
     expect(player.locator("#result-score")).to_contain_text("of 1")
+    expect(player.locator("#score-count")).to_contain_text("of 1 hit")
     expect(player.locator("#events")).not_to_contain_text(re.compile("aborted|no signal"))
 
     watcher.keyboard.press("s")
@@ -156,3 +157,4 @@ def test_only_the_playing_tab_stops_a_game_and_the_next_person_sees_none_of_it(s
     expect(player.locator("#setup")).to_contain_text("Ben")
     expect(player.locator("#result")).to_be_hidden()
     expect(player.locator("#score-count")).to_have_text("None yet")
+    expect(player.locator("#events")).not_to_contain_text("decision")

@@ -145,6 +145,7 @@ def test_a_calibration_that_ends_in_the_next_session_shows_no_scores(service):
     expect(page.locator("#outcome")).to_have_text(
         "An earlier session's calibration It is Ada's.", use_inner_text=True
     )
+    expect(page.locator("#plan ol")).to_be_visible()
     service.send("calibration", state="done", session=2, detail="It is Ben's.", result=RESULT)
     expect(page.locator("#outcome-title")).to_contain_text("the new model is live")
     expect(page.locator("#after")).to_be_visible()

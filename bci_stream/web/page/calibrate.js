@@ -90,6 +90,7 @@ function showOutcome(calibration) {
   // The person can change while a fit runs. Its scores and files are then not those of the person on screen.
   const isCurrent = calibration.session === latest.get("sitting")?.session;
   const { state, recording, result } = isCurrent ? calibration : {};
+  $("outcome").toggleAttribute("data-current", isCurrent); // a new person still needs the instructions
   setText("outcome-title", isCurrent ? titleOf(calibration) : "An earlier session's calibration");
   setText("outcome-detail", calibration.detail);
   $("paused-actions").hidden = state !== "paused";
