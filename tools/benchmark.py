@@ -84,7 +84,7 @@ def latency(quick: bool) -> Iterator[Row]:
     yield ratio_row("Median latency", ours.ms(50), mne.ms(50), 2 / 3, "MNE-LSL's")
     yield ratio_row("99th percentile", ours.ms(99), floor.ms(99), 1.25, "the floor's")
     yield Row("CPU", "at most 1.5% of a core", f"{ours.cpu_percent:.1f}%", ours.cpu_percent <= 1.5)
-    yield Row("ReplayBuffer", "at most 150 MB", f"{ours.memory_mb:.0f} MB", ours.memory_mb <= 150)
+    yield Row("Memory", "at most 150 MB", f"{ours.memory_mb:.0f} MB", ours.memory_mb <= 150)
 
 
 def updating(quick: bool) -> Iterator[Row]:

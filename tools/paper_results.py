@@ -15,9 +15,11 @@ from bci_stream.evaluation.comparison.jobs import code_of_job
 from bci_stream.evaluation.trainer import Trainer
 from bci_stream.files import write_whole
 
-# Raise this when results move through a change that `key_of` cannot see: to the reader of a format or a
-# headset's profile, or to how `paper_table.py` measures a cell.
+# Raise this when results move through a change outside `_KEYED`, such as to the filters or the live score.
 METHOD = 1
+# The code that only these cells and training use. Were all shared code keyed too, nobody could change a
+# reader or the service without the recordings at hand.
+_KEYED = tuple(f"bci_stream.{name}" for name in ("training", "dsp.features", "evaluation.cue_locked"))
 
 
 class Measured(BaseModel):
@@ -64,7 +66,7 @@ class Results:
 
 
 def key_of(cell: Cell) -> str:
-    """Changes with the cell's data and settings, its recipe, and the code that cuts, fits and scores it."""
+    """Changes with the cell's data and settings, its recipe, and the code that trains it."""
     data = cell.data
     settings = [str(cell), cell.split, cell.vote, data.files, data.device, data.task, data.longest_window_s]
     return sha256(json.dumps([METHOD, settings, source_of(cell.recipe)]).encode()).hexdigest()[:12]
@@ -74,4 +76,4 @@ def key_of(cell: Cell) -> str:
 def source_of(recipe: str) -> dict[str, str]:
     """A digest for each module. Libraries are left out, so that the keys hold on every machine."""
     trainer = Trainer(recipe, load_profile("bciciv2a"), "left-right")  # any headset and task: the same code
-    return code_of_job(trainer).modules
+    return {name: digest for name, digest in code_of_job(trainer).modules.items() if name.startswith(_KEYED)}

@@ -59,7 +59,7 @@ def calibrate(model: Model, runs: Sequence[Run], memory: ReplayBuffer | None = N
     counts = _count_trials(examples)
     memory = memory or ReplayBuffer.empty(model, examples.windows)
     rows = FeatureSet.of_examples(examples, memory.space, memory.base)
-    rows = replace(rows, trials=rows.trials + memory.next_trial, times_s=rows.times_s + memory.next_sitting_s)
+    rows = replace(rows, trials=rows.trials + memory.next_trial, times_s=rows.times_s + memory.next_session_s)
     stride = math.ceil(len(rows) / (MOST_ROWS - len(memory.rows)))
     fitted = rows.take(slice(None, None, stride))
     fit = fit_person(memory.base, memory.space, FeatureSet.joined(memory.rows, fitted))

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bci_stream.decoding.electrodes import bridgeable_absences
+from bci_stream.decoding.electrodes import interpolable_absences
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import nearness_to_hands
 from bci_stream.devices.profile import Profile, builtin_profiles
@@ -32,7 +32,7 @@ def choose_model(
         )
     wanted = chosen.info.preprocessing.channels
     missing = _lacking(wanted, profile.channels)
-    if missing and not bridgeable_absences(wanted, profile.channels):
+    if missing and not interpolable_absences(wanted, profile.channels):
         raise InputError(
             f"{chosen.name} was made for {chosen.info.device} and needs channels that this headset lacks: "
             f"{' '.join(missing)}. Leave out --model to get one for these electrodes."
@@ -63,7 +63,7 @@ def _is_nearly(headset: Profile, cap: Profile) -> bool:
     differ = [canonical(name) for name in (*absent, *unused)]
     return (
         len(unused) <= MOST_UNUSED
-        and absent == bridgeable_absences(headset.channels, cap.channels)
+        and absent == interpolable_absences(headset.channels, cap.channels)
         and max(nearness_to_hands(differ), default=0) < OVER_HAND
     )
 

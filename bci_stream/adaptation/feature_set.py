@@ -116,7 +116,7 @@ def _balanced(groups: Ints, kinds: Ints, weights: Floats) -> Floats:
 
 MOST_ROWS = 800  # a fit's time grows with the cube of this
 HALF_LIFE_TRIALS = 200
-PAUSE_S = 1000.0  # put between sittings, so that no windows of theirs seem to overlap
+PAUSE_S = 1000.0  # put between sessions, so that no windows of theirs seem to overlap
 
 
 def trial_key(signature: str, trial: Trial) -> str:
@@ -148,7 +148,7 @@ class ReplayBuffer(NamedTuple):
         return int(self.rows.trials.max(initial=-1)) + 1
 
     @property
-    def next_sitting_s(self) -> float:
+    def next_session_s(self) -> float:
         return float(self.rows.times_s.max()) + PAUSE_S if len(self.rows) else 0.0
 
     @property

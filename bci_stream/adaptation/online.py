@@ -128,7 +128,7 @@ class OnlineLearner:
         times_s, windows, labels = map(np.array, zip(*examples, strict=True))
         memory = self.memory or ReplayBuffer.empty(self.model, windows)
         if self._shift_s is None:
-            self._shift_s = memory.next_sitting_s - times_s.min()
+            self._shift_s = memory.next_session_s - times_s.min()
         # The idle time before a cue gets an id of its own, since it may have to stand in for a trial of rest.
         trials = memory.next_trial + (labels >= 0).astype(int)
         rows = FeatureSet.of_windows(

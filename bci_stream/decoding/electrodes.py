@@ -142,7 +142,7 @@ class Electrodes:
             )
 
 
-def bridgeable_absences(
+def interpolable_absences(
     wanted: Sequence[str], found: Sequence[str], tuning: QualityTuning = TUNING_SETS[1].quality
 ) -> tuple[str, ...]:
     """The wanted electrodes that a cap lacks, if they are few enough to be interpolated; otherwise none."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bci_stream.arrays import Bools, Floats
 from bci_stream.decoding.alignment import Aligner
-from bci_stream.decoding.electrodes import Electrodes, bridgeable_absences
+from bci_stream.decoding.electrodes import Electrodes, interpolable_absences
 from bci_stream.decoding.spatial import LazyWindow, Spatial
 from bci_stream.devices.channels import match_channels
 from bci_stream.dsp.filters import FilterBank, OffsetRemover, Resampler, Smoother, band_pass, notch
@@ -98,7 +98,7 @@ class Windower:
                 f"Give one from {1 / rate_hz:.3g} to {MAX_HOP_S:g} s."
             )
         self._tuning = tuning = preprocessing.tuning.quality
-        absent = bridgeable_absences(preprocessing.channels, channels, tuning)
+        absent = interpolable_absences(preprocessing.channels, channels, tuning)
         picks = match_channels(preprocessing.channels, [*channels, *absent])
         self._absent, self._model_rate_hz = len(absent), preprocessing.rate_hz
         self._picks = np.array(picks)

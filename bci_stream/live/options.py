@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from bci_stream.adaptation.choice import choose_model
-from bci_stream.decoding.electrodes import bridgeable_absences
+from bci_stream.decoding.electrodes import interpolable_absences
 from bci_stream.devices.positions import flat_position
 from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, builtin_profiles, load_profile
 from bci_stream.errors import InputError
@@ -59,7 +59,7 @@ def _shipped_for(channels: tuple[str, ...], task: str) -> list[str]:
     return [
         name
         for headset in builtin_profiles()
-        if set(headset.channels) - set(bridgeable_absences(headset.channels, channels)) <= set(channels)
+        if set(headset.channels) - set(interpolable_absences(headset.channels, channels)) <= set(channels)
         for name in shipped_names()
         if name.rpartition("-")[0] == f"{headset.name}-{task}"
     ]

@@ -88,7 +88,7 @@ class Session:
         self._progress = personal.progress
         self.decoder = self.new_decoder(None)
         info = self.model.info
-        self._engine = TrialEngine(info, settings.decide_after_s, self._send, self._on_trial)
+        self._engine = TrialEngine(info, settings.decide_after_s, self._send, self._on_trial, self._on_abort)
         self._stream_cues = MarkerCues(self._engine, info.classes, settings.labels, settings.trial_s)
         self._metrics = Metrics(info.classes)
         self._totals = SessionTotals(self._metrics, settings.hop_s) if self.person else None
@@ -296,6 +296,9 @@ class Session:
     def _interrupt(self) -> None:
         if self.running:
             self.running.runner.interrupt()
+
+    def _on_abort(self, t: float) -> None:
+        self.recorders.message(marker_message(ABORTED, t))  # so that `evaluate` leaves the cue out too
 
     def _on_trial(self, trial: CuedTrial) -> None:
         self._metrics.add(trial)

@@ -95,7 +95,7 @@ class Model:
         if score.balanced_accuracy > max(score.chance_high, chance + NEAR_CHANCE):
             return list(self.info.notes)
         personal = self.info.calibrated or len({run.person for run in self.info.learned_from}) == 1
-        remedy = "More trials may help." if personal else "Calibrating it to the wearer may help."
+        remedy = "More trials may help." if personal else "Calibrating it to the person may help."
         scored = f"it scored {score.balanced_accuracy:.0%} on {score.trials} trials that it had not seen"
         if score.balanced_accuracy <= score.chance_high:
             doubt = f"may only be guessing: {scored}, and luck can reach {score.chance_high:.0%} on that many"

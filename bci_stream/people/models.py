@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from bci_stream.decoding.electrodes import bridgeable_absences
+from bci_stream.decoding.electrodes import interpolable_absences
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
@@ -154,7 +154,9 @@ class ModelStore:
                 self._tell(f"{error} It is passed over for the last good model.")
                 continue
             channels = model.info.preprocessing.channels
-            needed = set(map(canonical, set(channels) - set(bridgeable_absences(channels, profile.channels))))
+            needed = set(
+                map(canonical, set(channels) - set(interpolable_absences(channels, profile.channels)))
+            )
             if model.info.task == task and needed <= _electrodes(profile):
                 yield Start(model, version)
             else:

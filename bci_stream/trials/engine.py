@@ -14,7 +14,7 @@ from bci_stream.recordings.events.cues import ABORTED, GO, is_cut_short
 from bci_stream.recordings.events.labels import class_in_task
 from bci_stream.recordings.events.trials import Trial
 from bci_stream.trials.decisions import SAME_TIME_S, Decider, Decision
-from bci_stream.trials.messages import Message, decision_message, marker_message
+from bci_stream.trials.messages import Message, decision_message
 
 WINDOW_SPACING_S = 0.45  # at least, between the windows that are held for online adaptation
 WINDOWS_HELD_S = 30.0
@@ -44,9 +44,9 @@ class _Pending:
 class TrialEngine:
     """Decides each cue when it ends, or `decide_after_s` after its onset, or at the next cue if sooner.
 
-    `send` gets the `cue`, `decision` and `trial` messages, and an `aborted` marker for each cue that the
-    engine cuts short. `on_trial` gets every cue once it has ended and been decided. The engine's only clock
-    is the times that it is given.
+    `send` gets the `cue`, `decision` and `trial` messages. `on_trial` gets every cue once it has ended and
+    been decided, and `on_abort` the time at which the engine cuts a cue short. The engine's only clock is
+    the times that it is given.
     """
 
     def __init__(
@@ -55,12 +55,14 @@ class TrialEngine:
         decide_after_s: float | None,
         send: Callable[[Message], None],
         on_trial: Callable[[CuedTrial], None],
+        on_abort: Callable[[float], None] = lambda stop_s: None,
     ) -> None:
         check_decide_after(decide_after_s)
         self.has_model = info.has_learned  # the owner sets this when a first model is put in
         self.signal_s = -math.inf  # the time of the newest sample
         self._classes, self._decider = info.classes, Decider(info)
         self._decide_after_s, self._send, self._on_trial = decide_after_s, send, on_trial
+        self._on_abort = on_abort
         self._pending: deque[_Pending] = deque()
         self._windows: deque[TimedWindow] = deque()
         self._newest_window_s = -math.inf
@@ -139,7 +141,7 @@ class TrialEngine:
         trial.label = ABORTED
         trial.stop_s = max(trial.onset_s, min(trial.stop_s, self.signal_s))
         trial.due_s = min(trial.due_s, trial.stop_s)
-        self._send(marker_message(ABORTED, trial.stop_s))
+        self._on_abort(trial.stop_s)
 
     def _hold(self, t: float, window: LazyWindow) -> None:
         if t - self._newest_window_s >= WINDOW_SPACING_S:

@@ -177,6 +177,12 @@ class Lab(RuleBasedStateMachine):
         self.ask(client, "calibrate", action="start", trials_per_class=5, cue_s=CALIBRATION_CUE_S)
         self.pass_time(seconds)
 
+    @rule(client=CLIENTS, game_first=st.booleans())
+    def start_both(self, client, game_first):
+        first, second = (self.start_game, self.start_calibration)[:: 1 if game_first else -1]
+        first(client, 0)
+        second(1 - client, 0)
+
     @rule(client=CLIENTS, action=st.sampled_from(["pause", "resume", "cancel"]))
     def stop(self, client, action):
         self.ask(client, "play", on=False)
@@ -334,7 +340,7 @@ def the_game_and_a_calibration_do_not_see_each_other(patch):
         return start(session, make_activity)
 
     patch.setattr(Session, "start", faulty)
-    return "two series of cues", lambda lab: (lab.start_game(0, 0), lab.start_calibration(1, 0))
+    return "two series of cues", lambda lab: lab.start_both(0, True)
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_a_labs_flags_and_habits_and_the_games_cues_leave_each_other_alone(tmp_p
         seat.play(4, up_to=lambda game: game["target"])
         seat.client.ask("play", on=False)
         seat.run(1)
-        assert [each["label"] for each in seat.client.of("marker")[-2:]] == ["aborted", "end"]
+        assert (seat.last("marker")["label"], seat.last("decision")["aborted"]) == ("end", True)
         assert seat.last("marker")["t"] - seat.last("cue")["t"] == pytest.approx(0.25, abs=0.01)
 
 

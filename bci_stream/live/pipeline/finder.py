@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import inf
 from typing import NamedTuple, TypeAlias
 
-from bci_stream.decoding.electrodes import bridgeable_absences
+from bci_stream.decoding.electrodes import interpolable_absences
 from bci_stream.errors import InputError
 from bci_stream.live.options import profile_of
 from bci_stream.live.settings import Settings
@@ -99,7 +99,7 @@ def _wanted(settings: Settings, model: Model) -> Wanted:
     channels = model.info.preprocessing.channels if settings.profile or settings.model else ()
     likely = profile_of(settings.model) if settings.model and not settings.profile else None
     return Wanted(
-        settings.profile, channels, settings.stream, settings.channel_names, bridgeable_absences,
+        settings.profile, channels, settings.stream, settings.channel_names, interpolable_absences,
         settings.placed, likely,
     )  # fmt: skip
 
