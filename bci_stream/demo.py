@@ -99,7 +99,10 @@ class SimulatedHeadset(Sink):
         self._told = {**self._told, kind: told}
 
     def _simulate(self, _: Client, request: Message) -> None:
-        self.person.is_unusual = unusual = Simulate.model_validate(request).unusual
+        unusual = Simulate.model_validate(request).unusual
+        if unusual == self.person.is_unusual:
+            return
+        self.person.is_unusual = unusual
         self._routine_from_s = local_clock() + REST_FIRST_S
         self._headset.sessions.change(replace(self._headset.session.settings, learn=unusual))
         self._announce()

@@ -28,26 +28,27 @@ SHOWN_BY = {
     "api/": LABELLED,
     "api/evaluation": ("evaluate",),
     "decoding/": DECODING,
-    "demo/": ("demo",),
+    "demo": ("demo",),
     "devices/": (*READING, "run"),
     "dsp/": TRAINING,
     "evaluation/": ("evaluate",),
     "evaluation/comparison/": ("compare",),
     "files": ("train", "calibrate", "import"),
-    "learning/": TRAINING,
-    "learning/choice": (*DECODING, "calibrate"),
-    "learning/linear/learner": TRAINING,
-    "learning/data/examples": LABELLED,
-    "learning/importing/": ("import",),
-    "learning/linear/": ("calibrate", "evaluate"),
+    "training/": TRAINING,
+    "adaptation/choice": (*DECODING, "calibrate"),
+    "adaptation/examples": LABELLED,
+    "training/importing/": ("import",),
+    "adaptation/": ("calibrate", "evaluate"),
+    "model/": DECODING,
+    "trials/": DECODING,
     "live/": ("run",),
     "lsl/": ("run",),
     "people/": ("run", "predict", "calibrate"),
     "recordings/": READING,
-    "recordings/download": ("fetch",),
-    "recordings/runs": LABELLED,
+    "recordings/datasets/download": ("fetch",),
+    "recordings/datasets/runs": LABELLED,
     "web/": ("run",),
-    "cli/lineup": ("run",),
+    "cli/per_stream": ("run",),
     "cli/scoring": ("evaluate", "compare"),
 }
 ONLY_ONCE_GIVEN = {"--from", "--cue-locked"}  # messages name these only to someone who has just used them
@@ -103,6 +104,7 @@ def test_the_check_itself_finds_wrong_advice():
 
 
 def test_messages_advise_only_flags_of_the_commands_that_show_them():
+    assert [start for start in SHOWN_BY if not any(PACKAGE.glob(f"{start}*"))] == []
     wrong = []
     for path in PACKAGE.rglob("*.py"):
         name = path.relative_to(PACKAGE).as_posix()

@@ -13,7 +13,7 @@ from pathlib import Path
 from build_population import CAPS, TASKS, cap_profile, fold_file, parse_arguments  # isort: skip
 import numpy as np
 from build_models import DEVICES, as_balert, fold_path, parts_of
-from sittings import IMAGINED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
+from sessions import IMAGINED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
 
 from bci_stream.adaptation.calibration import calibrate
 from bci_stream.adaptation.derived import derive_model
@@ -39,7 +39,7 @@ class Tables:
     def __init__(self, data: Data, work: Path) -> None:
         self._data, self._work = data, work
 
-    def sittings(self) -> Iterator[Row]:
+    def sessions(self) -> Iterator[Row]:
         yield (
             "Headset",
             "Person",
@@ -51,7 +51,7 @@ class Tables:
         )
         for cap in ("15 electrodes", *DEVICES):
             for calibrated in (False, True):
-                decoded = _decoded(self._sittings(cap, "rest-active", calibrated))
+                decoded = _decoded(self._sessions(cap, "rest-active", calibrated))
                 commands, people = score_commands(decoded), score_people(decoded).people.values()
                 each = [100 * person.balanced_accuracy for person in people]
                 yield (
@@ -62,7 +62,7 @@ class Tables:
 
     def rates(self) -> Iterator[Row]:
         for number, cap in enumerate(("15 electrodes", "balert", "bci2000")):
-            curve = command_curve(self._sittings(cap, "rest-active", False), 1.0)[:-1]
+            curve = command_curve(self._sessions(cap, "rest-active", False), 1.0)[:-1]
             if number == 0:
                 yield "`--false-per-minute`", *(f"{point.aim_per_minute:g}" for point in curve)
             yield cap, *(f"{point.false_per_minute:.2f}, {point.hit_rate:.0%}" for point in curve)
@@ -94,7 +94,7 @@ class Tables:
             whole = self._cold(device, "left-right", settings=DEFAULT)
             sparse = DecoderSettings(hop_s=0.5)
             saccades = audit_saccades(self._cold(device, "left-right", settings=sparse), sparse)
-            commands = score_commands(_decoded(self._sittings(device, "left-right", False)))
+            commands = score_commands(_decoded(self._sessions(device, "left-right", False)))
             yield (
                 device,
                 *(_percent(score_decisions(_decoded(each)).balanced_accuracy) for each in (whole, early)),
@@ -127,13 +127,13 @@ class Tables:
         def peterson(person: int) -> list[Run]:
             return [as_balert(run) for run in data.peterson(person, (3, 4), "rest-active")]
 
-        def sitting(person: int) -> list[Run]:
-            return [data.sitting(person, IMAGINED, "rest-active")]
+        def session(person: int) -> list[Run]:
+            return [data.session(person, IMAGINED, "rest-active")]
 
         def imagined(person: int) -> list[Run]:
             return data.physionet(person, IMAGINED, "left-right")
 
-        yield row("rest-active", "PhysioNet sittings", "balert", PHYSIONET_PEOPLE, sitting)
+        yield row("rest-active", "PhysioNet sessions", "balert", PHYSIONET_PEOPLE, session)
         yield row("rest-active", "Peterson", "balert", PETERSON_PEOPLE, peterson)
         task = "left-right"
         for device in ("balert", "three"):
@@ -171,12 +171,12 @@ class Tables:
         return derive_model(profile, task, load_population(fold_file(self._work, fold)))
 
     @cache  # noqa: B019
-    def _sittings(self, cap: str, task: str, calibrated: bool) -> Pairs:
+    def _sessions(self, cap: str, task: str, calibrated: bool) -> Pairs:
         pairs, data = [], self._data
         for person in PHYSIONET_PEOPLE if cap in DEVICES else PETERSON_PEOPLE:
             if cap in DEVICES:
                 given = data.physionet(person, IMAGINED[:2], task)
-                scored = [data.sitting(person, IMAGINED[2:] if calibrated else IMAGINED, task)]
+                scored = [data.session(person, IMAGINED[2:] if calibrated else IMAGINED, task)]
             else:
                 given, scored = data.peterson(person, (1, 2), task), data.peterson(person, (3, 4), task)
             model = self._model(cap, task, person)
@@ -203,7 +203,7 @@ class Tables:
 
 
 def _without_signal(decoded: Decoded) -> Decoded:
-    """Keeps one channel, for the recording's length: all the sittings would take gigabytes."""
+    """Keeps one channel, for the recording's length: all the sessions would take gigabytes."""
     recording = replace(decoded.run.recording, samples_uv=decoded.run.recording.samples_uv[:, :1].copy())
     return replace(decoded, run=replace(decoded.run, recording=recording))
 

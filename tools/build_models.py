@@ -13,7 +13,7 @@ from pathlib import Path
 
 from build_population import CAPS, METHOD, TASKS, cap_profile, fold_file, parse_arguments  # isort: skip
 import numpy as np
-from sittings import FOLDS, IMAGINED, MOVED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
+from sessions import FOLDS, IMAGINED, MOVED, PETERSON_PEOPLE, PHYSIONET_PEOPLE, Data, fold_of
 
 from bci_stream.adaptation.derived import REST_MARGIN, derive_linear
 from bci_stream.adaptation.describing import idle_range
@@ -96,7 +96,7 @@ def build(name: str, data: Data, work: Path) -> Model:
         model = train(fold)
         model.save(fold_path(work, name, fold))
         left_out = (person for person in PHYSIONET_PEOPLE if fold_of(person) == fold)
-        decoded += [decode_run(model, data.sitting(person, IMAGINED, task), SCORING) for person in left_out]
+        decoded += [decode_run(model, data.session(person, IMAGINED, task), SCORING) for person in left_out]
     held_out = score_people(decoded)
     score = Score(
         balanced_accuracy=held_out.balanced_accuracy,
@@ -109,8 +109,8 @@ def build(name: str, data: Data, work: Path) -> Model:
 
 
 def _idle_windows(data: Data, person: int, profile: Profile) -> np.ndarray:
-    """From the rest that ends a short sitting."""
-    run = data.sitting(person, IMAGINED[:1])
+    """From the rest that ends a short session."""
+    run = data.session(person, IMAGINED[:1])
     windows = good_windows(new_windower(run, anchored_bands(profile.channels), 2.0), run)
     return np.stack([window for t, window in windows if t > run.cues[-1].onset_s + 40])
 

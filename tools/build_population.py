@@ -17,7 +17,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from sittings import (
+from sessions import (
     FOLDS,
     IMAGINED,
     MOVED,
@@ -76,7 +76,7 @@ HEAD_SETTINGS = {
 # while imagery is held. So this share of it is the activity head, whose rest has no imagery before it.
 STEADY_SHARE = 0.5
 METHOD = (
-    "{people} on {cap}, each left out of learning, in a sitting that is mostly rest; "
+    "{people} on {cap}, each left out of learning, in a session that is mostly rest; "
     "read 2.5 to 4 s after each cue; the mean of the people"
 )
 
@@ -176,13 +176,13 @@ def typical_covariances(runs: Sequence[Run]) -> np.ndarray:
 def measure_cap(title: str, data: Data, folds: Sequence[Population], work: Path) -> list[MeasuredCap]:
     """Without each fold's people, and last with everybody.
 
-    On PhysioNet's sittings; but rest on Peterson's own recordings, for the cap that made them.
+    On PhysioNet's sessions; but rest on Peterson's own recordings, for the cap that made them.
     """
     sites = tuple(known_sites(CAPS[title], SITES).values())
     settings, cache = anchored_bands(sites), work / "caps" / title
     space = tangent_space(settings)
-    sittings = {p: [Features(data.sitting(p, IMAGINED), sites, space, cache)] for p in PHYSIONET_PEOPLE}
-    resting = sittings
+    sessions = {p: [Features(data.session(p, IMAGINED), sites, space, cache)] for p in PHYSIONET_PEOPLE}
+    resting = sessions
     if sites == PETERSON_SITES:
         own = {person: data.peterson(person, (3, 4)) for person in PETERSON_PEOPLE}
         resting = {p: [Features(run, sites, space, cache) for run in runs] for p, runs in own.items()}
@@ -191,7 +191,7 @@ def measure_cap(title: str, data: Data, folds: Sequence[Population], work: Path)
     noise = [noise_scores(each, space, settings) for each in weights]
     figures: list[dict[int, list[float]]] = [{} for _ in HEADS]  # by person
     for index, head in enumerate(HEADS):
-        for person, runs in (resting if index < 2 else sittings).items():
+        for person, runs in (resting if index < 2 else sessions).items():
             fold = fold_of(person)
             centre, spread, separation = _range_of(head, runs, weights[fold][index])
             mean, deviation = noise[fold][:, index].mean(), noise[fold][:, index].std()
@@ -208,7 +208,7 @@ def measure_cap(title: str, data: Data, folds: Sequence[Population], work: Path)
     caps = [without(fold) for fold in range(FOLDS + 1)]
     folds = [_with_caps(population, [caps[fold]]) for fold, population in enumerate(folds)]
     scores = {
-        task: _score(task, caps[-1], resting if task == "rest-active" else sittings, folds) for task in TASKS
+        task: _score(task, caps[-1], resting if task == "rest-active" else sessions, folds) for task in TASKS
     }
     return [cap.model_copy(update={"scores": scores}) for cap in caps]
 

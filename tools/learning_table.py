@@ -23,7 +23,7 @@ import edfio
 import numpy as np
 import typer
 from build_population import cap_profile, fold_file
-from sittings import fold_of
+from sessions import fold_of
 from typer.testing import CliRunner
 
 from bci_stream.adaptation.derived import derive_model

@@ -81,7 +81,7 @@ class Headset:
         self.requests = Requests(self.sessions)
         for sink in (TraceSink(self.publisher), *make_sinks(self)):
             self.publisher.add_sink(sink, self._on_fault)
-        if settings.record:  # after the sinks, so that no other refusal leaves its file behind
+        if settings.record:  # last, so that a sink that is refused leaves no empty recording
             self.recorders.start_named(settings.record)
         self.session.begin()
         self._announce_electrodes(self.session.profile.channels if self.session.has_cap else ())
@@ -127,8 +127,9 @@ class Headset:
 
     def post(self, task: Callable[[], object]) -> None:
         """Has `task` called on the headset's thread, between two chunks."""
-        self._queue.append(task)
-        self._woken.set()
+        if self.failure is None:
+            self._queue.append(task)
+            self._woken.set()
 
     def on_search(self, search: Search) -> None:
         self._search.append(search)
@@ -281,8 +282,12 @@ class Headset:
 
     def empty_queue(self) -> None:
         self._came_round_s = monotonic()
-        while self._queue:
-            self._queue.popleft()()
+        for _ in range(len(self._queue)):  # not those posted meanwhile, or a flood would starve decoding
+            try:
+                self._queue.popleft()()
+            except Exception as error:  # a request that fails must not end decoding
+                log.exception("A request failed")
+                self.publisher.announce({**self.status, "fault": f"A request failed: {error}"})
 
     def _decode(self, segment: Segment, fresh_from_s: float, received_s: float) -> None:
         session = self.session

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from bci_stream.devices.saving import placed_profile, save_profile
 from bci_stream.errors import InputError
@@ -12,14 +13,15 @@ from bci_stream.live.messages import page
 from bci_stream.live.messages.publisher import Client
 from bci_stream.live.protocols.calibration import GuidedCalibration
 from bci_stream.live.protocols.game import TargetGame
+from bci_stream.live.session import Session
 from bci_stream.live.sessions import Sessions
 from bci_stream.live.settings import Settings
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.fitting import names_electrodes
 from bci_stream.model.model import Model, load_shipped
 from bci_stream.people.documents import name_key
-from bci_stream.people.folder import Person
-from bci_stream.people.history import history, read_sessions
+from bci_stream.people.history import history, last_task
+from bci_stream.people.models import Version
 from bci_stream.recordings.events.labels import task_classes
 from bci_stream.trials.messages import Message
 
@@ -46,7 +48,10 @@ class Requests:
         self._given_model = settings.model  # by --model
         self._stream_ids: list[str] = []
         self._last_tasks: dict[str, str] = {}  # by person, since the service started
-        self._listed: tuple[object, list[str], list[page.ModelOffer]] = None, [], []
+        self._people: list[str] = []
+        self._models: list[page.ModelOffer] = []
+        self._listed_for: Session | None = None
+        self._listed_versions: list[Version | None] = []
         self._calibration: GuidedCalibration | None = None  # the latest, of any session
         if settings.keys is not None:
             self.handlers["pause_keys"] = self._pause_keys
@@ -70,19 +75,16 @@ class Requests:
     def announce_choices(self, *, even_if_same: bool = False) -> None:
         session = self._sessions.current
         settings, model, task = session.settings, session.model, session.model.info.task
-        # The folders are listed again only when something in them may have changed.
-        occasion = [(each.number, each.keeper.version) for each in self._sessions.all]
-        if even_if_same or occasion != self._listed[0]:
-            self._listed = occasion, settings.people.names(), self._model_options()
+        self._keep_lists_current()
         columns = self._unnamed_columns()
         state = page.Sitting(
             session=session.number,
             person=session.person.name if session.person else None,
-            people=self._listed[1],
+            people=self._people,
             task=task,
             tasks=list(dict.fromkeys((*options.USUAL_TASKS, task))),
             model=None if settings.prefers_own_model else session.personal.start.model.name,
-            models=self._listed[2],
+            models=self._models,
             about_model=options.about_model(model),
             has_model=model.info.has_learned,
             stream=settings.stream,
@@ -92,6 +94,26 @@ class Requests:
             sites=options.placeable_sites() if columns else {},
         )
         self._publisher.announce(state.model_dump(), even_if_same=even_if_same)
+
+    def _keep_lists_current(self) -> None:
+        """Within a session only the worker lists the folders, so that a slow disk holds up no decoding."""
+        session = self._sessions.current
+        versions = [each.keeper.version for each in self._sessions.all if each.person is session.person]
+
+        def take(people: list[str], models: list[page.ModelOffer]) -> None:
+            if session is self._sessions.current:
+                self._people, self._models = people, models
+                self.announce_choices()
+
+        def list_on_worker() -> None:
+            session.post(partial(take, session.settings.people.names(), _model_options(session)))
+
+        if session is not self._listed_for:
+            self._listed_for, self._models = session, []
+            self._people, self._models = session.settings.people.names(), _model_options(session)
+        elif versions != self._listed_versions:
+            session.submit(list_on_worker)
+        self._listed_versions = versions
 
     # Choosing who is decoded, and how.
 
@@ -126,23 +148,23 @@ class Requests:
         if (person, stream, task) == (session.person, session.settings.stream, session.model.info.task):
             return
         given = self._given_model
-        if person is not session.person:
-            if session.person and given and given.info.calibrated:
-                given = None  # it was fitted to the person before
-            if person and "task" not in chosen:
-                task = self._last_task(person) or task
-        settings = replace(session.settings, person=person, stream=stream, task=task)
         try:
-            self._sessions.change(_with_usual_model(settings, given))
+            if person is not session.person:
+                if session.person and given and given.info.calibrated:
+                    given = None  # it was fitted to the person before
+                if person and "task" not in chosen:
+                    task = self._last_tasks.get(name_key(person.name)) or last_task(person) or task
+            settings = replace(session.settings, person=person, stream=stream, task=task)
+            keeps_model = settings.prefers_own_model and (person, task) == (
+                session.person,
+                session.model.info.task,
+            )
+            self._sessions.change(settings if keeps_model else _with_usual_model(settings, given))
         finally:
             self._sessions.release(person)  # only if the change was refused
         self._given_model = given
         if session.person:
             self._last_tasks[name_key(session.person.name)] = session.model.info.task
-
-    def _last_task(self, person: Person) -> str | None:
-        earlier = [record.task for record in read_sessions(person).values()]
-        return self._last_tasks.get(name_key(person.name), earlier[-1] if earlier else None)
 
     def _checked_stream(self, stream: str | None) -> str | None:
         if not self._sessions.current.settings.may_choose_stream:
@@ -155,10 +177,12 @@ class Requests:
         """Choosing the model that is in use changes nothing, so a double click does no harm."""
         session = self._sessions.current
         settings = replace(session.settings, task=session.model.info.task)
-        if model is not None and model not in (option.id for option in self._model_options()):
+        if model is not None and model not in (option.id for option in _model_options(session)):
             raise InputError(f"'{printable(str(model))}' is not on offer. Choose one of `sitting.models`.")
         if model is None:
-            self._sessions.change(_with_usual_model(settings, self._given_model))
+            usual = _with_usual_model(settings, self._given_model)
+            if not (settings.prefers_own_model and usual.model is settings.model):
+                self._sessions.change(usual)
         elif isinstance(model, str):
             if settings.prefers_own_model or model != session.personal.start.model.name:
                 self._sessions.change(replace(settings, model=load_shipped(model), prefers_own_model=False))
@@ -166,11 +190,6 @@ class Requests:
             restored = session.person.models.numbered(model)
             if not settings.prefers_own_model or restored.model.content != session.model.content:
                 self._sessions.change(replace(settings, model=None, prefers_own_model=True), restored)
-
-    def _model_options(self) -> list[page.ModelOffer]:
-        session = self._sessions.current
-        task = session.model.info.task
-        return options.model_options(session.person, session.profile, task) if session.has_cap else []
 
     def _place(self, client: Client, request: Message) -> None:
         place, columns, session = (
@@ -193,7 +212,7 @@ class Requests:
             placed=(profile, *settings.placed),
         )
         self._sessions.change(_with_usual_model(settings, None))
-        self._given_model = None  # it was for the columns as they were
+        self._given_model = None  # --model was chosen for the columns' old names
         log.warning(f"The columns' places are saved as {path}. It can be given to --device.")
         client.send(page.Placed(file=str(path.resolve())).model_dump())
 
@@ -248,6 +267,11 @@ class Requests:
             calibration.finish()
         else:
             calibration.stop()
+
+
+def _model_options(session: Session) -> list[page.ModelOffer]:
+    task = session.model.info.task
+    return options.model_options(session.person, session.profile, task) if session.has_cap else []
 
 
 def _checked_task(task: str) -> str:

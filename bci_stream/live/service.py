@@ -135,6 +135,8 @@ def close_headsets(headsets: Sequence[Headset]) -> list[str]:
         sink.wait(left_s())
     left_s = _countdown(SAVE_WITHIN_S)
     for headset in headsets:
+        if headset.session.person:
+            headset.join(left_s())  # a slow disk may have held its thread up
         complaints += headset.sessions.wait_until_saved(left_s())
     return complaints
 

@@ -82,7 +82,7 @@ class Session:
         self.keeper = SessionKeeper(personal, "run")  # only the worker's jobs may call this and `personal`
         self.connection: Connection | None = None
         self.activity: Activity | None = None  # the latest game or calibration, which may be over
-        self.has_learned_online = self.has_ended = False
+        self.has_learned_online = self.has_calibrated = self.has_ended = False
         self.warming_cause = ""
         self._worker, self._last_job = facilities.worker, 0
         self._progress = personal.progress
@@ -152,7 +152,7 @@ class Session:
         if self.connection is None or self._is_silent or not self.decoder.warm:
             raise InputError("Cues need a live signal. Start the headset's stream first.")
         self.activity = activity = make_activity()
-        self._stream_cues.abort()
+        self.abort_stream_cue()
         activity.announce()
         return activity
 
@@ -162,7 +162,7 @@ class Session:
         model = self._progress.model
         if model is before.model:
             return
-        is_calibration = self._progress.calibrations != before.calibrations
+        is_calibration = self._progress.takeovers != before.takeovers
         self.decoder.try_swap_model(model, afresh=is_calibration)
         self._engine.has_model = model.info.has_learned
         if is_calibration or not before.model.info.has_learned:
@@ -193,7 +193,6 @@ class Session:
 
     def connect(self, connection: Connection, samples_seen: int = 0) -> None:
         """`samples_seen` are those of this connection that an earlier session decoded."""
-        is_learning = self.decoder.keeps_windows
         self.decoder = self.new_decoder(connection)
         self.decoder.skip(samples_seen)
         self.connection, self._source = connection, connection.stream.name
@@ -201,7 +200,7 @@ class Session:
             "Filling the new model's first window." if samples_seen else "Filling the first window."
         )
         self._is_good = self._is_silent = False
-        self.set_learning(is_learning)
+        self.set_learning(self.settings.learn)
         if self._totals:
             self._totals.meter.connected(connection.columns, connection.stream.rate_hz)
 
@@ -267,12 +266,14 @@ class Session:
 
     def on_marker(self, label: str, t: float, source: str) -> None:
         """A marker from outside. The person follows one series of cues, so ours keep the stream's out."""
-        if self.running:
-            self.recorders.message({**marker_message(label, t), "ignored": True})
-        else:
-            self.recorders.message(marker_message(label, t))
+        is_cue = not (self.running and self.running.is_giving_cues)
+        self.recorders.outside_marker(marker_message(label, t), is_cue=is_cue)
+        if is_cue:
             self._stream_cues.add(label, t, source)
             self._engine.on_signal(self.signal_s)
+
+    def abort_stream_cue(self) -> None:
+        self._stream_cues.abort()
 
     def give_cue(self, marker: str) -> None:
         """A class, `END` or `ABORTED` from the running activity. Its time is that of the newest sample."""

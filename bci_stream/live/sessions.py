@@ -118,7 +118,7 @@ class Sessions:
         complaints = []
         for session in kept:
             assert session.person is not None
-            if not session.is_saved:
+            if not (session.has_ended and session.is_saved):
                 problem = session.keeper.problem or f"{session.person.name}'s session was not saved in time."
                 complaints.append(f"{problem} What was saved earlier is intact, and is used next time.")
             session.person.close()
@@ -141,13 +141,10 @@ class Sessions:
     def _still_being_saved(self, settings: Settings, profile: Profile, task: str) -> PersonalModel | None:
         """A returning person goes on from their model in memory, which may be ahead of their folder."""
         for session in reversed(self.all):
-            earlier = session.settings
-            if (
-                session.has_cap
-                and (earlier.person, earlier.model, earlier.prefers_own_model)
-                == (settings.person, settings.model, True)
-                and (set(session.profile.channels), session.model.info.task) == (set(profile.channels), task)
-            ):
+            use = session.person, set(session.profile.channels), session.model.info.task
+            is_usual = session.settings.prefers_own_model and session.settings.model is settings.model
+            is_their_latest = is_usual or session.has_calibrated
+            if session.has_cap and is_their_latest and use == (settings.person, set(profile.channels), task):
                 return session.personal
         return None
 

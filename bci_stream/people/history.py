@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,7 @@ from bci_stream.errors import InputError
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.people.documents import Document, Fields, read_document
 from bci_stream.people.folder import Person
+from bci_stream.recordings.events.labels import task_classes
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Kind = Literal["run", "predict", "calibrate"]
@@ -72,6 +74,14 @@ def read_sessions(person: Person) -> Sessions:
         except InputError as error:
             log.warning(f"{error} That session is left out.")
     return sessions
+
+
+def last_task(person: Person) -> str | None:
+    """That of the newest session whose record can be read."""
+    for path in reversed(session_paths(person).values()):
+        with suppress(InputError):
+            return "-".join(task_classes(read_document(path, SessionRecord).task))
+    return None
 
 
 def history(person: Person) -> list[dict[str, Any]]:

@@ -35,7 +35,7 @@ class Progress(NamedTuple):
     model: Model
     trials: int = 0
     personal_share: float = 0.0
-    calibrations: int = 0  # how many have replaced the model
+    takeovers: int = 0  # how many times a calibration or a restored model has replaced the model
     is_tryout: bool = False
 
 
@@ -70,7 +70,7 @@ class PersonalModel:
     def take_over(self, model: Model, memory: "ReplayBuffer | None") -> None:
         """Goes on from a calibration, or from a restored model. It becomes the person's latest."""
         self._takes_over = True
-        self._go_on_from(model, memory, self.progress.calibrations + (model is not self.progress.model))
+        self._go_on_from(model, memory, takeovers=self.progress.takeovers + 1)
 
     def save(self, replacing: Version | None) -> Version:
         assert self.person is not None
@@ -94,7 +94,7 @@ class PersonalModel:
         # With its trials lost, a calibrated model counts for more than any tryout.
         return memory.trials > self.progress.trials if memory else latest.model.info.calibrated
 
-    def _go_on_from(self, model: Model, memory: "ReplayBuffer | None", calibrations: int = 0) -> None:
+    def _go_on_from(self, model: Model, memory: "ReplayBuffer | None", **fields: Any) -> None:
         from bci_stream.adaptation.online import OnlineLearner
 
         if memory and memory.personal_share is None:
@@ -102,7 +102,7 @@ class PersonalModel:
             refitted.refit()
             memory = refitted.memory
         self._learner = OnlineLearner(model, self._hop_s, memory)
-        self._note_progress(calibrations=calibrations)
+        self._note_progress(**fields)
 
     def _note_progress(self, **fields: Any) -> None:
         memory = self.learner.memory
@@ -151,7 +151,7 @@ class SessionKeeper:
         for write in (self._save_model, self._save_record):  # the record may fit where the model does not
             try:
                 write(person)
-            except (InputError, OSError) as error:
+            except Exception as error:  # whatever it was, the session must not pass for saved
                 cause = getattr(error.__cause__ or error, "strerror", None) or error
                 problem = f"Cannot save {person.name}'s session in {person.folder}: {cause}."
         if problem and not self.problem:

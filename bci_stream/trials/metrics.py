@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from math import lgamma, log
 from typing import NamedTuple
 
@@ -82,6 +83,11 @@ def chance_range(trials_per_class: Sequence[int]) -> tuple[float, float]:
 
     The trial is the unit, since its windows overlap. A class with no trials can be guessed but is not scored.
     """
+    return _chance_range(tuple(trials_per_class))
+
+
+@lru_cache(maxsize=256)  # it takes milliseconds, and the page, the game and the history ask after each trial
+def _chance_range(trials_per_class: tuple[int, ...]) -> tuple[float, float]:
     scored = [trials for trials in trials_per_class if trials > 0]
     if not scored or len(trials_per_class) < 2:
         return 0.0, 1.0

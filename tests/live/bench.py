@@ -61,6 +61,9 @@ class Bench:
         headset = self.headset
         headset.empty_queue()
         if self.waits:
+            for _ in range(2):  # what a job posts may submit another
+                assert headset.worker.wait(PATIENCE_S)
+                headset.empty_queue()
             assert headset.worker.wait(PATIENCE_S)
             for recorder in headset.recorders.unfinished:
                 if not recorder.is_taking:

@@ -1,9 +1,11 @@
 """Whole sessions, driven by the messages that the page sends."""
 
 import os
+import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
+from threading import Event, current_thread
 
 import pytest
 
@@ -11,6 +13,7 @@ from bci_stream import read_recording
 from bci_stream.adaptation.derived import derive_model
 from bci_stream.errors import InputError
 from bci_stream.live.protocols.runner import Protocol
+from bci_stream.people.folder import People
 from bci_stream.people.history import history
 from bci_stream.recordings.events.trials import find_cues
 from bci_stream.web.monitoring import summarise
@@ -378,3 +381,65 @@ def test_a_full_disk_and_then_another_person_loses_nothing_or_is_the_exit_messag
         assert [(each["trials"], each["kept_model"]) for each in history(ann)] == [(6, 1)]
     assert seat.close() == []
     assert len(find_cues(read_recording(file), {}).cues) == 6
+
+
+def test_a_calibration_that_was_left_paused_lets_the_streams_cues_count_but_never_fits_them(tmp_path):
+    with Seat(tmp_path) as seat:
+        other = Listener(seat)
+        other.ask("calibrate", action="start")
+        other.leave()
+        seat.cue("left", 5, "left")
+        assert (seat.last("calibration")["state"], seat.last("score")["trials"]) == ("paused", 1)
+    assert read_recording(seat.last("calibration")["recording"]).events == ()
+
+
+def test_a_request_that_fails_unexpectedly_stops_no_decoding(tmp_path, monkeypatch):
+    seat = Seat(tmp_path)
+    monkeypatch.setattr(People, "open", lambda *_: 1 / 0)
+    seat.choose(person="Ann")
+    count = len(seat.client.of("prediction"))
+    seat.run(1)
+    assert "division by zero" in seat.last("status")["fault"]
+    assert len(seat.client.of("prediction")) == count + 10
+
+
+def test_no_folder_is_listed_on_the_decoding_thread_within_a_session(tmp_path, monkeypatch):
+    with Seat(tmp_path, hop_s=0.5) as seat:
+        seat.seat("Ann", learn=True)
+        threads, glob = set(), Path.glob
+        monkeypatch.setattr(Path, "glob", lambda *given: threads.add(current_thread()) or glob(*given))
+        seat.choose(false_per_minute=2)
+        seat.choose(model=None)
+        seat.play(2)
+        assert (seat.last("sitting")["session"], seat.last("sitting")["models"][0]["id"]) == (2, 1)
+        assert threads and current_thread() not in threads
+
+
+def test_a_calibration_of_a_tryout_is_used_if_the_usual_model_is_chosen_during_its_fit(tmp_path):
+    with Seat(tmp_path, hop_s=0.25) as seat:
+        seat.choose(person="Ann")
+        first_file = seat.last("recording")["file"]
+        seat.run(1)
+        seat.choose(model="balert-left-right-bilstm")
+        assert (first_file, "off") in [(each["file"], each["state"]) for each in seat.client.of("recording")]
+        assert seat.last("recording")["state"] == "recording"
+        seat.rest()
+        seat.calibrate(up_to=lambda state: state["trials_done"] == 9)
+        seat.waits = False
+        seat.follow("calibration")
+        seat.waits = True
+        seat.choose(model=None)
+        assert seat.model.content == Path(seat.last("calibration")["result"]["model"]).read_bytes()
+
+
+def test_a_stop_while_the_thread_is_held_up_waits_for_the_session_to_be_saved(tmp_path):
+    seat = Seat(tmp_path, hop_s=0.5)
+    seat.seat("Ann")
+    seat.play(2)
+    seat.run(10)
+    held_up = Event()
+    seat.headset.post(lambda: held_up.set() or time.sleep(2.5))
+    seat.headset.start()
+    held_up.wait()
+    assert seat.close() == []
+    assert history(seat.people.find("Ann"))[0]["seconds"] >= seat.now_s - 1000 - 20

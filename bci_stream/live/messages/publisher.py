@@ -43,10 +43,10 @@ class Client:
 
     @contextmanager
     def told_of_refusals(self) -> Iterator[None]:
-        """Turns bad input in the block into an `error` for this client."""
+        """Turns bad input or a failing disk in the block into an `error` for this client."""
         try:
             yield
-        except InputError as error:
+        except (InputError, OSError) as error:
             self.send({"type": "error", "detail": str(error)})
         except ValidationError as error:
             faults = (f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors()[:3])

@@ -37,6 +37,7 @@ class GuidedCalibration(Activity):
         super().__init__(session, leader, protocol)
         self._rate_hz = session.decoder.rate_hz
         self._recorder = session.recorders.open(request.name, "calibration" if session.person else "")
+        self._recorder.takes_outside_cues = False
         self._state = Calibration(
             state="running",
             idle=True,
@@ -54,6 +55,10 @@ class GuidedCalibration(Activity):
     def is_under_way(self) -> bool:
         """Even while paused it records, and would take a game's imagery for idle time."""
         return self._state.state in ("running", "paused")
+
+    @property
+    def is_giving_cues(self) -> bool:
+        return self._state.state == "running"
 
     @property
     def is_fitting(self) -> bool:
@@ -79,10 +84,14 @@ class GuidedCalibration(Activity):
 
     def resume(self, leader: Client) -> None:
         self.leader = leader
+        self.session.abort_stream_cue()
         self._change(state="running", detail="")
 
-    def stop(self, cause: str = "The model is unchanged.") -> None:
-        self._end("cancelled", cause)
+    def stop(self, cause: str = "") -> None:
+        kept = (
+            "What was learned online is kept." if self.session.settings.learn else "The model is unchanged."
+        )
+        self._end("cancelled", cause or kept)
 
     def finish(self) -> None:
         given = self.runner.labels[: self.runner.done]
@@ -93,6 +102,8 @@ class GuidedCalibration(Activity):
                 f"Calibration needs {FEWEST_TRIALS_PER_CLASS} trials a class, and has {found}. Resume it."
             )
         self.runner.interrupt()
+        self.session.has_calibrated = True
+        self.session.abort_stream_cue()
         self.session.complete_trials()  # so that online adaptation has them before this fit replaces it
         self._end("fitting", "The person can relax. This takes a few seconds.")
         self.session.submit(self._fit_and_keep)
@@ -116,21 +127,23 @@ class GuidedCalibration(Activity):
         self.session.publisher.announce(self._state.model_dump())
 
     def _show_result(self, result: CalibrationResult) -> None:
-        person = self.session.person
-        if result.kept_population:
-            verdict = "These trials did not improve on the starting model."
-        elif person:
-            verdict = f"It is kept as {person.name}'s own."
-        else:
-            verdict = "To use it another day, pass the model below to --model."
-        if max(result.before, result.after) <= result.chance[1]:
-            verdict += " Guessing could score as much: check the electrodes, and try more trials."
+        person, problem = self.session.person, self.session.keeper.problem
         if self.session.has_ended:
             whose = (
                 f"{person.name}'s calibration is kept as their own" if person else "A calibration is saved"
             )
             verdict = f"{whose}, in {result.model}. The session changed while it was being fitted."
+        elif result.kept_population:
+            verdict = "These trials did not improve on the starting model."
+        elif person:
+            verdict = f"It is kept as {person.name}'s own."
         else:
+            verdict = "To use it another day, pass the model below to --model."
+        if problem:
+            verdict = f"{problem} It is saved as soon as that is possible again."
+        if max(result.before, result.after) <= result.chance[1]:
+            verdict += " Guessing could score as much: check the electrodes, and try more trials."
+        if not self.session.has_ended:
             self.session.take_latest_model()  # so that the model is live when clients hear that it is done
         self._change(state="done", detail=verdict, result=result)
 
@@ -146,7 +159,7 @@ class GuidedCalibration(Activity):
         try:
             result, memory = self._fit.run(self._start, session.profile, self._written_recording())
             session.keeper.take_over(load_model(result.model), memory)
-        except (InputError, OSError) as error:
+        except Exception as error:  # whatever it was, the state must not stay at `fitting`
             cause = str(error)
             session.post(lambda: self._change(state="failed", detail=cause))
             return

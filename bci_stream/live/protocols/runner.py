@@ -84,7 +84,12 @@ class Activity(ABC):
     @property
     @abstractmethod
     def is_under_way(self) -> bool:
-        """Whether it still keeps other activities, and the stream's cues, out."""
+        """Whether it still keeps other activities out."""
+
+    @property
+    def is_giving_cues(self) -> bool:
+        """Whether it keeps the stream's cues out."""
+        return self.is_under_way
 
     @abstractmethod
     def on_signal(self, signal_s: float, *, is_good: bool, must_wait: bool) -> None: ...

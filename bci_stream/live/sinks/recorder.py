@@ -37,6 +37,8 @@ class Recorder:
             raise InputError(f"Recordings are written as XDF, but {path} does not end in .xdf. Rename it.")
         self.path = path
         self.state = RecordingState(state="recording", file=str(path), detail=f"Recording to {path}")
+        self.takes_outside_cues = True  # a calibration's file holds no cues but its own
+        self.was_shown = False
         self._file = RecordingFile(path)
         self._on_change = on_change
         self._steps: deque[Callable[[], None]] = deque()
@@ -158,9 +160,10 @@ class Recorders:
         return self._open(_unused_path(self._folder, self._prefix, *words))
 
     def begin_session(self, person: Person | None) -> None:
-        """Each session gets a file of its own. A person who is newly chosen is recorded unasked."""
+        """Each session gets a file of its own. Choosing a person switches recording on."""
         goes_on = person is self._person and self._is_on()
-        is_new_person, self._person = person not in (None, self._person), person
+        is_new_person = person not in (None, self._person)
+        self._person = person
         if not (self._is_on() and self._shown is self._named):
             self._restart(on=goes_on or is_new_person)
 
@@ -174,7 +177,7 @@ class Recorders:
         before, self._connection = self._connection, connection
         is_other = before is not None and _layout(before) != _layout(connection)
         if is_other and self._is_on() and self._shown is not self._named:
-            self._restart(on=True)  # a file with one EEG stream opens with no flags
+            self._restart(on=True)  # reading a file with two EEG streams would need --stream
         for recorder in self.unfinished:
             recorder.connected(connection)
 
@@ -189,6 +192,10 @@ class Recorders:
         if message["type"] in RECORDED:
             for recorder in self.unfinished:
                 recorder.message(message)
+
+    def outside_marker(self, marker: Message, *, is_cue: bool) -> None:
+        for recorder in self.unfinished:
+            recorder.message({**marker, "ignored": not (is_cue and recorder.takes_outside_cues)})
 
     def stop(self) -> None:
         for recorder in self.unfinished:
@@ -225,15 +232,15 @@ class Recorders:
         return recorder
 
     def _show(self, recorder: Recorder) -> Recorder:
-        self._shown = recorder
+        self._shown, recorder.was_shown = recorder, True
         self._announce(recorder.state.model_dump())
         return recorder
 
     def _on_change(self, recorder: Recorder, state: RecordingState) -> None:
-        if recorder is self._shown:
+        if recorder.was_shown:
             self._announce(state.model_dump())
-        elif state.state in ("blocked", "stopped"):
-            log.warning(state.detail)
+        if self._shown and recorder is not self._shown:
+            self._announce(self._shown.state.model_dump())  # so that the latest message is of the latest file
         if state.state == "off":
             self.unfinished.remove(recorder)
 

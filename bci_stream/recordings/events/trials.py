@@ -93,7 +93,8 @@ def find_cues(
             report.dropped["outside the signal, or not in seconds"] += report.found[source]
         else:
             events += _without_pulse_widths(source, its_events)
-    # An `end` at the moment of a cue closes the cue before, unless an `aborted` there has to come first.
+    # Of markers with one time, `end` goes first, since it belongs to the cue before. But where there is an
+    # `aborted` too, the order stays, or the cue would already have ended whole.
     aborts_s = {event.onset_s for event in events if meanings[event.label] == ABORTED}
     events.sort(key=lambda event: (event.onset_s, meanings[event.label] != END or event.onset_s in aborts_s))
     tracker.foresee((event.onset_s, event.label) for event in events)

@@ -38,7 +38,7 @@ class Data:
         paths = [self._folder / f"labs/peterson/P{person:02}_D1_R{number}.edf" for number in numbers]
         return [for_task(replace(_read(path), credit=PETERSON_CREDIT), task) for path in paths]
 
-    def sitting(self, person: int, numbers: Sequence[int], task: str = "rest-left-right") -> Run:
+    def session(self, person: int, numbers: Sequence[int], task: str = "rest-left-right") -> Run:
         """30 s of rest, then each run and 120 s of rest. The rest is spliced from the moved runs' pauses."""
         runs, generator = self.physionet(person, numbers), np.random.default_rng(person)
         rate_hz = runs[0].recording.rate_hz
@@ -56,7 +56,7 @@ class Data:
             pieces += [samples[: np.flatnonzero(samples.any(axis=1))[-1] + 1], rest(LATER_REST_S)]
         samples = _splice(pieces)[FADE_SAMPLES // 2 : -FADE_SAMPLES]
         recording = Recording(samples, rate_hz, runs[0].recording.channels)
-        name = f"{runs[0].person}-sitting-{'-'.join(map(str, numbers))}"
+        name = f"{runs[0].person}-session-{'-'.join(map(str, numbers))}"
         return for_task(Run(name, runs[0].person, recording, (), name, cues=tuple(cues)), task)
 
     def graz(self, person: int) -> list[Run]:
