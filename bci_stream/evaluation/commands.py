@@ -74,7 +74,7 @@ def _score_person(decoded: Sequence[Decoded]) -> CommandScores:
     idle = [is_idle_in_run(one.run, one.classes, one.times_s) for one in decoded]
     idle_labels = np.concatenate([one.labels[mask] for one, mask in zip(decoded, idle, strict=True)])
     idle_commands = np.concatenate([_are_false(one) for one in decoded])
-    idle_time = IdleTime.of(np.concatenate(idle), idle_commands, decoded[0].hop_s)
+    idle_time = IdleTime.of(idle, idle_commands, decoded[0].hop_s)
     called_rest = np.sum(idle_labels == classes.index(REST)) if REST in classes else None
 
     # Where rest is a class, giving no command is a choice too. Elsewhere it carries no information.

@@ -35,7 +35,7 @@ class SessionTotals:
         """Of a `SessionRecord`. With no cues, nothing tells which commands were meant."""
         accuracy = self._metrics.accuracy
         idle = IdleTime.of(
-            is_idle(np.array(self._predictions_s), self.cues),
+            [is_idle(np.array(self._predictions_s), self.cues)],
             is_idle(np.array(self._commands_s), self.cues),
             self._hop_s,
         )

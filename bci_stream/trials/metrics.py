@@ -124,9 +124,10 @@ class IdleTime(NamedTuple):
     false_commands: int
 
     @classmethod
-    def of(cls, idle_predictions: Bools, idle_commands: Bools, hop_s: float) -> "IdleTime":
-        """Each prediction stands for one hop, so a gap in the signal adds no idle time."""
-        return cls(hop_s * int(idle_predictions.sum()), int(idle_commands.sum()))
+    def of(cls, idle_predictions: Iterable[Bools], idle_commands: Bools, hop_s: float) -> "IdleTime":
+        """From one mask of predictions for each run. A run's time is counted in hops, so a gap adds none."""
+        hops = sum(idle.mean() * (len(idle) - 1) for idle in idle_predictions if len(idle))
+        return cls(hop_s * float(hops), int(idle_commands.sum()))
 
     @property
     def false_per_minute(self) -> float | None:

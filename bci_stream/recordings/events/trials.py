@@ -125,10 +125,7 @@ def _without_pulse_widths(source: str, events: list[Event]) -> list[Event]:
 
 
 def _within_signal(cue: Cue, spans: Sequence[tuple[float, float]]) -> Cue | None:
-    """A cue goes on over lost samples, but not over a pause of unknown length.
-
-    A cue is aborted if the signal stops well before it would have ended.
-    """
+    """A cue goes on over lost samples, but not over a pause of unknown length."""
     first = bisect_right(spans, cue.onset_s + 1e-6, key=lambda span: span[1])
     if first == len(spans) or spans[first][0] >= cue.stop_s - 1e-6:
         return None
@@ -139,10 +136,8 @@ def _within_signal(cue: Cue, spans: Sequence[tuple[float, float]]) -> Cue | None
     if (start_s, stop_s) == (cue.onset_s, cue.stop_s):
         return cue
     kept = cue._replace(onset_s=start_s, duration_s=stop_s - start_s)
-    if cue.length is Length.CLOSED or not is_cut_short(kept.duration_s, cue.duration_s):
-        return kept
-    is_aborted = is_cut_short(stop_s - cue.onset_s, cue.duration_s)
-    return kept._replace(label=ABORTED if is_aborted else cue.label, length=Length.BROKEN)
+    is_broken = cue.length is not Length.CLOSED and is_cut_short(kept.duration_s, cue.duration_s)
+    return kept._replace(length=Length.BROKEN) if is_broken else kept
 
 
 def _outside_signal(onsets_s: Sequence[float], recording: Recording) -> tuple[str | None, bool]:
