@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -57,26 +56,12 @@ def _report_all_but_resets(loop: asyncio.AbstractEventLoop, context: dict[str, A
 
 MAX_MESSAGE_BYTES = 4096  # from a client
 PING_S = 20.0  # a client that leaves a ping unanswered for as long again is dropped
-# How long a thread that is fitting a model may keep a decoding thread waiting. Python's own is 5 ms.
-SWITCH_INTERVAL_S = 0.0002
 
 
 class _Server(uvicorn.Server):
-    """Sleeps until it is told to stop, where uvicorn's own loop looks ten times a second."""
-
-    def __init__(self, config: uvicorn.Config) -> None:
-        super().__init__(config)
-        self.stop: Callable[[], object] = lambda: None
-
     async def serve(self, sockets: list[socket.socket] | None = None) -> None:
         survive_resets(asyncio.get_running_loop())
         await super().serve(sockets)
-
-    async def main_loop(self) -> None:
-        stopping, loop = asyncio.Event(), asyncio.get_running_loop()
-        self.stop = lambda: loop.call_soon_threadsafe(stopping.set)
-        if not self.should_exit:
-            await stopping.wait()
 
 
 class Running:
@@ -136,8 +121,6 @@ def serving(service: Service, listener: socket.socket, access: Access | None = N
                 yield running
             finally:
                 server.should_exit = True
-                with suppress(RuntimeError):  # the loop has already ended
-                    server.stop()
     finally:
         if thread.is_alive():
             thread.join(0.5)
@@ -148,7 +131,6 @@ def serve(service: Service, listener: socket.socket, access: Access, on_ready: C
     with suppress(KeyboardInterrupt), serving(service, listener, access) as running:
         gc.freeze()  # or a full collection would walk every imported module in the middle of a window
         return_freed_memory()
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
         on_ready()
         while True:
             running.check(0.5)
