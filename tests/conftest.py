@@ -25,6 +25,13 @@ settings.load_profile("seeded")
 DATA = Path(os.environ.get("BCI_STREAM_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
+def pytest_collection_modifyitems(items):
+    """A test that starts the command or reads a real recording is slow without saying so."""
+    for item in items:
+        if {"cli", "real_file"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _people_are_kept_apart(tmp_path_factory):
     """No test, and no command that one starts, may write to the user's own folder of people."""

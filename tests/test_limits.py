@@ -14,6 +14,8 @@ from bci_stream.model.cost_guard import is_plainly_cheap
 from bci_stream.model.model import METADATA_KEY, load_model
 from tests.recordings.made_files import noise, write_edf
 
+pytestmark = pytest.mark.slow
+
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps and measures a process as Linux does")
 NAME = "balert-left-right-cnn"
 CAPPED = (

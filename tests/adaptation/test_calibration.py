@@ -21,6 +21,8 @@ from bci_stream.recordings.datasets.runs import Run, Trial, fingerprint
 from bci_stream.recordings.simulator import simulate_recording
 from bci_stream.trials.metrics import NO_LABEL
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = load_profile("balert").channels
 POPULATION = "balert-left-right-cnn"
 

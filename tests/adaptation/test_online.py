@@ -107,6 +107,7 @@ def test_it_learns_from_the_windows_that_the_decoder_gave_its_model():
     assert distances[rows.labels >= 0].max() < 0.01
 
 
+@pytest.mark.slow
 def test_old_trials_fade_and_nothing_grows_over_5000_trials():
     learner = OnlineLearner(population(), 0.5)
     window = np.random.default_rng(0).normal(size=population().info.preprocessing.input_shape).astype("f4")

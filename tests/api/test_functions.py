@@ -12,6 +12,8 @@ from bci_stream import InputError
 from bci_stream.model.model import load_model
 from tests.evaluation.cases import PROFILE, simulated_run, write_manifest
 
+pytestmark = pytest.mark.slow
+
 SHIPPED = "balert-left-right-cnn"
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from tests.browser.rig import Headset, double_click, receive, requests_of
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 PEOPLE = ["Ada", "Ben", "Cy"]

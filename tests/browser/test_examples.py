@@ -13,6 +13,8 @@ from bci_stream.devices.profile import load_profile
 from bci_stream.recordings.simulator import simulate_recording
 from tests.browser.rig import Headset, Program
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 

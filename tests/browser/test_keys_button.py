@@ -8,6 +8,8 @@ from tests.browser.rig import Headset, double_click, receive
 from tests.live.desktop import Window, x_server
 from tests.live.rig import stubborn_model, until
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 

@@ -11,6 +11,8 @@ import pytest
 import bci_stream
 from tests.browser.rig import inked_share
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 PAGE = Path(bci_stream.__file__).parent / "web" / "page"

@@ -8,6 +8,8 @@ from bci_stream.model.model import load_model
 from tests.browser.rig import PATIENCE_S, Headset, Program, inked_share, receive
 from tests.live.rig import until
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 MARKUP = "<img src=x><b>"

@@ -10,6 +10,8 @@ from tests.browser.rig import PATIENCE_S, Headset, Program, double_click, receiv
 from tests.live.rig import started
 from tests.lsl_sessions import session_apart
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 NAME = "Zoë <img src=x>/.."

@@ -14,6 +14,8 @@ from tests.browser.rig import PATIENCE_S, Program, receive
 from tests.live.rig import until
 from tests.lsl_sessions import LOCAL
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_terminal_shows_what_is_imagined_beside_what_is_decoded(tmp_path):
     with Program(tmp_path, "demo", "--no-browser") as demo:

@@ -5,6 +5,8 @@ import pytest
 
 from tests.people.made import cued, save_edf
 
+pytestmark = pytest.mark.slow
+
 NAME = "<script>../Zoë"
 
 

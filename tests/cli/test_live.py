@@ -17,6 +17,8 @@ from bci_stream.recordings.simulator import simulate_recording
 from bci_stream.web.listener import listen
 from tests.live.rig import PATIENCE_S, Rig, started, stubborn_model
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def rig():

@@ -8,6 +8,8 @@ import pytest
 from bci_stream.model.model import load_model
 from tests.training.planted import PROFILE, RATE_HZ, TRIAL_S, planted_run
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_THE_EXTRA = (
     "import sys; sys.modules.update(dict.fromkeys(['tensorflow', 'keras', 'tf2onnx', 'skl2onnx']));"
     "from bci_stream.cli.main import main; main()"

@@ -14,6 +14,8 @@ from bci_stream import evaluate, read_recording
 from bci_stream.devices.positions import position
 from bci_stream.model.model import load_shipped, shipped_names
 
+pytestmark = pytest.mark.slow
+
 GRAZ = ["labs/graz2b/P04_D4_R1.edf"]  # has no rest
 TAU = [f"labs/tau/P01_D{day}_R1.edf" for day in (2, 3, 4)]
 # The weakest models need more trials to be told from guessing.

@@ -32,6 +32,7 @@ def test_no_file_is_written_over(tmp_path):
 @example("../../elsewhere")
 @example("NUL")
 @example("脳" * 300)
+@pytest.mark.slow
 def test_any_name_stays_text_and_stays_in_the_folder(tmp_path_factory, name):
     folder, profile = tmp_path_factory.mktemp("profiles"), placed_profile(name, ["C3"], 250, name)
     path = save_profile(profile, folder)

@@ -21,6 +21,8 @@ from tests.browser.rig import PATIENCE_S, receive
 from tests.live.desktop import x_server
 from tests.lsl_sessions import session_apart
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[2]
 GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
 EXTRAS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["optional-dependencies"]

@@ -23,6 +23,8 @@ from bci_stream.model.model import make_model
 from bci_stream.recordings.datasets.runs import load_runs
 from tests.evaluation.cases import CLASSES, TRAINER, noise_run, simulated_run, with_samples
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = ("F7", "F8", "C3", "C4", "Pz", "Cz")
 
 

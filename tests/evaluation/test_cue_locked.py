@@ -16,6 +16,8 @@ from bci_stream.training.data.crops import Crop
 from bci_stream.training.recipe import Overrides
 from tests.evaluation.cases import PROFILE, TRAINER, noise_run, with_samples, write_manifest
 
+pytestmark = pytest.mark.slow
+
 
 def evoked_run(seed, person):
     """Noise, with a 3 Hz wave on one side for the first half second of each cue, and nothing after it."""

@@ -18,6 +18,8 @@ from bci_stream.recordings.recording import Gap
 from tests.conftest import DATA
 from tests.evaluation.cases import PROFILE, TRAINER, simulated_run, with_samples, write_manifest
 
+pytestmark = pytest.mark.slow
+
 SHIPPED = "balert-left-right-cnn"
 MARKUP = "<script>alert(1)</script>[/b]"
 

@@ -78,6 +78,7 @@ def test_with_no_eeg_or_several_it_says_so():
     assert "holds no EEG" in found(stream(labels=("Counter", "Battery")))
 
 
+@pytest.mark.slow
 def test_a_client_changes_to_another_stream_with_other_electrodes():
     with Rig() as rig:
         rig.headset()

@@ -8,6 +8,8 @@ from bci_stream.live.sinks.console import ConsoleSink
 from tests.live.bench import Bench
 from tests.live.rig import Rig
 
+pytestmark = pytest.mark.slow
+
 
 class BurstyLink(Bench):
     def __init__(self):

@@ -15,6 +15,8 @@ from bci_stream.recordings.datasets.runs import load_runs
 from tests.live.bench import STEP_S, Listener, Seat
 from tests.live.rig import BALERT, stubborn_model
 
+pytestmark = pytest.mark.slow
+
 
 def order(classes, trials_per_class, seed=None):
     return CueRunner(Protocol(classes, trials_per_class, 4, seed=seed), print).labels

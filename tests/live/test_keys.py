@@ -127,6 +127,7 @@ sys.stdin.read()
     assert not window.any_key_is_down()
 
 
+@pytest.mark.slow
 def test_run_presses_keys_until_it_is_stopped(window, tmp_path):
     stubborn_model().save(tmp_path / "model.onnx")
     with Rig() as rig:

@@ -15,6 +15,8 @@ from tests.live.bench import Bench
 from tests.live.rig import BALERT, PATIENCE_S, Rig, until
 from tests.people.test_models import fill_disk
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def people(tmp_path):

@@ -2,8 +2,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from bci_stream.live.sinks.lsl import LslSink
 from tests.live.rig import PATIENCE_S, Rig, stubborn_model
+
+pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 

@@ -82,6 +82,7 @@ def test_the_code_is_found_in_a_streams_samples(rig, rate_hz, labels, rows, expe
     assert [client.next("marker")["label"] for _ in expected] == expected
 
 
+@pytest.mark.slow
 def test_a_burst_arrives_whole(rig):
     client = rig.serve(stream=unique(), markers=rig.name).client()
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(rig.name, UNFOLLOWED_TYPE, 1, 0, "string", rig.name))

@@ -58,6 +58,7 @@ def test_a_failure_to_send_is_told_once_and_stops_nothing(caplog):
     assert (caplog.text.count("OSC cannot reach"), bench.headset.status.get("fault")) == (1, None)
 
 
+@pytest.mark.slow
 def test_run_sends_under_the_streams_name(server):
     with Rig() as rig:
         rig.headset()

@@ -37,6 +37,8 @@ from tests.live.bench import Listener, Seat
 from tests.live.rig import PATIENCE_S
 from tests.people.test_models import fill_disk
 
+pytestmark = pytest.mark.slow
+
 OFFSETS_UV = {None: 0, "Ann": 1000, "Ben": 2000}
 HOP_S, CUE_S, CALIBRATION_CUE_S = 0.5, 4, 3
 CLIENTS, PEOPLE = st.sampled_from([0, 1]), st.sampled_from(list(OFFSETS_UV))

@@ -17,6 +17,8 @@ from tests.browser.rig import PATIENCE_S, Headset, receive
 from tests.live.bench import Bench
 from tests.live.rig import until
 
+pytestmark = pytest.mark.slow
+
 
 def recording_bench(path):
     return Bench(record=path)

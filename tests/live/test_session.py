@@ -21,6 +21,8 @@ from tests.live.bench import Listener, Seat
 from tests.live.rig import BALERT
 from tests.people.test_models import fill_disk
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def targets_in_a_fixed_order(monkeypatch):

@@ -25,6 +25,8 @@ from bci_stream.lsl.replay import Player
 from bci_stream.recordings.simulator import SimulatedPerson, simulate_recording
 from tests.live.rig import BALERT, PATIENCE_S, Rig, unique, until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def rig():

@@ -15,6 +15,8 @@ from bci_stream.live.sinks.sink import Sink
 from tests.live.bench import Bench
 from tests.live.rig import PATIENCE_S, Rig, until
 
+pytestmark = pytest.mark.slow
+
 
 class Follower(Sink):
     follows = ("prediction", "status")

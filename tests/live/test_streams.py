@@ -15,6 +15,8 @@ from bci_stream.live.sinks.sink import Sink
 from bci_stream.recordings.simulator import SimulatedPerson
 from tests.live.rig import BALERT, PATIENCE_S, Rig, stubborn_model, unique, until
 
+pytestmark = pytest.mark.slow
+
 WINDOW = 500  # samples of the B-Alert, a little under any shipped window
 
 

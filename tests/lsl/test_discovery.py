@@ -20,6 +20,8 @@ from bci_stream.lsl.discovery import Directory
 from bci_stream.lsl.outlets import EegOutlet
 from tests.lsl_sessions import LOCAL
 
+pytestmark = pytest.mark.slow
+
 # The tests' own settings, without the quiet log that most users do not have.
 SETTINGS = LOCAL.read_text().partition("[log]")[0]
 OUTLET = """

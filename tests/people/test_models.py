@@ -18,6 +18,8 @@ from bci_stream.people.recorded import calibrate_person
 from bci_stream.recordings.datasets.runs import load_runs
 from tests.people.made import CAP, HOP_S, OTHER_CAP, cued, play, population, save_edf, sit
 
+pytestmark = pytest.mark.slow
+
 
 def latest(person, cap=CAP, task="left-right"):
     return person.models.starting_model(cap, population(task, cap)).model

@@ -15,6 +15,8 @@ import pytest
 from bci_stream import read_recording
 from tests.release.answers import decoded, predicted, write_eventful
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).with_name("stored")
 ANSWERS = json.loads((STORED / "answers-2.json").read_text())
 MODELS = ANSWERS["models"]

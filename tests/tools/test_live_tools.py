@@ -7,10 +7,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from bci_stream.adaptation.choice import choose_model
 from bci_stream.decoding.windows import Stages
 from tests.live.rig import Rig
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).resolve().parents[2]
 

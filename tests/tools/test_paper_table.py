@@ -12,6 +12,8 @@ import pytest
 from bci_stream.errors import InputError
 from bci_stream.training.recipe import all_recipes
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 STANDARDS = {"csp-lda", "fbcsp", "tangent-lr", "eegnet"}

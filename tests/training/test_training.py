@@ -18,6 +18,8 @@ from bci_stream.training.recipe import Overrides, get_recipe
 from bci_stream.training.training import train_model
 from tests.training.planted import PROFILE, TASK, planted_run, streamed_accuracy
 
+pytestmark = pytest.mark.slow
+
 QUICK = Overrides(window_s=0.5, epochs=4)
 RUNS = [planted_run(seed, person=f"P{seed}", credit="Made up.") for seed in range(3)]
 NETWORK = get_recipe("features-ann")

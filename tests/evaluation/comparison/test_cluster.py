@@ -10,6 +10,8 @@ from bci_stream.evaluation.comparison.workers import run_on_cluster
 from tests.evaluation.cases import simulated_run, write_manifest
 from tests.evaluation.comparison.test_compare import read_rows
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 # A worker with no nanny to restart it, on loopback only.

@@ -14,6 +14,8 @@ from bci_stream.evaluation.comparison.jobs import Failure, Result, attempt, code
 from bci_stream.training import recipes
 from tests.evaluation.cases import TRAINER, simulated_run, write_manifest
 
+pytestmark = pytest.mark.slow
+
 RECIPE = """
 from dataclasses import replace
 from bci_stream.training.recipes.tangent_lr import RECIPE as ORIGINAL

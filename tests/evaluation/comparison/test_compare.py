@@ -19,6 +19,8 @@ from bci_stream.recordings.recording import Gap
 from bci_stream.training.recipe import Overrides
 from tests.evaluation.cases import TRAINER, simulated_run, with_samples, write_manifest
 
+pytestmark = pytest.mark.slow
+
 FORMULA = "=SUM(A1:A9)"
 
 

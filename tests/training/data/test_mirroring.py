@@ -11,6 +11,8 @@ from bci_stream.training.networks import beside_linear
 from bci_stream.training.recipe import Overrides, get_recipe
 from tests.training.planted import PROFILE, SITES, TASK, planted_run
 
+pytestmark = pytest.mark.slow
+
 LOUD_AT = {"rest": "Cz", "left": "C4", "right": "C3"}
 
 

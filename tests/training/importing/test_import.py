@@ -15,6 +15,8 @@ from bci_stream.training.importing.importer import import_network, parse_classes
 from bci_stream.training.importing.source import read_network
 from tests.evaluation.cases import simulated_run
 
+pytestmark = pytest.mark.slow
+
 CLASSES = ("left", "right")
 SETTINGS = parse_preprocessing("C3,Cz,C4", 128, 2, ["8,30"], "none")
 FLAGS = ("--channels", "C3,Cz,C4", "--rate", 128, "--window", 2, "--band", "8,30", "--classes", "left,right")

@@ -41,10 +41,12 @@ def largest_weight(fitted):
 @pytest.mark.parametrize(
     ("tuning", "moved"), [(Tuning(), 0.001), (Tuning(learning_rate=0.004, dropout=0, batch_size=32), 0.008)]
 )
+@pytest.mark.slow
 def test_each_of_adams_first_steps_moves_a_weight_by_the_learning_rate(tuning, moved):
     assert largest_weight(fit(tuning=tuning)[0]) == pytest.approx(moved, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_curves_are_the_networks_loss_and_accuracy_and_dropout_can_be_turned_off():
     fitted, curves = fit(epochs=5, validation=EXAMPLES, tuning=Tuning(learning_rate=0.05, dropout=0))
     logits = fitted.scores(WINDOWS)
@@ -57,6 +59,7 @@ def test_the_curves_are_the_networks_loss_and_accuracy_and_dropout_can_be_turned
     assert curves[-1].loss == pytest.approx(curves[-2].held_out_loss, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_with_nothing_held_out_it_stops_when_the_loss_is_flat_unless_epochs_are_given():
     learner, tuning = replace(LEARNER, epochs=300, patience=5), Tuning(learning_rate=0.05, dropout=0)
     losses = [epoch.loss for epoch in fit(learner, tuning=tuning)[1]]

@@ -16,6 +16,8 @@ from bci_stream.training.recipe import Overrides, all_recipes, get_recipe
 from bci_stream.training.training import fit_examples
 from tests.training.planted import PROFILE, TASK, planted_run, streamed_accuracy
 
+pytestmark = pytest.mark.slow
+
 every_recipe = pytest.mark.parametrize("recipe", all_recipes(), ids=lambda recipe: recipe.name)
 
 EPOCHS = 6
