@@ -53,4 +53,4 @@ jobs:
       - run: python -m pip install -e ".[dev]"
       - run: python -m playwright install --with-deps chromium
       # The tests that need real recordings are skipped, since the repository holds none.
-      - run: python -m pytest -n 3 --dist loadfile --durations=15
+      - run: python -m pytest -n 4 --dist loadfile --durations=15
