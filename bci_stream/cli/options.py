@@ -9,6 +9,7 @@ from typer.core import TyperArgument, TyperCommand
 # The decoder's defaults, repeated so that --help starts without NumPy.
 DEFAULT_HOP_S = 0.1
 DEFAULT_CAUTION = 0.5
+DEFAULT_FALSE_TRIGGERS = 0.2
 
 DEFAULT_PORT = 8765
 FILES_HELP = "Recordings, folders, or a manifest CSV (file, person, label)."
@@ -52,6 +53,10 @@ FalsePerMinute = Annotated[
         help="How many commands a minute may fire at rest. A lower rate also misses more real ones.",
         show_default="1",
     ),
+]
+FalseTriggers = Annotated[
+    float,
+    Option("--false-triggers", metavar="SHARE", help="The share of rest trials that may get a trigger."),
 ]
 DecideAfter = Annotated[
     float | None,

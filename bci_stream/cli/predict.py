@@ -31,6 +31,7 @@ def command(
     hop: options.Hop = options.DEFAULT_HOP_S,
     caution: options.Caution = options.DEFAULT_CAUTION,
     false_per_minute: options.FalsePerMinute = None,
+    false_triggers: options.FalseTriggers = options.DEFAULT_FALSE_TRIGGERS,
     decide_after_s: options.DecideAfter = None,
     learn: options.Learn = False,
     person: options.Person = None,
@@ -81,7 +82,7 @@ def command(
                 PersonalModel(held, profile, start, hop), recording, report.cues, hop, learn=learn
             )
         messages = recording_messages(
-            decoder, recording, profile.name, labels, report.cues, decide_after_s, session
+            decoder, recording, profile.name, labels, report.cues, decide_after_s, session, false_triggers
         )
         for message in messages:
             sys.stdout.write(json.dumps(message) + "\n")

@@ -21,14 +21,16 @@ class Evidence(NamedTuple):
     activity: float  # how unlike idle time the window is
     action: str  # the likeliest class other than rest
     trial: list[float] | None  # see `Outputs.trial`
+    activity_sd: float = 0.0  # in standard deviations above the model's idle centre, so alike for all models
 
 
-def evidence_of(outputs: Outputs, probabilities: Sequence[float], classes: Sequence[str]) -> Evidence | None:
+def evidence_of(outputs: Outputs, probabilities: Sequence[float], info: ModelInfo) -> Evidence | None:
     """None if the model's outputs are not finite.
 
     For a model with no `activity` output, the activity is the log-odds of the likeliest action against rest,
     or against the second likeliest action where rest is not a class.
     """
+    classes = info.classes
     ranked = sorted(zip(probabilities, classes, strict=True))
     actions = [(probability, name) for probability, name in ranked if name != IDLE_CLASS]
     leading, action = actions[-1]
@@ -41,7 +43,10 @@ def evidence_of(outputs: Outputs, probabilities: Sequence[float], classes: Seque
     trial = None if outputs.trial is None else outputs.trial[0].tolist()
     if not math.isfinite(activity + sum(trial or ())):
         return None
-    return Evidence(activity, action, trial)
+    idle, tuning = info.idle_activity, info.preprocessing.tuning.idle
+    centre = idle.centre if idle else tuning.default_centre_log_odds
+    sd = idle.spread if idle else tuning.default_sd_log_odds
+    return Evidence(activity, action, trial, (activity - centre) / sd)
 
 
 def _log_ratio(probability: float, other: float) -> float:

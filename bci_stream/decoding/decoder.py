@@ -201,7 +201,7 @@ class Decoder:
             if math.isfinite(sum(raw)):
                 values = self._rest_level.recentre(raw, learn=window.good)
                 label = self._classes[values.index(max(values))] if self.model.info.has_learned else None
-                evidence = evidence_of(outputs, raw, self._classes) if window.good else None
+                evidence = evidence_of(outputs, raw, self.model.info) if window.good else None
         self._seq += 1
         if self.keeps_windows:
             self.windows.append(window)

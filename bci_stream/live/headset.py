@@ -16,11 +16,13 @@ from time import monotonic, perf_counter, sleep
 from bci_stream.arrays import Floats
 from bci_stream.devices.positions import flat_position
 from bci_stream.errors import InputError
+from bci_stream.files import listing, printable
 from bci_stream.live.allocator import return_freed_memory
 from bci_stream.live.messages.page import Electrodes, Game
 from bci_stream.live.messages.publisher import Client, Publisher, parse_request
-from bci_stream.live.messages.schemas import Subscribe
+from bci_stream.live.messages.schemas import Subscribe, unknown_fields
 from bci_stream.live.messages.status import connected_status, unconnected_status
+from bci_stream.live.messages.turns import Choosing, SendMarker
 from bci_stream.live.pipeline.finder import Finder, Search, Streams
 from bci_stream.live.pipeline.markers import MarkerSources
 from bci_stream.live.pipeline.reader import StreamReader
@@ -55,6 +57,7 @@ class Headset:
         self, settings: Settings, make_sinks: Callable[["Headset"], Sequence[Sink]] = lambda _: ()
     ) -> None:
         self.id = settings.stream or "default"
+        self.clock: Callable[[], float] = local_clock  # times the markers of clients
         self.failure: Exception | None = None  # what ended the thread
         self._queue: deque[Callable[[], object]] = deque()
         self._search: deque[Search] = deque(maxlen=1)  # only the newest matters
@@ -78,6 +81,7 @@ class Headset:
         self.session.announce_model()
         self._set_status(unconnected_status("waiting", LOOKING))
         self.publisher.announce(Game().model_dump())
+        self.publisher.announce(Choosing().model_dump())
         self.requests = Requests(self.sessions)
         for sink in (TraceSink(self.publisher), *make_sinks(self)):
             self.publisher.add_sink(sink, self._on_fault)
@@ -136,22 +140,32 @@ class Headset:
         self._woken.set()
 
     def on_request(self, client: Client, text: str | bytes) -> None:
-        """A request of a type that nothing answers is ignored."""
         with client.told_of_refusals():
             request = parse_request(text)
-            if request["type"] == "subscribe":
+            kind, kinds = request["type"], ["subscribe", "marker", *self.requests.handlers]
+            if kind not in kinds:
+                raise InputError(f"'{printable(kind)}' is no request here. Send one of {listing(kinds)}.")
+            ignored = unknown_fields(request)
+            if ignored:
+                detail = f"These fields of `{kind}` are unknown, and were ignored: {listing(ignored, 10)}."
+                client.send({"type": "warning", "detail": detail})
+            if kind == "subscribe":
                 self.publisher.subscribe(client, Subscribe.model_validate(request).topics)
-            elif request["type"] in self.requests.handlers:
+            elif kind == "marker":  # timed here, since the queue may wait for a hop
+                marker = SendMarker.model_validate(request)
+                self.on_marker(marker.label, self.clock(), "clients' markers", marker.seconds or 0.0)
+                self.post(partial(self._tell_if_kept_out, client, marker.label))
+            else:
                 self.post(partial(self._answer, client, request))
 
     def on_disconnect(self, client: Client) -> None:
         self.publisher.leave(client)
         self.post(partial(self.requests.on_disconnect, client))
 
-    def on_marker(self, label: str, time_s: float, source: str = "the markers") -> None:
+    def on_marker(self, label: str, time_s: float, source: str = "the markers", seconds: float = 0.0) -> None:
         """Every marker from outside comes through here. `time_s` is on this machine's LSL clock."""
         self.publisher.publish(marker_message(label, time_s))
-        self.post(lambda: self.session.on_marker(label, time_s, source))
+        self.post(lambda: self.session.on_marker(label, time_s, source, seconds))
 
     def _after_job(self) -> None:
         self.post(self._catch_up)
@@ -314,6 +328,10 @@ class Headset:
         with client.told_of_refusals():
             self.requests.handlers[request["type"]](client, request)
         self._catch_up()
+
+    def _tell_if_kept_out(self, client: Client, marker: str) -> None:
+        with client.told_of_refusals():
+            self.session.check_takes_marker(marker)
 
     def _catch_up(self) -> None:
         """Brings the stream and the announced states in line with the current session."""

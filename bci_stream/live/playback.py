@@ -19,6 +19,7 @@ from bci_stream.trials.messages import (
     prediction_message,
 )
 from bci_stream.trials.playback import play_recording
+from bci_stream.trials.triggers import FALSE_TRIGGERS, check_false_triggers
 
 if TYPE_CHECKING:
     from bci_stream.people.recorded import RecordedSession
@@ -32,11 +33,13 @@ def recording_messages(
     cues: Sequence[Cue] = (),
     decide_after_s: float | None = None,
     session: "RecordedSession | None" = None,
+    false_triggers: float = FALSE_TRIGGERS,
 ) -> Iterator[Message]:
     """In time order. `labels` maps event codes to classes. A `session` scores, learns and saves too."""
     events = sorted(recording.events, key=lambda event: event.onset_s)
     markers = deque(marker_message(meaning(event.label, labels), event.onset_s) for event in events)
     check_decide_after(decide_after_s)
+    check_false_triggers(false_triggers)
     steps = play_recording(
         decoder,
         recording,
@@ -44,6 +47,8 @@ def recording_messages(
         session.on_trial if session else lambda trial: None,
         decide_after_s=decide_after_s,
         with_windows=session is not None and session.learning,
+        false_triggers=false_triggers,
+        past=session.past if session else (),
     )
     yield hello_message(decoder.model, device, decoder.hop_s)
     reported = None

@@ -9,10 +9,11 @@ from bci_stream.devices.saving import placed_profile, save_profile
 from bci_stream.errors import InputError
 from bci_stream.files import printable
 from bci_stream.live import options
-from bci_stream.live.messages import page
+from bci_stream.live.messages import page, turns
 from bci_stream.live.messages.publisher import Client
 from bci_stream.live.protocols.calibration import GuidedCalibration
 from bci_stream.live.protocols.game import TargetGame
+from bci_stream.live.protocols.question import Question
 from bci_stream.live.session import Session
 from bci_stream.live.sessions import Sessions
 from bci_stream.live.settings import Settings
@@ -24,6 +25,8 @@ from bci_stream.people.history import history, last_task
 from bci_stream.people.models import Version
 from bci_stream.recordings.events.labels import task_classes
 from bci_stream.trials.messages import Message
+from bci_stream.trials.outlook import outlook
+from bci_stream.trials.selection import check_question
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +45,8 @@ class Requests:
             "record": self._record,
             "play": self._play,
             "calibrate": self._calibrate,
+            "select": self._select,
+            "ask_outlook": self._ask_outlook,
         }
         self._sessions = sessions
         self._publisher, settings = sessions.current.publisher, sessions.current.settings
@@ -249,6 +254,26 @@ class Requests:
             if session.running.leader is not client:
                 raise InputError("Another page is playing this game. Stop it there, or close that page.")
             session.running.stop()
+
+    def _select(self, client: Client, request: Message) -> None:
+        select, session = turns.Select.model_validate(request), self._sessions.current
+        if select.options is not None:
+            session.start(lambda: Question(session, client, select))
+        elif isinstance(session.running, Question):
+            session.running.stop()
+
+    def _ask_outlook(self, client: Client, request: Message) -> None:
+        asked, session = turns.AskOutlook.model_validate(request), self._sessions.current
+        check_question(asked.options, asked.error)
+        past, classes, cue_s = session.answers, session.model.info.classes, session.cue_s
+
+        def answer() -> None:
+            found = outlook(past, classes, asked.options, asked.error, cue_s)._asdict()
+            message = turns.Outlook(options=asked.options, error=asked.error, trials=len(past), **found)
+            if not session.has_ended:  # or it would be taken for the next person's
+                client.send(message.model_dump())
+
+        session.submit(answer)
 
     def _calibrate(self, client: Client, request: Message) -> None:
         asked, session = page.Calibrate.model_validate(request), self._sessions.current

@@ -23,9 +23,11 @@ from bci_stream.live.worker import Worker
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.timeline import Segment
 from bci_stream.model.model import Model
+from bci_stream.people.history import past_trials
 from bci_stream.people.keeping import PersonalModel, SessionKeeper
 from bci_stream.people.totals import SessionTotals
-from bci_stream.recordings.events.cues import ABORTED, END, SAME_MOMENT_S
+from bci_stream.recordings.events.cues import ABORTED, END, SAME_MOMENT_S, USUAL_TRIAL_S, Length
+from bci_stream.recordings.events.labels import REST
 from bci_stream.trials.engine import CuedTrial, TrialEngine
 from bci_stream.trials.markers import MarkerCues
 from bci_stream.trials.messages import (
@@ -36,12 +38,15 @@ from bci_stream.trials.messages import (
     prediction_message,
 )
 from bci_stream.trials.metrics import Metrics
+from bci_stream.trials.past import answers
+from bci_stream.trials.reliability import Answer
 
 if TYPE_CHECKING:
     from bci_stream.live.protocols.runner import Activity
 
 Started = TypeVar("Started", bound="Activity")
 
+SETTLE_S = 1.0  # a cue outlasts the window by at least this, or no window would lie wholly inside it
 SAVE_EVERY_S = 30.0  # of signal, where there are no trials to save after
 SETTING_UP_S = 120.0  # a shorter session with no trial was only a step in setting up, and is not kept
 # No model knows this channel, so the task gets the blank model until a stream has named its electrodes.
@@ -81,15 +86,25 @@ class Session:
         )
         self.keeper = SessionKeeper(personal, "run")  # only the worker's jobs may call this and `personal`
         self.connection: Connection | None = None
-        self.activity: Activity | None = None  # the latest game or calibration, which may be over
+        self.activity: Activity | None = None  # the latest game, calibration or question, which may be over
         self.has_learned_online = self.has_calibrated = self.has_ended = False
         self.warming_cause = ""
         self._worker, self._last_job = facilities.worker, 0
         self._progress = personal.progress
         self.decoder = self.new_decoder(None)
         info = self.model.info
-        self._engine = TrialEngine(info, settings.decide_after_s, self._send, self._on_trial, self._on_abort)
-        self._stream_cues = MarkerCues(self._engine, info.classes, settings.labels, settings.trial_s)
+        self._engine = TrialEngine(
+            info,
+            settings.decide_after_s,
+            self.send,
+            self._on_trial,
+            self._on_abort,
+            false_triggers=settings.false_triggers,
+            past=past_trials(self.person, info.task, self.profile.channels),
+        )
+        self._stream_cues = MarkerCues(
+            self._engine, info.classes, settings.labels, settings.trial_s, self._on_stated_end
+        )
         self._metrics = Metrics(info.classes)
         self._totals = SessionTotals(self._metrics, settings.hop_s) if self.person else None
         self._source = ""
@@ -109,6 +124,22 @@ class Session:
     @property
     def running(self) -> "Activity | None":
         return self.activity if self.activity and self.activity.is_under_way else None
+
+    @property
+    def cue_s(self) -> float:
+        """The length of the service's own cues."""
+        return max(self.settings.trial_s or USUAL_TRIAL_S, self.model.info.preprocessing.window_s + SETTLE_S)
+
+    @property
+    def answers(self) -> list[Answer]:
+        """The person's latest decided trials, of this session and earlier ones."""
+        return answers(self._engine.past, self.model.info.classes)
+
+    @property
+    def is_in_outside_cue(self) -> bool:
+        """A rest that only closes the cue before does not count, since it may be the experiment's last."""
+        cue = self._stream_cues.open
+        return cue is not None and (cue.label, cue.length) != (REST, Length.CLOSED)
 
     @property
     def is_saved(self) -> bool:
@@ -205,14 +236,16 @@ class Session:
             self._totals.meter.connected(connection.columns, connection.stream.rate_hz)
 
     def disconnect(self) -> None:
-        self._interrupt()
+        if self.running:
+            self.running.on_silence(self.signal_s)
         self._stream_cues.finish()
         self.connection = None
 
     def on_silence(self, now_s: float) -> None:
         """No signal has come between the newest sample and this time."""
         self._is_silent = True
-        self._interrupt()
+        if self.running:
+            self.running.on_silence(now_s)
         self._stream_cues.advance(now_s)
         self._engine.on_silence(now_s)
 
@@ -235,9 +268,8 @@ class Session:
             self._send_prediction(prediction, t, is_fresh=t >= fresh_from_s, received_s=received_s)
             self._is_good = prediction.quality == "good"
             self._stream_cues.advance(t)
-            self._engine.on_prediction(
-                t, prediction, decoder.windows[place].mixture if decoder.windows else None
-            )
+            window = decoder.windows[place].mixture if decoder.windows else None
+            self._engine.on_prediction(t, prediction, window, is_fresh=t >= fresh_from_s)
             if self._totals:
                 self._totals.add_prediction(t, prediction.command)
 
@@ -264,26 +296,30 @@ class Session:
 
     # Cues.
 
-    def on_marker(self, label: str, t: float, source: str) -> None:
+    def on_marker(self, label: str, t: float, source: str, seconds: float = 0.0) -> None:
         """A marker from outside. The person follows one series of cues, so ours keep the stream's out."""
         is_cue = not (self.running and self.running.is_giving_cues)
         self.recorders.outside_marker(marker_message(label, t), is_cue=is_cue)
         if is_cue:
-            self._stream_cues.add(label, t, source)
+            self._stream_cues.add(label, t, source, seconds)
             self._engine.on_signal(self.signal_s)
+
+    def check_takes_marker(self, label: str) -> None:
+        """Raises InputError for a cue that would be kept out."""
+        if self.running and self.running.is_giving_cues and self._stream_cues.is_cue(label):
+            raise InputError(f"That marker was passed on, but is not taken as a cue. {self.running.refusal}")
 
     def abort_stream_cue(self) -> None:
         self._stream_cues.abort()
 
-    def give_cue(self, marker: str) -> None:
-        """A class, `END` or `ABORTED` from the running activity. Its time is that of the newest sample."""
-        t = self.signal_s
+    def give_cue(self, marker: str, t: float) -> None:
+        """A class, `GO`, `END` or `ABORTED` from the running activity."""
         if marker == ABORTED:
             self._engine.abort_cue()
             # Clients know that `end` closes a cue. At the cue's own moment it would close the cue before.
-            self._send(marker_message(END, max(t, self._own_cue_s + 1.01 * SAME_MOMENT_S)))
+            self.send(marker_message(END, max(self.signal_s, self._own_cue_s + 1.01 * SAME_MOMENT_S)))
             return
-        self._send(marker_message(marker, t))
+        self.send(marker_message(marker, t))
         if marker == END:
             self._engine.end_cue(t)
         else:
@@ -294,9 +330,8 @@ class Session:
         """Decides at once the cues that have ended."""
         self._engine.finish()
 
-    def _interrupt(self) -> None:
-        if self.running:
-            self.running.runner.interrupt()
+    def _on_stated_end(self, t: float) -> None:
+        self.recorders.message(marker_message(END, t))  # a recording's markers hold no lengths
 
     def _on_abort(self, t: float) -> None:
         self.recorders.message(marker_message(ABORTED, t))  # so that `evaluate` leaves the cue out too
@@ -320,18 +355,18 @@ class Session:
         if is_fresh:
             latency_ms = round(1000 * (perf_counter() - received_s), 3)
             # `seq` runs on through reconnections and sessions.
-            self._send(
+            self.send(
                 {**prediction_message(prediction, t), "seq": counters.windows, "latency_ms": latency_ms}
             )
             if prediction.command is not None:
-                self._send(command_message(prediction.command, t))
+                self.send(command_message(prediction.command, t))
                 counters.commands += 1
             counters.latency.observe(latency_ms / 1000)
         counters.windows += 1
         counters.stale_windows += not is_fresh
         counters.poor_windows += prediction.quality == "poor"
 
-    def _send(self, message: Message) -> None:
+    def send(self, message: Message) -> None:
         self.publisher.publish(message)
         self.publisher.counters.decisions += message["type"] == "decision"
         self.recorders.message(message)

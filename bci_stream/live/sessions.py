@@ -3,6 +3,7 @@
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
 from bci_stream.live.messages.page import Calibration, Game, Learning
+from bci_stream.live.messages.turns import Choosing
 from bci_stream.live.options import profile_of, ready_made_model
 from bci_stream.live.session import UNKNOWN_CAP, Facilities, Session
 from bci_stream.live.settings import Settings
@@ -157,6 +158,7 @@ class Sessions:
         self.ended.append(old)
         self.current = new
         publisher.announce(Game().model_dump())
+        publisher.announce(Choosing().model_dump())
         publisher.latest.pop("command", None)
         new.announce_model()
         new.begin()

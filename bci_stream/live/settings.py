@@ -6,6 +6,7 @@ from pathlib import Path
 from bci_stream.devices.profile import Profile
 from bci_stream.model.model import Model
 from bci_stream.people.folder import People, Person
+from bci_stream.trials.triggers import FALSE_TRIGGERS
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Settings:
     channel_names: tuple[str, ...] | None = None
     units: float | None = None  # microvolts in one of the stream's units
     hop_s: float = 0.1
+    false_triggers: float = FALSE_TRIGGERS
     decide_after_s: float | None = None  # None decides a cue when it ends
     labels: dict[str, str] = field(default_factory=dict, hash=False)  # marker code -> class
     trial_s: float | None = None  # how long a cue lasts, unless the next or an `end` comes first

@@ -13,9 +13,12 @@ from bci_stream.evaluation.reports.text_table import Table, number, percent, per
 from bci_stream.people.documents import Document, Fields, read_document
 from bci_stream.people.folder import Person
 from bci_stream.recordings.events.labels import task_classes
+from bci_stream.trials.past import KEPT_TRIALS, PastTrial
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Kind = Literal["run", "predict", "calibrate"]
+
+SEEN_BEFORE = "The model had already learned from this recording, so the score is too high."
 
 
 class Rhythm(Fields):
@@ -50,6 +53,7 @@ class SessionRecord(Document):
     false_per_minute: NonNegativeFloat | None = None
     rhythms: tuple[Rhythm, ...] = ()
     notes: tuple[str, ...] = ()
+    last_trials: tuple[PastTrial, ...] = ()  # for selections and triggers; only in the file
 
 
 log = logging.getLogger(__name__)
@@ -84,10 +88,24 @@ def last_task(person: Person) -> str | None:
     return None
 
 
+def past_trials(person: Person | None, task: str, channels: Sequence[str]) -> list[PastTrial]:
+    """The person's newest cued trials with this task and these electrodes, oldest first."""
+    trials: list[PastTrial] = []
+    for path in reversed(session_paths(person).values()) if person else ():
+        with suppress(InputError):
+            record = read_document(path, SessionRecord)
+            is_alike = record.task == task and set(record.channels) == set(channels)
+            if is_alike and SEEN_BEFORE not in record.notes:
+                trials = [*record.last_trials, *trials]
+        if len(trials) >= KEPT_TRIALS:
+            break
+    return trials[-KEPT_TRIALS:]
+
+
 def history(person: Person) -> list[dict[str, Any]]:
     """What `history --json` prints."""
     return [
-        {"sitting": count, **record.model_dump(mode="json", exclude={"format"})}
+        {"sitting": count, **record.model_dump(mode="json", exclude={"format", "last_trials"})}
         for count, record in read_sessions(person).items()
     ]
 

@@ -16,6 +16,7 @@ from bci_stream.files import listing
 from bci_stream.model.info import LearnedRun
 from bci_stream.model.model import Model
 from bci_stream.people.folder import Person
+from bci_stream.people.history import SEEN_BEFORE, past_trials
 from bci_stream.people.keeping import TRYOUT_NOTE, PersonalModel, SessionKeeper
 from bci_stream.people.rhythms import RhythmMeter
 from bci_stream.people.totals import SessionTotals, rounded
@@ -29,8 +30,6 @@ from bci_stream.trials.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-SEEN_BEFORE = "The model had already learned from this recording, so the score is too high."
-
 
 class RecordedSession:
     """What `predict` does with `--learn` or `--person`: scores, learns and saves after every trial."""
@@ -39,6 +38,7 @@ class RecordedSession:
         self, personal: PersonalModel, recording: Recording, cues: Sequence[Cue], hop_s: float, *, learn: bool
     ) -> None:
         self.personal, self.learning = personal, learn
+        self.past = past_trials(personal.person, personal.start.model.info.task, personal.profile.channels)
         self._keeper = SessionKeeper(personal, "predict")
         self._metrics = Metrics(personal.start.model.info.classes)
         self._totals = SessionTotals(self._metrics, hop_s)

@@ -1,6 +1,7 @@
 """The figures of one session, gathered as it goes."""
 
 from array import array
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bci_stream.people.rhythms import RhythmMeter
 from bci_stream.recordings.events.trials import Trial
 from bci_stream.trials.engine import CuedTrial
 from bci_stream.trials.metrics import IdleTime, Metrics, is_idle
+from bci_stream.trials.past import KEPT_TRIALS, PastTrial, past_trial
 
 LEAST_IDLE_S = 10.0  # for a rate of false commands
 
@@ -20,6 +22,7 @@ class SessionTotals:
         """`metrics` is the session's one score, which the caller keeps up."""
         self.cues: list[Trial] = []
         self.meter = RhythmMeter()
+        self._last_trials: deque[PastTrial] = deque(maxlen=KEPT_TRIALS)
         self._metrics, self._hop_s = metrics, hop_s
         self._predictions_s, self._commands_s = array("d"), array("d")
 
@@ -30,6 +33,9 @@ class SessionTotals:
 
     def add_trial(self, trial: CuedTrial) -> None:
         self.cues.append(trial.cue)
+        remembered = past_trial(trial)
+        if remembered:
+            self._last_trials.append(remembered)
 
     def fields(self) -> dict[str, Any]:
         """Of a `SessionRecord`. With no cues, nothing tells which commands were meant."""
@@ -50,6 +56,7 @@ class SessionTotals:
             "false_commands": idle.false_commands if self.cues else None,
             "false_per_minute": None if rate is None else round(rate, 2),
             "rhythms": self.meter.rhythms(self.cues),
+            "last_trials": tuple(self._last_trials),
         }
 
 

@@ -2,19 +2,28 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from bci_stream.decoding.commands import Evidence
 from bci_stream.decoding.decoder import Prediction
 from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.errors import InputError
 from bci_stream.model.info import ModelInfo
 from bci_stream.recordings.events.cues import ABORTED, GO, is_cut_short
-from bci_stream.recordings.events.labels import class_in_task
+from bci_stream.recordings.events.labels import REST, class_in_task
 from bci_stream.recordings.events.trials import Trial
 from bci_stream.trials.decisions import SAME_TIME_S, Decider, Decision
-from bci_stream.trials.messages import Message, decision_message
+from bci_stream.trials.messages import Message, decision_message, trigger_message
+from bci_stream.trials.past import KEPT_TRIALS, PastTrial, past_trial
+from bci_stream.trials.triggers import (
+    FALSE_TRIGGERS,
+    LATEST_FIRST_WINDOW_S,
+    Trigger,
+    check_false_triggers,
+    trigger_level,
+)
 
 WINDOW_SPACING_S = 0.45  # at least, between the windows that are held for online adaptation
 WINDOWS_HELD_S = 30.0
@@ -29,6 +38,8 @@ class CuedTrial(NamedTuple):
     asked: str | None  # the class of the task that the cue stands for
     decision: Decision | None  # None if the cue gets none, or if there was no model
     windows: tuple[TimedWindow, ...] = ()  # the good ones since the cue before, to learn from
+    trigger: Trigger | None = None
+    peak: float | None = None  # see `PastTrial`
 
 
 @dataclass
@@ -39,14 +50,18 @@ class _Pending:
     due_s: float = math.inf  # of the decision
     needs_decision: bool = False
     decision: Decision | None = None
+    may_trigger: bool = False
+    trigger_level: float | None = None  # set once, from the trials before
+    trigger: Trigger | None = None
+    peak: float | None = None
 
 
 class TrialEngine:
     """Decides each cue when it ends, or `decide_after_s` after its onset, or at the next cue if sooner.
 
-    `send` gets the `cue`, `decision` and `trial` messages. `on_trial` gets every cue once it has ended and
-    been decided, and `on_abort` the time at which the engine cuts a cue short. The engine's only clock is
-    the times that it is given.
+    `send` gets the `cue`, `trigger`, `decision` and `trial` messages. `on_trial` gets every cue once it has
+    ended and been decided, and `on_abort` the time at which the engine cuts a cue short. `past` holds the
+    person's trials of earlier sessions. The engine's only clock is the times that it is given.
     """
 
     def __init__(
@@ -56,8 +71,15 @@ class TrialEngine:
         send: Callable[[Message], None],
         on_trial: Callable[[CuedTrial], None],
         on_abort: Callable[[float], None] = lambda stop_s: None,
+        *,
+        false_triggers: float = FALSE_TRIGGERS,
+        past: Iterable[PastTrial] = (),
     ) -> None:
         check_decide_after(decide_after_s)
+        check_false_triggers(false_triggers)
+        self.past = deque(past, KEPT_TRIALS)
+        self._false_triggers = false_triggers
+        self._first_trigger_s = min(info.preprocessing.window_s, LATEST_FIRST_WINDOW_S)
         self.has_model = info.has_learned  # the owner sets this when a first model is put in
         self.signal_s = -math.inf  # the time of the newest sample
         self._classes, self._decider = info.classes, Decider(info)
@@ -77,7 +99,10 @@ class TrialEngine:
         asked = class_in_task(label, self._classes) or (GO if label == GO else None)
         due_s = onset_s + (self._decide_after_s or math.inf)
         needs_decision = asked is not None or label == ABORTED
-        self._pending.append(_Pending(onset_s, label, due_s=due_s, needs_decision=needs_decision))
+        may_trigger = needs_decision or label == REST  # or a trigger would know that rest was cued
+        self._pending.append(
+            _Pending(onset_s, label, due_s=due_s, needs_decision=needs_decision, may_trigger=may_trigger)
+        )
         self._send({"type": "cue", "t": onset_s, "label": asked})
 
     def end_cue(self, stop_s: float, *, aborted: bool = False) -> None:
@@ -97,11 +122,18 @@ class TrialEngine:
         if trial is not None:
             self._abort(trial)
 
-    def on_prediction(self, t: float, prediction: Prediction, window: LazyWindow | None = None) -> None:
-        """Give `window`, the model's input, where the trials are to be learned from."""
+    def on_prediction(
+        self, t: float, prediction: Prediction, window: LazyWindow | None = None, *, is_fresh: bool = True
+    ) -> None:
+        """Give `window`, the model's input, where the trials are to be learned from.
+
+        A prediction that is not fresh counts for its decision, but is too late to trigger anything.
+        """
         self._decide_by(t - 2 * SAME_TIME_S)  # first, or after a long gap their predictions are forgotten
         if prediction.label is not None:
             self._decider.hear(t, prediction)
+            if prediction.evidence and is_fresh:
+                self._watch_for_trigger(t, prediction.evidence)
         if window is not None and prediction.quality == "good":
             self._hold(t, window)
         self._decide_by(t)
@@ -142,6 +174,19 @@ class TrialEngine:
         trial.stop_s = max(trial.onset_s, min(trial.stop_s, self.signal_s))
         trial.due_s = min(trial.due_s, trial.stop_s)
         self._on_abort(trial.stop_s)
+
+    def _watch_for_trigger(self, t: float, evidence: Evidence) -> None:
+        for trial in self._pending:
+            if t < trial.onset_s + self._first_trigger_s - SAME_TIME_S:
+                break
+            if not trial.may_trigger or t > trial.stop_s + SAME_TIME_S:
+                continue
+            if trial.trigger_level is None:
+                trial.trigger_level = trigger_level(self.past, self._false_triggers)
+            trial.peak = max(evidence.activity_sd, -math.inf if trial.peak is None else trial.peak)
+            if trial.trigger is None and trial.peak > trial.trigger_level:
+                trial.trigger = Trigger(t, evidence.action)
+                self._send(trigger_message(evidence.action, trial.onset_s, t))
 
     def _hold(self, t: float, window: LazyWindow) -> None:
         if t - self._newest_window_s >= WINDOW_SPACING_S:
@@ -189,7 +234,11 @@ class TrialEngine:
                 }
             )
             cue = Trial(trial.onset_s, trial.stop_s - trial.onset_s, trial.label)
-            self._on_trial(CuedTrial(cue, asked, decision, tuple(windows)))
+            ended = CuedTrial(cue, asked, decision, tuple(windows), trial.trigger, trial.peak)
+            remembered = past_trial(ended)
+            if remembered:
+                self.past.append(remembered)
+            self._on_trial(ended)
 
 
 def check_decide_after(decide_after_s: float | None) -> None:

@@ -1,12 +1,12 @@
 """A live stream's markers as cues for the trial engine, with a report of what became of each."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from math import inf
 
 from bci_stream.files import listing, printable
-from bci_stream.recordings.events.cues import ABORTED, END, Cue, CueTracker
+from bci_stream.recordings.events.cues import ABORTED, END, Cue, CueTracker, Length
 from bci_stream.recordings.events.trials import CueReport
 from bci_stream.trials.engine import TrialEngine
 
@@ -18,21 +18,36 @@ MARKERS_BEFORE_ADVICE = 10
 
 class MarkerCues:
     def __init__(
-        self, engine: TrialEngine, classes: tuple[str, ...], labels: Mapping[str, str], trial_s: float | None
+        self,
+        engine: TrialEngine,
+        classes: tuple[str, ...],
+        labels: Mapping[str, str],
+        trial_s: float | None,
+        on_stated_end: Callable[[float], None],
     ) -> None:
-        self._engine, self._classes = engine, classes
+        """`on_stated_end` gets the time at which a cue has lasted the seconds that came with its marker."""
+        self._engine, self._classes, self._on_stated_end = engine, classes, on_stated_end
         self._tracker = CueTracker(classes, labels, trial_s)
         self._report = CueReport()
 
-    def add(self, label: str, t: float, source: str) -> None:
+    @property
+    def open(self) -> Cue | None:
+        return self._tracker.open
+
+    def is_cue(self, label: str) -> bool:
+        return self._tracker.cue_of(label) is not None
+
+    def add(self, label: str, t: float, source: str, seconds: float = 0.0) -> None:
         self._count(label, source)
         before = self._tracker.open
-        self._pass_on(before, self._tracker.push(t, label))
+        self._pass_on(before, self._tracker.push(t, label, seconds))
 
     def advance(self, now_s: float) -> None:
         before = self._tracker.open
         if before:
             self._pass_on(before, self._tracker.advance(now_s))
+            if self._tracker.open is None and before.length in (Length.STATED, Length.BRIEF):
+                self._on_stated_end(before.stop_s)
 
     def abort(self) -> None:
         if self._tracker.open:

@@ -52,5 +52,9 @@ def decision_message(decision: Decision, cue_t: float, t: float) -> Message:
     }
 
 
+def trigger_message(label: str, cue_t: float, t: float) -> Message:
+    return {"type": "trigger", "t": t, "cue_t": cue_t, "label": label}
+
+
 def marker_message(label: str, t: float) -> Message:
     return {"type": "marker", "t": t, "label": label}

@@ -11,12 +11,14 @@ from bci_stream.recordings.events.trials import Trial
 from bci_stream.recordings.recording import Recording
 from bci_stream.trials.engine import CuedTrial, TrialEngine
 from bci_stream.trials.messages import Message
+from bci_stream.trials.past import PastTrial
+from bci_stream.trials.triggers import FALSE_TRIGGERS
 
 
 class Step(NamedTuple):
     t: float
     prediction: Prediction | None  # None where a stretch of signal begins, and once at the end
-    due: list[Message]  # the decisions that fell due by `t`
+    due: list[Message]  # the triggers and decisions that fell due by `t`
 
 
 def play_recording(
@@ -27,6 +29,8 @@ def play_recording(
     *,
     decide_after_s: float | None = None,
     with_windows: bool = False,
+    false_triggers: float = FALSE_TRIGGERS,
+    past: Iterable[PastTrial] = (),
 ) -> Iterator[Step]:
     """`on_trial` gets each cue that ends, and may return the model to go on with.
 
@@ -35,7 +39,7 @@ def play_recording(
     due: list[Message] = []
 
     def send(message: Message) -> None:
-        if message["type"] == "decision":
+        if message["type"] in ("trigger", "decision"):
             due.append(message)
 
     def learn(trial: CuedTrial) -> None:
@@ -50,7 +54,9 @@ def play_recording(
         return Step(t, prediction, taken)
 
     decoder.keeps_windows = with_windows
-    engine = TrialEngine(decoder.model.info, decide_after_s, send, learn)
+    engine = TrialEngine(
+        decoder.model.info, decide_after_s, send, learn, false_triggers=false_triggers, past=past
+    )
     for cue in cues:
         engine.begin_cue(cue.onset_s, cue.label)
         engine.end_cue(cue.stop_s, aborted=cue.label == ABORTED)

@@ -54,7 +54,7 @@ def _report_all_but_resets(loop: asyncio.AbstractEventLoop, context: dict[str, A
         loop.default_exception_handler(context)
 
 
-MAX_MESSAGE_BYTES = 4096  # from a client
+MAX_MESSAGE_BYTES = 100_000  # from a client; enough for 64 long options with every letter escaped
 PING_S = 20.0  # a client that leaves a ping unanswered for as long again is dropped
 
 

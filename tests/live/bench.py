@@ -17,7 +17,7 @@ from bci_stream.recordings.simulator import SimulatedPerson
 from tests.live.rig import PATIENCE_S, until
 
 STEP_S = 0.125
-SCHEMAS = {schema.model_json_schema()["properties"]["type"]["const"]: schema for schema in MESSAGES}
+SCHEMAS = {schema.model_json_schema()["properties"]["type"]["const"]: schema for schema in MESSAGES[::-1]}
 
 
 class Listener:
@@ -55,6 +55,7 @@ class Bench:
         self.headset = Headset(Settings(**{"profile": self.profile, "task": task, **settings}), make_sinks)
         self.client = Listener(self)
         self.now_s = 1000.0
+        self.headset.clock = lambda: self.now_s
         self.waits = True
 
     def settle(self):

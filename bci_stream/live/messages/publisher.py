@@ -20,6 +20,7 @@ from bci_stream.trials.messages import Message
 SESSION, TRACES = "sitting", "traces"  # the topics, which go only to clients that subscribe
 _TOPIC_OF = {
     **dict.fromkeys(("sitting", "streams", "baseline", "cue", "trial", "score", "game", "learning"), SESSION),
+    "choosing": SESSION,
     **dict.fromkeys(("traces", "electrodes"), TRACES),
 }
 _LATENCY_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)

@@ -1,10 +1,13 @@
 """The WebSocket's messages, as /openapi.json describes them. The live path sends plain dicts."""
 
-from typing import Literal, TypeAlias
+from functools import cache
+from typing import Literal, TypeAlias, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from bci_stream.live.messages.page import PAGE_MESSAGES
+from bci_stream.live.messages.turns import TURN_MESSAGES
+from bci_stream.trials.messages import Message
 
 State: TypeAlias = Literal["waiting", "warming", "live", "stalled", "lost"]
 
@@ -77,7 +80,7 @@ class Decision(Schema):
 
 
 class Marker(Schema):
-    """An event from an LSL marker stream, or a cue of the calibration or the game."""
+    """An event from an LSL marker stream or a client, or one of the service's own cues."""
 
     type: Literal["marker"]
     t: float
@@ -88,6 +91,13 @@ class Error(Schema):
     """The answer to a client's message that could not be used."""
 
     type: Literal["error"]
+    detail: str
+
+
+class Notice(Schema):
+    """The answer to a client's request that was carried out, but not all of which was understood."""
+
+    type: Literal["warning"]
     detail: str
 
 
@@ -106,6 +116,19 @@ MESSAGES: list[type[BaseModel]] = [
     Decision,
     Marker,
     Error,
+    Notice,
     Subscribe,
+    *TURN_MESSAGES,
     *PAGE_MESSAGES,
 ]
+
+
+def unknown_fields(request: Message) -> list[str]:
+    """Of a request whose type is known."""
+    return [name for name in request if name not in _request_fields()[request["type"]]]
+
+
+@cache
+def _request_fields() -> dict[str, set[str]]:
+    requests = [schema for schema in MESSAGES if schema is not Marker]  # a client's is a `SendMarker`
+    return {get_args(each.model_fields["type"].annotation)[0]: {*each.model_fields} for each in requests}

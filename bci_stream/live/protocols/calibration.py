@@ -8,8 +8,8 @@ from bci_stream.errors import InputError
 from bci_stream.live.messages.page import Calibrate, Calibration, CalibrationResult
 from bci_stream.live.messages.publisher import Client
 from bci_stream.live.protocols.fit import Fit
-from bci_stream.live.protocols.runner import SETTLE_S, Activity, Protocol
-from bci_stream.live.session import Session
+from bci_stream.live.protocols.runner import Activity, Protocol
+from bci_stream.live.session import SETTLE_S, Session
 from bci_stream.model.model import Model, load_model
 
 if TYPE_CHECKING:

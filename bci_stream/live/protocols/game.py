@@ -6,9 +6,8 @@ from typing import Literal
 from bci_stream.errors import InputError
 from bci_stream.live.messages.page import Game, Score
 from bci_stream.live.messages.publisher import Client
-from bci_stream.live.protocols.runner import SETTLE_S, Activity, Protocol
+from bci_stream.live.protocols.runner import Activity, Protocol
 from bci_stream.live.session import Session
-from bci_stream.recordings.events.cues import USUAL_TRIAL_S
 from bci_stream.trials.engine import CuedTrial
 from bci_stream.trials.metrics import Metrics
 
@@ -20,8 +19,7 @@ class TargetGame(Activity):
         info = session.model.info
         if not info.has_learned:
             raise InputError("There is no model to play with yet. Calibrate first.")
-        cue_s = max(session.settings.trial_s or USUAL_TRIAL_S, info.preprocessing.window_s + SETTLE_S)
-        protocol = Protocol(info.classes, ceil(targets / len(info.classes)), cue_s)
+        protocol = Protocol(info.classes, ceil(targets / len(info.classes)), session.cue_s)
         super().__init__(session, player, protocol)
         self._state: Literal["running", "done", "stopped"] = "running"
         self._metrics = Metrics(info.classes)

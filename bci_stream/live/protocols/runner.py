@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from bci_stream.live.session import Session
 
 LEAD_IN_S = 3.0
-SETTLE_S = 1.0  # a cue outlasts the window by at least this, or no window would lie wholly inside it
 LONGEST_POOR_S = 1.0  # a blink does not stop a cue, but a cue with this much poor signal is given again
 
 
@@ -39,6 +38,7 @@ class CueRunner:
             block = list(protocol.classes) * min(2, protocol.trials_per_class - done)
             self.labels += self._random.sample(block, len(block))
         self.done = 0
+        self.was_interrupted = False
         self.cue: str | None = None
         self._left_s = protocol.lead_in_s
         self._poor_s = 0.0
@@ -64,6 +64,7 @@ class CueRunner:
 
     def interrupt(self) -> None:
         """Aborts the cue on show, if any. The same cue comes again after a lead-in."""
+        self.was_interrupted = True
         if self.cue is None:
             self._left_s = max(self._left_s, LEAD_IN_S)
         else:
@@ -103,9 +104,13 @@ class Activity(ABC):
     @abstractmethod
     def announce(self) -> None: ...
 
+    def on_silence(self, now_s: float) -> None:
+        """No signal has come between the newest sample and this time."""
+        self.runner.interrupt()
+
     def on_trial(self, trial: CuedTrial) -> None:  # noqa: B027
         """Any trial of the session that has ended."""
 
     def _on_cue(self, marker: str) -> None:
-        self.session.give_cue(marker)
+        self.session.give_cue(marker, self.session.signal_s)
         self.announce()
