@@ -112,7 +112,11 @@ def command(
     ] = None,
     keys: Annotated[
         list[str] | None,
-        Option(metavar="CLASS=KEY,...", help="Press a key for each command, as in left=a,right=d."),
+        Option(
+            metavar="CLASS=KEY,...",
+            help="Press a key for each command, as in left=a,right=d, or for other events: "
+            "cue:left=a, trigger:active=space, decision:left=a, selection:yes=y.",
+        ),
     ] = None,
 ) -> None:
     """Decode a headset live, and serve the page and a WebSocket.

@@ -12,6 +12,7 @@ from bci_stream.errors import InputError
 from bci_stream.live.sinks.keys import KeysSink, parse_keys
 from tests.live.bench import Bench
 from tests.live.desktop import Window, x_server
+from tests.live.events import turn
 from tests.live.rig import PATIENCE_S, Rig, stubborn_model, until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="would press the keys of your own desktop")
@@ -68,6 +69,47 @@ def test_each_command_presses_and_releases_its_key(window, keys, seen):
     assert window.keys() == seen * 2
 
 
+EVERY_EVENT = "cue:go=g, Trigger : Left=t,decision:left=d,cue:end=e,selection:SÍ: ja=y"
+
+
+def pressed(window):
+    seen = window.keys()
+    return "".join(key[1:] for key in seen if key[0] == "+")
+
+
+def send_a_turn(bench, **changes):
+    for message in turn(bench.now_s, **changes):
+        bench.headset.publisher.publish(message)
+    bench.settle()
+
+
+def test_each_event_presses_only_its_own_key(window):
+    with closing(bench_with(EVERY_EVENT)) as bench:
+        run_to_a_command(bench)
+        send_a_turn(bench, option="si\u0301: Ja")
+        send_a_turn(bench, option=None, aborted=True)
+    assert pressed(window) == "gtdey" + "gtde"
+    assert list(bench.client.latest["keys"]["keys"])[:2] == ["cue:go", "trigger:left"]
+
+
+def test_the_guards_hold_for_every_event(window):
+    with closing(bench_with(EVERY_EVENT, late_s=9)) as bench:
+        bench.run(4)
+        send_a_turn(bench, option="sí: ja")
+    with closing(bench_with(EVERY_EVENT)) as bench:
+        bench.run(4)
+        bench.client.ask("pause_keys", paused=True)
+        send_a_turn(bench, option="sí: ja")
+        bench.client.ask("pause_keys", paused=False)
+        bench.headset.publisher.announce({"type": "calibration", "state": "running"})
+        send_a_turn(bench, option="sí: ja")
+    assert pressed(window) == ""
+    with closing(bench_with(EVERY_EVENT)) as bench:
+        bench.run(4, np.zeros_like)
+        send_a_turn(bench, option="sí: ja")
+    assert pressed(window) == "gdey"
+
+
 def test_a_client_can_pause_the_keys_but_not_change_them(window):
     with closing(bench_with("left=a")) as bench:
         bench.client.ask("pause_keys", paused=True)
@@ -106,6 +148,12 @@ def test_no_key_is_pressed_late_or_during_a_calibration(window):
         ("feet=a", "commands are left, right"),
         ("left=spacebar", "spacebar.*space"),
         ("left=!", "lacks"),
+        ("left=a,command:left=b", "one key"),
+        ("selection:=a", "one key"),
+        ("triger:left=a", "no event.*command, decision, cue, trigger, selection"),
+        ("trigger:go=a", "triggers are left, right"),
+        ("decision:end=a", "decisions are left, right"),
+        ("cue:feet=a", "cues are left, right, go, end, aborted"),
     ],
 )
 def test_bad_keys(display, keys, message):

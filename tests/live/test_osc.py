@@ -11,6 +11,7 @@ from pythonosc.osc_server import BlockingOSCUDPServer
 from bci_stream.errors import InputError
 from bci_stream.live.sinks.osc import OscSink, Receiver, find_receiver
 from tests.live.bench import Bench
+from tests.live.events import ODD_TEXTS, turn
 from tests.live.rig import Rig, stubborn_model, until
 
 
@@ -48,6 +49,34 @@ def test_osc_carries_what_the_websocket_does(server):
     assert server.of("command") == [["Zoë", "left"]] * len(bench.client.of("command")) != []
     assert server.of("quality") == [["Zoë", "good"], ["Zoë", "poor"]]
     assert [state for _, state in server.of("status")] == ["waiting", "warming", "live"]
+
+
+def test_triggers_and_answers_of_any_text_are_sent(server):
+    with closing(bench_with(find_receiver(f"127.0.0.1:{server.port}"))) as bench:
+        for option in ODD_TEXTS:
+            for message in turn(bench.now_s, option):
+                bench.headset.publisher.publish(message)
+    until(lambda: len(server.of("selection")) == len(ODD_TEXTS))
+    assert server.of("selection") == [["Zoë", sent] for sent in ODD_TEXTS.values()]
+    assert server.of("trigger") == [["Zoë", "left"]] * len(ODD_TEXTS)
+
+
+def test_each_cue_ends_before_the_next_begins(server):
+    with closing(bench_with(find_receiver(f"127.0.0.1:{server.port}"))) as bench:
+        bench.run(3)
+        for marker in ("left", "right", "rest", "end", "go", "aborted"):
+            bench.cue(marker, 2)
+    until(lambda: ["Zoë", "aborted"] in server.of("cue"))
+    assert [label for _, label in server.of("cue")] == [
+        "left",
+        "end",
+        "right",
+        "end",
+        "",
+        "end",
+        "go",
+        "aborted",
+    ]
 
 
 def test_a_failure_to_send_is_told_once_and_stops_nothing(caplog):

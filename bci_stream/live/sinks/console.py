@@ -81,7 +81,7 @@ def stderr_that_never_blocks() -> Iterator[None]:
 
 
 class ConsoleSink(Sink):
-    follows = ("hello", "status", "recording", "calibration", "baseline", "sitting")
+    follows = ("hello", "status", "recording", "calibration", "baseline", "sitting", "selection")
 
     def __init__(self, headset_id: str | None = None) -> None:
         """With several headsets, each line starts with the id."""
@@ -108,6 +108,9 @@ class ConsoleSink(Sink):
             if message["about_model"] and self._model_is_news:  # and not again for each trial that it learns
                 self._print(message["about_model"])
             self._model_is_news = False
+        elif message["type"] == "selection":
+            option = message["option"]
+            self._print(f"No answer. {message['detail']}" if option is None else f"Answer: {option}")
         elif message["state"] == "done":
             self._print(f"Calibration saved as {message['result']['model']}, with its recording beside it.")
 

@@ -1,4 +1,4 @@
-"""A key press for each command, so that a game or a switch-access program can be driven with no code."""
+"""A key press for each command or other event, so that a game or a switch-access program needs no code."""
 
 import atexit
 import logging
@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from importlib.util import find_spec
@@ -14,8 +15,19 @@ from typing import Any
 from bci_stream.decoding.commands import IDLE_CLASS
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
+from bci_stream.live.sinks.events import (
+    COMMAND,
+    CUE,
+    DECISION,
+    FOR_DEVICES,
+    SOURCES,
+    TRIGGER,
+    BareEvents,
+    Event,
+)
 from bci_stream.live.sinks.sink import Sink
 from bci_stream.lsl.library import local_clock
+from bci_stream.recordings.events.cues import ABORTED, END, GO
 from bci_stream.trials.messages import Message
 
 log = logging.getLogger(__name__)
@@ -88,27 +100,47 @@ def _open() -> tuple[Any, Any]:
     return keyboard, controller
 
 
-TOO_LATE_S = 1.5  # a command older than this, as after the computer slept, no longer says what is wanted
+TOO_LATE_S = 1.5  # an event older than this, as after the computer slept, no longer says what is wanted
+_EVENTS = {SOURCES[kind].event.name: SOURCES[kind].event for kind in FOR_DEVICES}
+# A decision or a selection has left poor signal out already, and a cue does not come from the signal.
+_NEED_GOOD_SIGNAL = (COMMAND, TRIGGER)
 
 
 def parse_keys(text: str) -> dict[str, str]:
-    """Each class's key, from text such as "left=a,right=d"."""
+    """The key for each `EVENT:LABEL`, or a command's bare class, from text such as "left=a,cue:go=g"."""
     pairs = [pair.partition("=") for pair in text.strip(", ").split(",")]
-    keys = {label.strip().casefold(): key.strip() for label, _, key in pairs}
-    if len(keys) < len(pairs) or not all(label and key for label, key in keys.items()):
-        raise InputError(f"--keys is '{printable(text)}'. Give each class one key, as in left=a,right=d.")
-    return keys
+    keys = {_split(target): key.strip() for target, _, key in pairs}
+    if len(keys) < len(pairs) or not all(label and key for (_, label), key in keys.items()):
+        raise InputError(
+            f"--keys is '{printable(text)}'. Give each class or event one key, "
+            "as in left=a,right=d or trigger:active=space."
+        )
+    return {
+        label if event is COMMAND else f"{event.name}:{label}": key for (event, label), key in keys.items()
+    }
+
+
+def _split(target: str) -> tuple[Event, str]:
+    name, colon, label = map(_plain, target.partition(":"))
+    return (_EVENTS[name], label) if colon and name in _EVENTS else (COMMAND, _plain(target))
+
+
+def _plain(label: str) -> str:
+    return unicodedata.normalize("NFC", label.strip().casefold())
 
 
 class KeysSink(Sink):
-    follows = ("status", "prediction", "command", "calibration", "keys")
+    follows = ("status", "prediction", "calibration", "keys", *FOR_DEVICES)
 
     def __init__(
         self, names: Mapping[str, str], classes: Sequence[str], clock: Callable[[], float] = local_clock
     ) -> None:
-        _check_classes(names, classes)
-        self._clock, self._keyboard = clock, Keyboard()
-        self._keys = {label: self._keyboard.find(name) for label, name in names.items()}
+        for target in names:
+            _check_label(*_split(target), classes)
+        self._clock, self._keyboard, self._events = clock, Keyboard(), BareEvents()
+        self._keys = {_split(target): self._keyboard.find(name) for target, name in names.items()}
+        if (CUE, END) in self._keys:  # what a cue switched on must go off, however the cue ends
+            self._keys.setdefault((CUE, ABORTED), self._keys[CUE, END])
         self._is_signal_good = self._is_calibrating = self._is_paused = False
         self._burst_s = 0.0
 
@@ -122,21 +154,30 @@ class KeysSink(Sink):
                 self._is_calibrating = message["state"] == "running"
             case "keys":
                 self._is_paused = message["paused"]
-            case "command":
-                keys = self._keys.get(message["label"].casefold())
-                if keys and self._may_press(message["t"]):
-                    self._keyboard.tap(keys)
+            case _:
+                for event, label in self._events.read(message):
+                    keys = self._keys.get((event, _plain(label)))
+                    if keys and self._may_press(event, message["t"]):
+                        self._keyboard.tap(keys)
 
-    def _may_press(self, command_s: float) -> bool:
-        in_time = self._clock() - command_s < TOO_LATE_S + self._burst_s
-        return in_time and self._is_signal_good and not (self._is_paused or self._is_calibrating)
+    def _may_press(self, event: Event, event_s: float) -> bool:
+        in_time = self._clock() - event_s < TOO_LATE_S + self._burst_s
+        is_sound = self._is_signal_good or event not in _NEED_GOOD_SIGNAL
+        return in_time and is_sound and not (self._is_paused or self._is_calibrating)
 
 
-def _check_classes(names: Mapping[str, str], classes: Sequence[str]) -> None:
-    commands = [label.casefold() for label in classes if label != IDLE_CLASS]
-    unknown = [label for label in names if label not in commands]
-    if unknown:
+def _check_label(event: Event, label: str, classes: Sequence[str]) -> None:
+    every = [_plain(each) for each in classes]
+    actions = [each for each in every if each != IDLE_CLASS]
+    known = {COMMAND: actions, TRIGGER: actions, DECISION: every, CUE: [*every, GO, END, ABORTED]}.get(event)
+    if known is None or label in known:  # a selection's options are not known until it is asked
+        return
+    if event is COMMAND and ":" in label:
         raise InputError(
-            f"--keys has a key for {listing(unknown)}, but the model's commands are {listing(commands)}. "
-            "Give keys for those, or choose another --task."
+            f"--keys has a key for {printable(label)}, which names no event. "
+            f"Before the colon, give one of {listing(_EVENTS)}."
         )
+    raise InputError(
+        f"--keys has a key for the {event.name} {printable(label)}, but the model's {event.name}s are "
+        f"{listing(known)}. Give keys for those, or choose another --task."
+    )

@@ -1,31 +1,25 @@
-"""Publishing probabilities, commands and decisions as LSL streams."""
+"""Publishing probabilities and events as LSL streams."""
 
+from bci_stream.live.sinks.events import FOR_DEVICES, SOURCES, Event, row_of
 from bci_stream.live.sinks.sink import Sink
 from bci_stream.lsl.outlets import Outlet
 from bci_stream.trials.messages import Message
 
 
-def decision_row(decision: Message) -> list[str]:
-    """Its label, that label's probability and the cue's time. The first two are empty with no verdict."""
-    label = decision["label"] or ""
-    return [label, str(decision["probabilities"][label]) if label else "", str(decision["cue_t"])]
+def _outlet_for(event: Event, prefix: str) -> Outlet:
+    titles = ["CueTime" if each == "cue_t" else each.title() for each in (event.name, *event.columns)]
+    return Outlet(f"{prefix}-{titles[0]}s", event.stream_type, titles, channel_format="string")
 
 
 class LslSink(Sink):
-    follows = ("hello", "prediction", "command", "decision")
+    follows = ("hello", "prediction", *FOR_DEVICES)
 
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
         self._classes: list[str] = []
         self._probabilities: Outlet | None = None
-        # Not of the type Markers, or a service would hear its own decisions as the experiment's cues.
-        self._commands = Outlet(f"{prefix}-Commands", "Commands", ["Command"], channel_format="string")
-        self._decisions = Outlet(
-            f"{prefix}-Decisions",
-            "Decisions",
-            ["Decision", "Probability", "CueTime"],
-            channel_format="string",
-        )
+        events = dict.fromkeys(SOURCES[kind].event for kind in FOR_DEVICES)
+        self._outlets = {event: _outlet_for(event, prefix) for event in events}
 
     def message(self, message: Message) -> None:
         if message["type"] == "hello" and message["classes"] != self._classes:
@@ -36,12 +30,11 @@ class LslSink(Sink):
         elif message["type"] == "prediction" and self._probabilities is not None:
             values = message["probabilities"].values()  # in the order of the classes
             self._probabilities.push_sample([*values, float(message["quality"] == "good")], message["t"])
-        elif message["type"] == "command":
-            self._commands.push_sample([message["label"]], message["t"])
-        elif message["type"] == "decision":
-            self._decisions.push_sample(decision_row(message), message["t"])
+        elif message["type"] in FOR_DEVICES:
+            event, texts, t = row_of(message)
+            self._outlets[event].push_sample(texts, t)
 
     def close(self) -> None:
         self._probabilities = None
-        self._commands.close()
-        self._decisions.close()
+        for outlet in self._outlets.values():
+            outlet.close()

@@ -8,6 +8,7 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 
 from bci_stream.errors import InputError
 from bci_stream.files import printable
+from bci_stream.live.sinks.events import FOR_DEVICES, BareEvents, text_of
 from bci_stream.live.sinks.sink import Sink
 from bci_stream.trials.messages import Message
 
@@ -36,13 +37,14 @@ def find_receiver(text: str) -> Receiver:
 
 
 class OscSink(Sink):
-    follows = ("status", "prediction", "command", "decision")
+    follows = ("status", "prediction", *FOR_DEVICES)
 
     def __init__(self, receiver: Receiver, headset_id: str) -> None:
-        self._address, self._id = receiver.address, headset_id
+        self._address, self._id = receiver.address, text_of(headset_id)
         self._socket = socket.socket(receiver.family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._states: dict[str, str] = {}
+        self._events = BareEvents()
         self._warned = False
 
     def message(self, message: Message) -> None:
@@ -53,8 +55,9 @@ class OscSink(Sink):
                 self._send_if_changed("quality", message["quality"])
                 probabilities = map(float, message["probabilities"].values())  # in the order of the classes
                 self._send("prediction", message["label"] or "", *probabilities)
-            case kind:
-                self._send(kind, message["label"] or "")
+            case _:
+                for event, label in self._events.read(message):
+                    self._send(event.name, label)
 
     def close(self) -> None:
         self._socket.close()

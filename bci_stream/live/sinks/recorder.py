@@ -14,6 +14,7 @@ from typing import Literal
 from bci_stream.errors import InputError
 from bci_stream.live.messages.page import RecordingState
 from bci_stream.live.settings import Settings
+from bci_stream.live.sinks.events import CUE, SOURCES
 from bci_stream.live.sinks.recording_file import RecordingFile
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.timeline import Segment
@@ -25,7 +26,8 @@ log = logging.getLogger(__name__)
 FLUSH_EVERY_S = 0.25
 MOST_UNWRITTEN_BYTES = 32_000_000
 MOST_QUEUED = 30_000  # segments and messages, while one write hangs
-RECORDED = ("prediction", "command", "decision", "marker")
+# A cue and its end are in the file as markers.
+RECORDED = ("prediction", "marker", *(kind for kind, source in SOURCES.items() if source.event is not CUE))
 
 
 class Recorder:

@@ -6,20 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from bci_stream.arrays import Floats
-from bci_stream.live.sinks.lsl import decision_row
+from bci_stream.live.sinks.events import row_of
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.timeline import Segment
 from bci_stream.recordings.xdf_writer import StreamHeader, XdfWriter
 from bci_stream.trials.messages import Message
 
 _GAPS = StreamHeader("bci-stream-gaps", "Gaps", ("stream_id", "first_sample_after"), "double64")
-_DECISIONS = StreamHeader("bci-stream-decisions", "Decisions", ("label", "probability", "cue_t"), "string")
+_MARKERS = StreamHeader("bci-stream-markers", "Markers", ("label",), "string")
 # The stream's markers while our own cues ran. They were no cues then, so they are none in the file.
 _IGNORED = StreamHeader("bci-stream-ignored", "Ignored", ("label",), "string")
-_TEXTS = {
-    "marker": StreamHeader("bci-stream-markers", "Markers", ("label",), "string"),
-    "command": StreamHeader("bci-stream-commands", "Commands", ("label",), "string"),
-}
 
 
 class RecordingFile:
@@ -63,11 +59,15 @@ class RecordingFile:
     def message(self, message: Message) -> None:
         if message["type"] == "prediction":
             self._predictions.append(message)
-        elif message["type"] == "decision":
-            self.writer.add_text(self._id_of(_DECISIONS), decision_row(message), message["t"])
-        else:
-            header = _IGNORED if message.get("ignored") else _TEXTS[message["type"]]
+        elif message["type"] == "marker":
+            header = _IGNORED if message.get("ignored") else _MARKERS
             self.writer.add_text(self._id_of(header), message["label"], message["t"])
+        else:
+            event, texts, t = row_of(message)
+            header = StreamHeader(
+                f"bci-stream-{event.name}s", event.stream_type, ("label", *event.columns), "string"
+            )
+            self.writer.add_text(self._id_of(header), texts, t)
 
     def add_gathered(self) -> None:
         """Call before the writer is flushed or closed."""

@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
-RESULT_TYPES = ("gaps", "predictions", "commands", "decisions")  # what a decoder sends is never a cue
+_OUR_TYPES = ("bcistreamcues", "bcistreamtriggers", "bcistreamselections", "bcistreamsteps")
+# What a decoder sends is never a cue.
+RESULT_TYPES = ("gaps", "predictions", "commands", "decisions", *_OUR_TYPES)
 _MARKER_STREAM = re.compile(r"marker|event|trig|stim|cue|annot", re.I)
 _CLOCK = re.compile(r"time|stamp|clock", re.I)
 _LARGEST_CODE = 10**9  # a larger number is a time since 1970
@@ -36,6 +38,8 @@ class MarkerRows:
         # MNE-LSL sends a column for each annotation, and marks the current annotation by a nonzero value.
         self.is_one_hot = kind.casefold() == "annotations" and all(labels)
         self.is_signal = False  # set once a stream with a rate sends a value that is no code
+        # Not even if --markers names it: an experiment's stream may share its name with our NAME-Cues.
+        self._is_ours = kind.casefold() in _OUR_TYPES
         self._labels = labels
         self._held_within_s = max(_HELD_WITHIN_S, 1.5 / rate_hz) if rate_hz >= SLOWEST_HELD_HZ else 0.0
         self._has_rate = rate_hz > 0
@@ -43,6 +47,8 @@ class MarkerRows:
 
     def read(self, row: Sequence[str] | Sequence[float], stamp_s: float) -> str:
         """The marker in this sample, or "" for none. Several columns are joined by spaces."""
+        if self._is_ours:
+            return ""
         values = [row[column] for column in self.columns]
         if not isinstance(values[0], str):
             if self.is_one_hot:
