@@ -1,4 +1,11 @@
-"""Messages for the tests of the outputs."""
+"""Messages and a receiver for the tests of the outputs."""
+
+import threading
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+from pythonosc.dispatcher import Dispatcher
+from pythonosc.osc_server import BlockingOSCUDPServer
 
 # An option, and what an output makes of it.
 ODD_TEXTS = {
@@ -6,6 +13,21 @@ ODD_TEXTS = {
     "a\0b\ud83d": "a\ufffdb\ufffd",
     None: "",
 }
+
+
+@contextmanager
+def osc_server():
+    heard, dispatcher = [], Dispatcher()
+    dispatcher.set_default_handler(lambda *message: heard.append(message))
+    with BlockingOSCUDPServer(("127.0.0.1", 0), dispatcher) as real:
+        threading.Thread(target=real.serve_forever, args=[0.02]).start()
+        try:
+            yield SimpleNamespace(
+                port=real.server_address[1],
+                of=lambda kind: [values for address, *values in heard if address == f"/bci/{kind}"],
+            )
+        finally:
+            real.shutdown()
 
 
 def turn(t, option="yes", aborted=False):

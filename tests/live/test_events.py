@@ -12,11 +12,12 @@ from bci_stream import read_recording
 from bci_stream.live.sinks.console import ConsoleSink
 from bci_stream.live.sinks.events import SOURCES
 from bci_stream.live.sinks.lsl import LslSink
+from bci_stream.live.sinks.osc import OscSink, find_receiver
 from bci_stream.lsl.discovery import Directory
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.markers import MarkerListener, marker_streams, possible_marker_streams
-from tests.live.bench import Bench
-from tests.live.events import ODD_TEXTS, turn
+from tests.live.bench import STEP_S, Bench, Seat
+from tests.live.events import ODD_TEXTS, osc_server, turn
 from tests.live.rig import PATIENCE_S, Rig, stubborn_model, unique, until
 from tests.recordings.made_files import CHANNELS, noise, write_xdf
 
@@ -139,6 +140,46 @@ def test_a_recording_keeps_the_events_and_has_the_same_cues_as_without_them(tmp_
     )
     stamps_s = [streams[name]["time_stamps"][0] for name in ("steps", "triggers", "selections")]
     assert stamps_s == [1003, 1003.5, 1004]
+
+
+@pytest.mark.slow
+def test_a_clients_turn_a_question_and_the_game_reach_every_output(tmp_path):
+    wanted, path = "はい", tmp_path / "a.xdf"
+    with Rig() as rig, osc_server() as osc:
+        sinks = [LslSink(rig.name), OscSink(find_receiver(f"127.0.0.1:{osc.port}"), "a")]
+        inlets = {kind: rig.inlet(f"{rig.name}-{kind.title()}s") for kind in ("cue", "trigger", "selection")}
+        with Seat(tmp_path, make_sinks=lambda _: sinks, record=path) as seat:
+            seat.client.ask("marker", label="left", seconds=4)
+            seat.person.imagining = "left"
+            seat.run(5)
+            seat.client.ask("select", id="q1", options=[wanted, "no"])
+            while (state := seat.last("choosing"))["state"] != "done":
+                (side,) = (side for side, options in state["groups"].items() if wanted in options)
+                seat.person.imagining = side if state["state"] == "acting" else "rest"
+                seat.run(STEP_S)
+            seat.play(targets=2)
+            seat.run(1)
+
+            cues, steps = [cue["label"] for cue in seat.client.of("cue")], seat.client.of("selection_step")
+            assert cues[:-2] == ["left", *["go"] * len(steps)] and sorted(cues[-2:]) == ["left", "right"]
+            expected = {
+                "cue": [label for cue in cues for label in (cue, "end")],
+                "trigger": [trigger["label"] for trigger in seat.client.of("trigger")],
+                "selection": [wanted],
+            }
+            for kind, labels in expected.items():
+                assert [row[0] for row, _ in pull(inlets[kind], len(labels))] == labels != []
+        until(lambda: len(osc.of("cue")) >= len(expected["cue"]))
+        assert {kind: [label for _, label in osc.of(kind)] for kind in expected} == expected
+
+    streams = streams_in(path)
+    for kind in ("trigger", "selection"):
+        assert [row[0] for row in streams[f"{kind}s"]["time_series"]] == expected[kind]
+    assert [json.loads(row[1]) for row in streams["steps"]["time_series"]] == [
+        each["groups"] for each in steps
+    ]
+    (events,) = read_recording(path).markers.values()
+    assert [event.label for event in events] == expected["cue"]
 
 
 def test_the_terminal_shows_each_answer_on_one_printable_line(capsys):

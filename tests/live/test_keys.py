@@ -92,6 +92,15 @@ def test_each_event_presses_only_its_own_key(window):
     assert list(bench.client.latest["keys"]["keys"])[:2] == ["cue:go", "trigger:left"]
 
 
+def test_a_clients_cue_presses_keys_as_it_begins_and_ends(window):
+    with closing(bench_with("cue:go=g,decision:left=d,cue:end=e")) as bench:
+        bench.run(3)
+        bench.client.ask("marker", label="go", seconds=4)
+        assert pressed(window) == "g"
+        bench.run(5)
+    assert pressed(window) == "gde"
+
+
 def test_the_guards_hold_for_every_event(window):
     with closing(bench_with(EVERY_EVENT, late_s=9)) as bench:
         bench.run(4)

@@ -1,31 +1,20 @@
 import socket
-import threading
 from contextlib import closing
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pythonosc.dispatcher import Dispatcher
-from pythonosc.osc_server import BlockingOSCUDPServer
 
 from bci_stream.errors import InputError
 from bci_stream.live.sinks.osc import OscSink, Receiver, find_receiver
 from tests.live.bench import Bench
-from tests.live.events import ODD_TEXTS, turn
+from tests.live.events import ODD_TEXTS, osc_server, turn
 from tests.live.rig import Rig, stubborn_model, until
 
 
 @pytest.fixture
 def server():
-    heard, dispatcher = [], Dispatcher()
-    dispatcher.set_default_handler(lambda *message: heard.append(message))
-    with BlockingOSCUDPServer(("127.0.0.1", 0), dispatcher) as real:
-        threading.Thread(target=real.serve_forever, args=[0.02]).start()
-        yield SimpleNamespace(
-            port=real.server_address[1],
-            of=lambda kind: [values for address, *values in heard if address == f"/bci/{kind}"],
-        )
-        real.shutdown()
+    with osc_server() as running:
+        yield running
 
 
 def bench_with(receiver):
