@@ -40,6 +40,7 @@ def evaluate(
     caution: float = DEFAULT_SETTINGS.caution,
     false_per_minute: float | None = None,
     decide_after_s: float | None = None,
+    false_triggers: float = DEFAULT_SETTINGS.false_triggers,
     window_s: float | None = None,
     train_hop_s: float | None = None,
     channels: str | Sequence[str] | None = None,
@@ -84,6 +85,8 @@ def evaluate(
         As in `Decoder`.
     decide_after_s : float, optional
         Seconds from a cue to its decision. By default the decision is made when the cue ends.
+    false_triggers : float
+        The share of rest trials that may get a trigger.
     window_s, train_hop_s, channels, epochs, augment, band, learning_rate, dropout, batch_size : optional
         Replace the settings of `recipe`, as in `train`, where `train_hop_s` is called `hop_s`.
     cue_locked : (float, float), optional
@@ -133,12 +136,13 @@ def evaluate(
         "--report": report or None,
         "--decide-after": decide_after_s,
         "--false-per-minute": false_per_minute,
+        "--false-triggers": None if false_triggers == DEFAULT_SETTINGS.false_triggers else false_triggers,
     }
     _check_method(model, recipe, calibrate, learn, split, _given(training_flags))
     offline = _offline_scoring(cue_locked, vote, _given(live_flags))
     if report:
         check_report_path(Path(report))
-    settings = DecoderSettings(hop_s, caution, false_per_minute, decide_after_s)
+    settings = DecoderSettings(hop_s, caution, false_per_minute, decide_after_s, false_triggers)
 
     if recipe:
         overrides = Overrides.from_flags(

@@ -91,7 +91,7 @@ def _score_person(decoded: Sequence[Decoded]) -> CommandScores:
         wrong_rate=ratio(len(answered) - len(hit_delays_s), len(asked)),
         false_per_minute_at_rest=idle_time.false_per_minute,
         time_to_decide_s=median(hit_delays_s) if hit_delays_s else None,
-        bits_per_minute=ratio(_bits_per_choice(choices, classes) * len(choices), cued_s / 60) or 0.0,
+        bits_per_minute=ratio(_bits_of(choices, classes) * len(choices), cued_s / 60) or 0.0,
         rest_minutes=idle_time.seconds / 60,
         idle_called_rest=None if called_rest is None else ratio(called_rest, len(idle_labels)),
     )
@@ -109,17 +109,20 @@ def _first_command(decoded: Decoded, trial: Trial) -> tuple[float, str] | None:
     return next((command for command in commands if start_s < command[0] <= end_s), None)
 
 
-def _bits_per_choice(choices: list[tuple[str, str]], names: tuple[str, ...]) -> float:
-    """Wolpaw's formula, on the balanced accuracy of (asked, chosen) pairs."""
+def _bits_of(choices: list[tuple[str, str]], names: tuple[str, ...]) -> float:
+    """Bits a choice, from the balanced accuracy of (asked, chosen) pairs."""
     if len({asked for asked, _ in choices}) < 2:
         return 0.0
-    classes = len(names)
     asked, chosen = np.array([[names.index(name) for name in pair] for pair in choices]).T
-    right = balanced_accuracy(count_confusion(asked, chosen, classes))
-    if right <= 1 / classes:
+    return bits_per_choice(balanced_accuracy(count_confusion(asked, chosen, len(names))), len(names))
+
+
+def bits_per_choice(right: float, options: int) -> float:
+    """Wolpaw's formula."""
+    if right <= 1 / options:
         return 0.0
-    wrong_bits = (1 - right) * log2((1 - right) / (classes - 1)) if right < 1 else 0.0
-    return log2(classes) + right * log2(right) + wrong_bits
+    wrong_bits = (1 - right) * log2((1 - right) / (options - 1)) if right < 1 else 0.0
+    return log2(options) + right * log2(right) + wrong_bits
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A run as the live decoder saw it, and what a user would have read off it during each trial."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +17,9 @@ from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.trials.engine import CuedTrial, check_decide_after
 from bci_stream.trials.metrics import NO_LABEL, REACTION_S
+from bci_stream.trials.past import PastTrial
 from bci_stream.trials.playback import play_recording
+from bci_stream.trials.triggers import FALSE_TRIGGERS, check_false_triggers
 
 STEP_S = 0.25  # between readings of the label
 _FIRST_READING_S = 2.5
@@ -30,12 +32,14 @@ class DecoderSettings(NamedTuple):
     caution: float = 0.5
     false_per_minute: float | None = None
     decide_after_s: float | None = None
+    false_triggers: float = FALSE_TRIGGERS
 
     def check(self, preprocessing: Preprocessing) -> None:
         """Raises InputError for settings that the decoder would refuse, so that no training is wasted."""
         Windower(preprocessing, preprocessing.rate_hz, preprocessing.channels, self.hop_s)
         false_rate(self.caution, self.false_per_minute)
         check_decide_after(self.decide_after_s)
+        check_false_triggers(self.false_triggers)
 
 
 DEFAULT_SETTINGS = DecoderSettings()
@@ -69,6 +73,7 @@ class Decoded:
     commands: tuple[tuple[float, str], ...]  # (time, class)
     trials: tuple[CuedTrial, ...] = ()  # the run's trials, with their decisions
     gate_inputs: tuple[GateInput | None, ...] = ()  # None stands for a break in the signal
+    ended: tuple[CuedTrial, ...] = ()  # every cue of the recording, scored or not
 
     def read(self, delays_s: Sequence[Floats] | None = None) -> Readings:
         """The newest prediction at each delay after each trial's cue; by default, at the scored delays."""
@@ -100,9 +105,16 @@ def scored_delays_s(duration_s: float, window_s: float) -> Floats:
 
 
 def decode_run(
-    model: Model, run: Run, settings: DecoderSettings = DEFAULT_SETTINGS, learner: OnlineLearner | None = None
+    model: Model,
+    run: Run,
+    settings: DecoderSettings = DEFAULT_SETTINGS,
+    learner: OnlineLearner | None = None,
+    past: Iterable[PastTrial] = (),
 ) -> Decoded:
-    """Streams the whole run from a cold start. A `learner` changes the model after each trial."""
+    """Streams the whole run from a cold start. A `learner` changes the model after each trial.
+
+    `past` holds the person's trials from before this run, whose rests the triggers follow.
+    """
     recording, classes = run.recording, model.info.classes
     try:
         decoder = Decoder(
@@ -116,11 +128,10 @@ def decode_run(
     except InputError as error:
         raise InputError(f"Cannot decode {run.name}. {error}") from error
     scored_onsets_s = {trial.onset_s for trial in run.trials}
-    trials: list[CuedTrial] = []
+    ended: list[CuedTrial] = []
 
     def on_trial(trial: CuedTrial) -> Model | None:
-        if trial.cue.onset_s in scored_onsets_s:
-            trials.append(trial._replace(windows=()))
+        ended.append(trial._replace(windows=()))
         return learner.learn(trial) if learner else None
 
     timed: list[tuple[float, Prediction]] = []
@@ -132,6 +143,8 @@ def decode_run(
         on_trial,
         decide_after_s=settings.decide_after_s,
         with_windows=learner is not None,
+        false_triggers=settings.false_triggers,
+        past=past,
     ):
         if prediction is None:
             gate_inputs.append(None)
@@ -151,8 +164,9 @@ def decode_run(
         np.array([index(p.label) for _, p in timed], dtype=int),
         np.array([[p.probabilities[name] for name in classes] for _, p in timed]).reshape(-1, len(classes)),
         tuple((t, p.command) for t, p in timed if p.command is not None),
-        tuple(trials),
+        tuple(trial for trial in ended if trial.cue.onset_s in scored_onsets_s),
         tuple(gate_inputs),
+        tuple(ended),
     )
 
 

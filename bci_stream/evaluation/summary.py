@@ -20,6 +20,8 @@ from bci_stream.evaluation.eye_audit import Audit, audit_eyes
 from bci_stream.evaluation.learned import LEARNING_METHOD, decode_learning
 from bci_stream.evaluation.protocols import Leak, ModelsAndRuns, Progress, ScoringPlan
 from bci_stream.evaluation.scores import GroupScore, Scores, score_decisions, score_people
+from bci_stream.evaluation.selections import GroupSelections, score_selections
+from bci_stream.evaluation.triggers import GroupTriggers, score_triggers
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.trials.metrics import NO_LABEL, balanced_accuracy, count_confusion
 
@@ -86,6 +88,7 @@ class Evaluation:
     caution: float
     false_per_minute: float  # the aim; `commands` has what was measured
     decide_after_s: float | None
+    false_triggers: float  # the aim; `triggers` has what was measured
     balanced_accuracy: float
     sd: float | None
     chance: tuple[float, float]
@@ -95,6 +98,8 @@ class Evaluation:
     commands_by_person: dict[str, CommandScores]
     command_curve: list[OperatingPoint]
     decisions: GroupScore
+    selections: GroupSelections
+    triggers: GroupTriggers
     reliability: Reliability
     time_course: TimeCourse
     before_calibration: GroupScore | None = None
@@ -136,6 +141,7 @@ def evaluate_plan(
         caution=settings.caution,
         false_per_minute=aim_per_minute,
         decide_after_s=settings.decide_after_s,
+        false_triggers=settings.false_triggers,
         balanced_accuracy=group.balanced_accuracy,
         sd=group.sd,
         chance=group.chance,
@@ -145,6 +151,8 @@ def evaluate_plan(
         commands_by_person={name: score_commands(own) for name, own in group_by_person(decoded).items()},
         command_curve=command_curve(pairs, aim_per_minute),
         decisions=score_decisions(decoded),
+        selections=score_selections(decoded, runs),
+        triggers=score_triggers(decoded),
         reliability=reliability(decoded),
         time_course=time_course(decoded),
         before_calibration=score_people(decode(plan.uncalibrated)) if plan.uncalibrated else None,

@@ -135,6 +135,11 @@ def test_a_dead_recording_scores_nothing_and_says_why(runs):
     dead = [with_samples(runs[2], np.zeros_like(runs[2].recording.samples_uv))]
     evaluation = evaluate_plan(plan_for_model(TRAINER.train(runs[:1]), dead), dead, DEFAULT_SETTINGS, quiet)
     assert (evaluation.balanced_accuracy, evaluation.audit.glances) == (0, None)
+    assert (evaluation.selections.choices, evaluation.triggers.right, evaluation.triggers.false) == (
+        None,
+        0,
+        0,
+    )
     assert any("below chance" in warning for warning in evaluation.warnings)
     assert any("had no label" in warning for warning in evaluation.warnings)
 
@@ -172,6 +177,9 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, manifest, model_fi
     sources = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
     assert len(sources) == 5 and all(source.startswith("data:image/png") for source in sources)
     assert "script" not in dict(tags)
+    for shown in (done.stdout, " ".join(text)):
+        assert "a choice of 4 takes" in shown and "Triggers are right in" in shown
+        assert "not from people choosing live" in shown
     assert MARKUP in text and any("learned from 1 of these 4" in part for part in text)
 
 
@@ -187,6 +195,8 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, manifest, model_fi
         (["--recipe", "tangent-lr", "--caution", "7"], "caution of 7"),
         (["--recipe", "tangent-lr", "--false-per-minute", "0"], "out of range"),
         (["--recipe", "tangent-lr", "--decide-after", "-1"], "--decide-after is -1"),
+        (["--recipe", "tangent-lr", "--false-triggers", "7"], "--false-triggers"),
+        (["--cue-locked", "0,2", "--false-triggers", "0.1"], "Leave out --false-triggers"),
         (["--recipe", "tangent-lr", "--folds", "3"], "3 people; found 2"),
     ],
 )

@@ -6,10 +6,13 @@ from bci_stream.evaluation.commands import CommandScores, mean_of_known
 from bci_stream.evaluation.eye_audit import MIN_LABELS_UNCHANGED, SACCADE_UV
 from bci_stream.evaluation.reports.text_table import Table, number, percent, percent_range
 from bci_stream.evaluation.scores import GroupScore, Scores
+from bci_stream.evaluation.selections import Choice
 from bci_stream.evaluation.summary import Evaluation
+from bci_stream.evaluation.triggers import TriggerScores
 from bci_stream.trials.metrics import AFTERMATH_S
 
 MIN_IDLE_MINUTES = 5  # in less, a false rate near 1 a minute rests on a handful of commands
+MIN_ANSWER_TRIALS = 40  # with fewer, the selections replay the same few trials
 
 
 def headline(evaluation: Evaluation) -> str:
@@ -17,7 +20,9 @@ def headline(evaluation: Evaluation) -> str:
     sd = f" (SD {percent(evaluation.sd)} across {people} people)" if people > 1 else ""
     lines = [
         f"Balanced accuracy {percent(evaluation.balanced_accuracy)}%{sd}. "
-        f"Guessing scores {percent_range(evaluation.chance)}% on these {evaluation.trials} trials."
+        f"Guessing scores {percent_range(evaluation.chance)}% on these {evaluation.trials} trials.",
+        *_selection_lines(evaluation),
+        *_trigger_lines(evaluation.triggers),
     ]
     if commands.hit_rate is not None and commands.false_per_minute_at_rest is not None:
         lines.append(
@@ -29,8 +34,27 @@ def headline(evaluation: Evaluation) -> str:
     return "\n".join(lines)
 
 
+def _selection_lines(evaluation: Evaluation) -> list[str]:
+    people = evaluation.selections.people.values()
+    known = sum(own.choices is not None for own in people)
+    whose = "" if known == len(people) else f" of {known} of the {len(people)} people"
+    return [
+        f"On replayed trials{whose}, a choice of {choice.options} takes {choice.seconds:.0f} s: "
+        f"{choice.right:.0%} right, {choice.wrong:.0%} wrong, {choice.no_answer:.0%} no answer."
+        for choice in evaluation.selections.choices or ()
+    ]
+
+
+def _trigger_lines(triggers: TriggerScores) -> list[str]:
+    if triggers.right is None:
+        return []
+    delay = "" if triggers.seconds is None else f", after {triggers.seconds:.1f} s"
+    false = "" if triggers.false is None else f", and come in {percent(triggers.false)}% of cues to rest"
+    return [f"Triggers are right in {percent(triggers.right)}% of cues to act{delay}{false}."]
+
+
 def evaluation_tables(evaluation: Evaluation) -> list[Table]:
-    builders = _accuracy, _confusion, _decisions, _commands, _command_curve, _audit
+    builders = _accuracy, _confusion, _decisions, _selections, _triggers, _commands, _command_curve, _audit
     tables = [build(evaluation) for build in builders]
     return [table for table in tables if table.rows]
 
@@ -150,6 +174,59 @@ def _decisions(evaluation: Evaluation) -> Table:
     return Table(
         "Decisions, %", ["Person", "Balanced", "Chance"], rows, f"One verdict a trial, given {when}."
     )
+
+
+def _selections(evaluation: Evaluation) -> Table:
+    selections = evaluation.selections
+    figures = ["Options", "Seconds", "Steps", "Right, %", "Wrong, %", "No answer, %", "Bits a minute"]
+
+    def rows_of(name: str, trials: int, choices: list[Choice] | None) -> list[list[str]]:
+        return [
+            [
+                name,
+                str(trials),
+                str(choice.options),
+                number(choice.seconds, 0),
+                number(choice.steps, 1),
+                *map(percent, (choice.right, choice.wrong, choice.no_answer)),
+                number(choice.bits_per_minute, 2),
+            ]
+            for choice in choices or ()
+        ] or [[name, str(trials), *["-"] * len(figures)]]
+
+    people = selections.people
+    rows = [row for name, own in people.items() for row in rows_of(name, own.answer_trials, own.choices)]
+    replayed = [own.answer_trials for own in people.values() if own.choices]
+    if len(replayed) > 1:
+        rows += rows_of("Mean", sum(replayed), selections.choices)
+    notes = [
+        f"{selections.basis} The earlier half of a person's trials is their history, and the later half "
+        f"answers, at an error of {selections.error:g}. Seconds include reading the options, "
+        "and selections that end with no answer."
+    ]
+    if replayed and min(replayed) < MIN_ANSWER_TRIALS:
+        notes.append(f"With under {MIN_ANSWER_TRIALS} trials replayed, a person's figures are rough.")
+    lacking = [f"{name} has no figures. {own.reason}" for name, own in people.items() if own.reason]
+    notes += lacking[:1]
+    if len(lacking) > 1:
+        notes.append("The others with no figures have too few as well.")
+    return Table("Selections", ["Person", "Trials replayed", *figures], rows, " ".join(notes))
+
+
+def _triggers(evaluation: Evaluation) -> Table:
+    scored = list(evaluation.triggers.people.items())
+    if len(scored) > 1:
+        scored.append(("Mean", evaluation.triggers))
+    rows = [
+        [name, str(s.action_cues), percent(s.right), number(s.seconds, 1), str(s.rest_cues), percent(s.false)]
+        for name, s in scored
+    ]
+    header = ["Person", "Cues to act", "Right, %", "Seconds", "Cues to rest", "False, %"]
+    note = (
+        f"The aim is a trigger in {100 * evaluation.false_triggers:g}% of cues to rest. "
+        "Seconds is the median from the cue to a right trigger."
+    )
+    return Table("Triggers", header, rows, note)
 
 
 def _audit(evaluation: Evaluation) -> Table:
