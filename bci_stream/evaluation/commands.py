@@ -146,7 +146,10 @@ def command_curve(decoded: Sequence[tuple[Model, Decoded]], chosen_per_minute: f
 
 def _with_commands_at(aim_per_minute: float, model: Model, decoded: Decoded) -> Decoded:
     """Runs only the command gate again: the setting changes nothing before it."""
-    gate, commands = CommandGate(model.info, decoded.hop_s, aim_per_minute), []
+    # With learning, the run began with what the runs before it made of `model`.
+    first = next(filter(None, decoded.gate_inputs), None)
+    info = model.info.model_copy(update={"idle_activity": first.idle_activity}) if first else model.info
+    gate, commands = CommandGate(info, decoded.hop_s, aim_per_minute), []
     for given in decoded.gate_inputs:
         if given is None:
             gate.clear()

@@ -7,6 +7,7 @@ import edfio
 import numpy as np
 import pytest
 
+from bci_stream import evaluate
 from bci_stream.adaptation import calibration
 from bci_stream.evaluation.decoded import DEFAULT_SETTINGS, DecoderSettings
 from bci_stream.evaluation.protocols import cross_validate, overlap_warnings, plan_for_model
@@ -105,6 +106,13 @@ def test_each_point_of_the_curve_is_what_decoding_with_that_setting_gives(runs):
     for point in curve[::2]:
         scores = evaluated(point.aim_per_minute).commands
         assert astuple(point)[1:] == (scores.false_per_minute_at_rest, scores.hit_rate, scores.wrong_rate)
+
+
+def test_with_learning_the_curve_passes_through_the_commands_that_were_given(real_file):
+    paths = [real_file(f"labs/peterson/P02_D1_R{number}.edf") for number in (1, 2)]
+    evaluation = evaluate(paths, task="rest-active", learn=True, audit=False)
+    point, given = evaluation.command_curve[2], evaluation.commands
+    assert astuple(point) == (1, given.false_per_minute_at_rest, given.hit_rate, given.wrong_rate)
 
 
 @pytest.mark.parametrize("by", ["person", "run"])
