@@ -4,7 +4,9 @@ import itertools
 import threading
 import uuid
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from bci_stream.live.sinks.console import ConsoleSink
 from bci_stream.live.sinks.sink import Sink
 from bci_stream.lsl.library import local_clock
 from bci_stream.lsl.outlets import EegOutlet
-from bci_stream.recordings.events.cues import USUAL_TRIAL_S
+from bci_stream.recordings.events.cues import GO, USUAL_TRIAL_S
 from bci_stream.recordings.simulator import RHYTHM_KEPT, SimulatedPerson
 from bci_stream.trials.messages import Message
 
@@ -63,17 +65,18 @@ class DemoReport(Sink):
 CHUNK_S = 0.05
 ROUTINE_STEP_S = 6.0
 REST_FIRST_S = 5.0  # the decoder aligns itself to the signal so far, and would take a first cue for normal
-REST_AFTER_KEYS_S = 10.0
+REST_AFTER_CLIENT_S = 10.0
 TRIALS_PER_BLOCK = 20  # of each class
 
 
 class SimulatedHeadset(Sink):
-    """The person follows a client's keys, or else a calibration or a game, or else a routine of their own.
+    """The person follows a client's keys, or else its cues, or else a routine of their own.
 
     The usual person takes each class in turn. The unusual person's routine has markers, to be learned from.
+    Asked a question, both want its first option. On a `go` that is no question's, they take the next class.
     """
 
-    follows = ("calibration", "game", "baseline")
+    follows = ("calibration", "game", "choosing", "cue", "trial", "baseline")  # the earlier one wins
 
     def __init__(self, headset: Headset, person: SimulatedPerson, first_class: int = 0) -> None:
         self._headset, self.person, self._first_class = headset, person, first_class
@@ -81,9 +84,14 @@ class SimulatedHeadset(Sink):
         self._told: dict[str, str | None] = {}  # what each kind of message asks for
         self._routine_from_s = local_clock() + REST_FIRST_S
         self._own_cues: CueRunner | None = None
+        self._lock = threading.Lock()  # over what the person is told, and their routine
+        self._turns = itertools.count(first_class)
+        self._turn_s: float | None = None  # when the latest `go` began
         self._now_s = local_clock()
         self._stopping = threading.Event()
-        headset.requests.handlers |= {"imagine": self._imagine, "simulate": self._simulate}
+        handlers = headset.requests.handlers
+        handlers |= {"imagine": self._imagine, "simulate": self._simulate}
+        handlers |= {"select": partial(self._select, handlers["select"])}
         self._outlet = EegOutlet.for_profile(headset.session.profile, name=headset.id)
         self._announce()
         self._thread = threading.Thread(target=self._send, name="simulated headset", daemon=True)
@@ -91,12 +99,33 @@ class SimulatedHeadset(Sink):
 
     def message(self, message: Message) -> None:
         kind = message["type"]
-        if kind == "baseline":
-            told = "rest" if message["left_s"] else None
-        else:
-            cue = message["cue" if kind == "calibration" else "target"]
-            told = (cue or "rest") if message["state"] == "running" else None
-        self._told = {**self._told, kind: told}
+        with self._lock:
+            if kind == "baseline":
+                self._told[kind] = "rest" if message["left_s"] else None
+            elif kind == "choosing":
+                self._told[kind] = _for_first_option(message)
+            elif kind == "cue":
+                self._told[kind] = self._take_turn(message["t"]) if message["label"] == GO else None
+            elif kind == "trial":
+                if message["cue_t"] == self._turn_s:
+                    self._told["cue"] = None
+            else:
+                cue = message["cue" if kind == "calibration" else "target"]
+                self._told[kind] = (cue or "rest") if message["state"] == "running" else None
+
+    def _take_turn(self, cue_s: float) -> str:
+        self._turn_s, classes = cue_s, self._headset.session.model.info.classes
+        self._own_cues = None  # `go` has closed the routine's cue, and another marker would close `go`
+        return classes[next(self._turns) % len(classes)]
+
+    def _select(self, select: Callable[[Client, Message], None], client: Client, request: Message) -> None:
+        """Leaves the routine first, since its open cue would keep the question out."""
+        with self._lock:
+            if self._own_cues and self._own_cues.cue:
+                self._own_cues = None
+                self._headset.session.abort_stream_cue()
+            self._routine_from_s = local_clock() + REST_AFTER_CLIENT_S
+        select(client, request)
 
     def _simulate(self, _: Client, request: Message) -> None:
         unusual = Simulate.model_validate(request).unusual
@@ -115,7 +144,7 @@ class SimulatedHeadset(Sink):
             self._let_go()
 
     def _let_go(self) -> None:
-        self._asked, self._routine_from_s = None, local_clock() + REST_AFTER_KEYS_S
+        self._asked, self._routine_from_s = None, local_clock() + REST_AFTER_CLIENT_S
 
     def close(self) -> None:
         self._stopping.set()
@@ -130,7 +159,9 @@ class SimulatedHeadset(Sink):
         if asked:
             wanted: str | None = "active" if asked[1] != "rest" and "active" in classes else asked[1]
         else:
-            wanted = told.get("calibration") or told.get("game") or told.get("baseline")
+            wanted = next(filter(None, map(told.get, self.follows)), None)
+        if told.get("choosing") or told.get("cue"):
+            self._routine_from_s = now_s + REST_AFTER_CLIENT_S
         step = (now_s - self._routine_from_s) / ROUTINE_STEP_S
         if wanted is None and step >= 0 and self.person.is_unusual:
             return self._next_cue(classes) or "rest"
@@ -152,7 +183,8 @@ class SimulatedHeadset(Sink):
         rate_hz, start_s = self.person.rate_hz, local_clock()
         count = round(CHUNK_S * rate_hz)
         for sent in itertools.count(0, count):
-            intention = self._intention(start_s + sent / rate_hz)
+            with self._lock:
+                intention = self._intention(start_s + sent / rate_hz)
             intention = intention if intention in RHYTHM_KEPT else "active"  # as for the feet
             if intention != self.person.imagining:
                 self.person.imagining = intention
@@ -166,6 +198,14 @@ class SimulatedHeadset(Sink):
     def _announce(self) -> None:
         state = Simulation(imagining=self.person.imagining, unusual=self.person.is_unusual)
         self._headset.publisher.announce(state.model_dump())
+
+
+def _for_first_option(choosing: Message) -> str | None:
+    """What someone does now who wants the question's first option."""
+    if choosing["state"] != "acting":
+        return None if choosing["state"] in ("idle", "done") else "rest"
+    wanted = choosing["options"][0]
+    return next((name for name, options in choosing["groups"].items() if wanted in options), "rest")
 
 
 def simulated_group(settings: Settings, count: int) -> tuple[Service, list[DemoReport]]:

@@ -169,6 +169,18 @@ def calibration(page: Page) -> None:
         save(page, "calibrate", height=bottom(page, "#scores") + 8)
 
 
+def choose(page: Page) -> None:
+    with showing(page, "feedback", "demo", "--no-browser"):
+        wait_for_baseline(page)
+        page.get_by_role("link", name="Choose", exact=True).click()
+        page.get_by_label("Question").fill("What would you like to drink?")
+        page.get_by_label("Options").fill("Tea\nCoffee\nWater\nNothing")
+        page.get_by_role("button", name="Ask").click()
+        expect(page.locator("#choice-step")).to_have_text("Step 2")
+        expect(page.locator("#groups")).to_be_visible()
+        save(page, "choose")
+
+
 def placing(page: Page) -> None:
     write_days(Path())
     numbered = ",".join(f"Ch{number}" for number in range(1, len(CHANNELS) + 1))
@@ -218,7 +230,18 @@ def network(page: Page) -> None:
 
 SCENES = {
     scene.__name__: scene
-    for scene in (animation, session, commands, calibration, placing, headsets, history, report, network)
+    for scene in (
+        animation,
+        session,
+        commands,
+        calibration,
+        choose,
+        placing,
+        headsets,
+        history,
+        report,
+        network,
+    )
 }
 
 

@@ -38,7 +38,7 @@ class Service:
         page.clock.install(time=0)
         page.clock.pause_at(1000)
         page.route("**/headsets", lambda route: route.fulfill(body="null"))
-        page.route_web_socket("**/ws", self._accept)
+        page.route_web_socket("**/ws*", self._accept)
 
     def _accept(self, link):
         link.on_message(lambda text: self.requests.append(json.loads(text)))
@@ -227,3 +227,34 @@ def test_the_history_shows_notes_and_no_score_where_there_is_none(service):
 
     service.begin_session(2, "Ben")  # whose history has not come yet
     expect(page.locator("#sessions tr, #charts .card")).to_have_count(0)
+
+
+@pytest.mark.parametrize("classes", [2, 8])
+def test_sixty_four_options_fit_under_their_classes(service, classes):
+    service.classes = [MARKUP, *"abcdefg"][:classes]
+    page, options = service.open("choose"), [f"Option {number}" for number in range(64)]
+    groups = {name: options[place::classes] for place, name in enumerate(service.classes)}
+    service.send("choosing", state="reading", step=1, groups=groups, progress=0)
+    expect(page.locator("#groups h2")).to_have_text([name.capitalize() for name in service.classes])
+    for shown, group in zip(page.locator("#groups ul").all(), groups.values(), strict=True):
+        expect(shown.locator("li")).to_have_text(group)
+        expect(shown.locator("li").last).to_be_in_viewport(ratio=1)
+
+
+def test_options_are_checked_as_they_are_typed_and_an_outlook_for_others_is_not_shown(service):
+    page = service.open("choose")
+    for typed, fault in (("a", "at least two"), ("a\nb\n a", "twice"), ("a\n" + "b" * 101, "100 char")):
+        page.get_by_label("Options").fill(typed)
+        expect(page.locator("#outlook")).to_contain_text(fault)
+        expect(page.locator("#ask")).to_be_disabled()
+    page.get_by_label("Options").clear()
+    page.keyboard.type("1\n2\n\nfish")  # each is also a shortcut
+    page.clock.run_for(500)
+    assert service.asked("ask_outlook") == [{"type": "ask_outlook", "options": 3, "error": 0.05}]
+    service.send("outlook", options=3, error=0.05, is_ready=True, detail="About 20 s.")
+    expect(page.locator("#outlook")).to_have_text("About 20 s.")
+    page.get_by_role("button", name="Use Yes and No").click()
+    expect(page.locator("#outlook")).to_be_empty()
+    for _ in range(2):  # before the service has answered
+        page.get_by_label("Question").press("Enter")
+    assert [request["options"] for request in service.asked("select")] == [["Yes", "No"]]

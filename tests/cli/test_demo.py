@@ -44,6 +44,24 @@ def test_the_demo_takes_a_task_and_follows_keys_and_calibration_cues(tmp_path):
     assert [path.name[:10] for path in (tmp_path / "calibrations").iterdir()] == ["simulated-"]
 
 
+def test_the_unusual_person_leaves_their_own_cue_for_a_question_and_takes_a_turn(tmp_path):
+    arguments = ("demo", "--no-browser", "--device", "balert", "--learn")
+    with Program(tmp_path, *arguments) as demo, demo.client() as client:
+        client.send('{"type": "subscribe", "topics": ["sitting"]}')
+        receive(client, "cue")
+        client.send('{"type": "select", "options": ["tea", "coffee"]}')
+        groups = receive(client, "selection_step")["groups"]
+        receive(client, "choosing", state="acting")
+        assert groups[receive(client, "simulation")["imagining"]] == ["tea"]
+        client.send('{"type": "select", "options": null}')
+        receive(client, "simulation", imagining="rest")
+        client.send('{"type": "marker", "label": "go", "seconds": 3}')
+        cue_s = receive(client, "cue", label="go")["t"]
+        assert receive(client, "simulation")["imagining"] in ("left", "right")
+        assert "aborted" not in receive(client, "decision", cue_t=cue_s)
+        assert receive(client, "simulation")["imagining"] == "rest"
+
+
 def test_the_demo_simulates_several_people_who_are_steered_apart(tmp_path):
     with Program(tmp_path, "demo", "--no-browser", "--device", "balert", "--headsets", 2) as demo:
         ids = [each["id"] for each in httpx.get(f"{demo.url}headsets", trust_env=False).json()]

@@ -1,19 +1,11 @@
 // The Calibrate view. The service runs the calibration, and the view shows its cues and its result.
 
 import { condition } from "./condition.js";
-import { $, all, capitalised, element, isShown, percent, setText } from "./dom.js";
-import { classes } from "./drawing.js";
+import { $, all, element, isShown, percent, setText } from "./dom.js";
+import { classes, cueOf } from "./drawing.js";
 import { ask, latest, on } from "./link.js";
 
 const CROSS = "M-16 0H16M0 -16V16";
-const RING = "M-22 0a22 22 0 1 0 44 0a22 22 0 1 0 -44 0";
-const CUES = new Map([
-  ["left", ["Left hand", "M32 0H-32M-10 -22L-32 0L-10 22"]],
-  ["right", ["Right hand", "M-32 0H32M10 -22L32 0L10 22"]],
-  ["active", ["Either hand", "M0 32V-32M-22 -10L0 -32L22 -10"]],
-  ["feet", ["Both feet", "M0 -32V32M-22 10L0 32L22 10"]],
-  ["rest", ["Rest", RING]],
-]);
 const TITLES = { paused: "Paused", fitting: "Calibrating…", failed: "Not calibrated", cancelled: "Stopped" };
 const MEAN_PAUSE_S = 2;
 const IDLE_S = 20;
@@ -72,7 +64,7 @@ function showPlan() {
 }
 
 function showCue({ cue, idle, trials_done: done, trials }) {
-  const [words, shape] = cue ? (CUES.get(cue) ?? [capitalised(cue), RING]) : [idle ? "Relax" : "", CROSS];
+  const [words, shape] = cue ? cueOf(cue) : [idle ? "Relax" : "", CROSS];
   const isWaiting = !cue && (!condition.usable || condition.name === "baseline");
   setText("cue", isWaiting ? condition.title : words);
   $("cue-shape").setAttribute("d", shape);

@@ -28,7 +28,7 @@ export const counted = (trials) => `${trials} trial${trials === 1 ? "" : "s"}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const isShown = (view) => !$(`${view}-view`).hidden && !document.hidden;
 export const isTyping = (event) =>
-  event.target.matches("input:not([type=checkbox]), select") || event.ctrlKey || event.metaKey || event.altKey;
+  event.target.matches("input:not([type=checkbox]), select, textarea") || event.ctrlKey || event.metaKey || event.altKey;
 
 export function onKey(key, action) {
   addEventListener("keydown", (event) => {
@@ -48,7 +48,7 @@ export function ignoreRepeatedPresses() {
   }, { capture: true });
   ignoreIf("click", ({ detail }) => detail > 1);
   // A second mousedown would move the focus. Fields and text still need it, to select a word.
-  ignoreIf("mousedown", ({ detail, target }) => detail > 1 && !target.closest("input, select, p, li, dd, td"));
+  ignoreIf("mousedown", ({ detail, target }) => detail > 1 && !target.closest("input, select, textarea, p, li, dd, td"));
   ignoreIf("keydown", ({ key, repeat }) => key === "Enter" && repeat);
 }
 

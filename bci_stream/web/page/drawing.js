@@ -1,9 +1,17 @@
-// What the views draw with: each class's colour and dashes, legends, and canvases.
+// What the views draw with: each class's colour, dashes and cue, legends, and canvases.
 
-import { element, svgElement } from "./dom.js";
+import { capitalised, element, svgElement } from "./dom.js";
 import { latest } from "./link.js";
 
 const DASHES = [[], [7, 4], [2, 4], [10, 4, 2, 4]];
+const RING = "M-22 0a22 22 0 1 0 44 0a22 22 0 1 0 -44 0";
+const CUES = new Map([
+  ["left", ["Left hand", "M32 0H-32M-10 -22L-32 0L-10 22"]],
+  ["right", ["Right hand", "M-32 0H32M10 -22L32 0L10 22"]],
+  ["active", ["Either hand", "M0 32V-32M-22 -10L0 -32L22 -10"]],
+  ["feet", ["Both feet", "M0 -32V32M-22 10L0 32L22 10"]],
+  ["rest", ["Rest", RING]],
+]);
 
 export const classes = () => latest.get("hello")?.classes ?? [];
 
@@ -12,6 +20,16 @@ export function poles() {
   const moving = classes().filter((name) => name !== "rest");
   return [moving, classes()].find((names) => names.length === 2) ?? null;
 }
+
+/** Classes from left to right, with the poles at the ends. */
+export function inOrder(names) {
+  const [first, last] = poles() ?? [];
+  const place = (name) => (name === last) - (name === first);
+  return [...names].sort((a, b) => place(a) - place(b));
+}
+
+/** A class's words, and the path of its sign. */
+export const cueOf = (name) => CUES.get(name) ?? [capitalised(name), RING];
 
 export function colourOf(name, among = classes()) {
   const index = among.filter((other) => other !== "rest").indexOf(name);

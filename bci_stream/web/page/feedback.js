@@ -2,7 +2,7 @@
 
 import { condition } from "./condition.js";
 import { $, capitalised, counted, element, isShown, onKey, percent, setText } from "./dom.js";
-import { classes, colourOf, dashesOf, legendKey, line, paint, poles, redrawer, startPlot } from "./drawing.js";
+import { classes, colourOf, dashesOf, inOrder, legendKey, line, paint, poles, redrawer, startPlot } from "./drawing.js";
 import { ask, latest, on } from "./link.js";
 
 // ---- Cues, whether from the game, a calibration or the stream's markers
@@ -61,14 +61,12 @@ let lastFrameMs = null;
 on("hello", layOutMeters);
 
 function layOutMeters() {
-  const ends = poles();
-  const order = ends ? [ends[0], ...classes().filter((name) => !ends.includes(name)), ends[1]] : classes();
-  meters = new Map(order.map((name) => {
+  meters = new Map(inOrder(classes()).map((name) => {
     const label = element("p", "", element("b", "", capitalised(name)), element("span", "", "–"));
     return [name, paint(element("div", "", label, element("i")), name)];
   }));
   $("classes").replaceChildren(...meters.values());
-  $("axis").hidden = !ends;
+  $("axis").hidden = !poles();
 }
 
 on("prediction", ({ label, probabilities, quality }) => {
@@ -148,17 +146,6 @@ on("condition", () => {
   setText("hold-title", condition.title);
   setText("hold-detail", condition.detail);
   setText("hold-next", condition.next);
-});
-
-function toggleFullScreen() {
-  if (document.fullscreenElement) document.exitFullscreen();
-  else if (isShown("feedback") && document.fullscreenEnabled) $("stage").requestFullscreen();
-}
-$("full-screen").hidden = !document.fullscreenEnabled;
-$("full-screen").onclick = toggleFullScreen;
-onKey("f", toggleFullScreen);
-on("view", () => {
-  if (document.fullscreenElement === $("stage") && $("feedback-view").hidden) document.exitFullscreen();
 });
 
 // ---- The recent past: probabilities as lines over the cues, and a list of events

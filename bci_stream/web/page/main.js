@@ -1,7 +1,9 @@
 // The frame around the views: navigation, the header, notices and the theme.
 
 import "./calibrate.js";
+import "./choose.js";
 import "./feedback.js";
+import "./fullscreen.js";
 import "./history.js";
 import "./session.js";
 import "./signal.js";
@@ -11,7 +13,7 @@ import { $, ignoreRepeatedPresses, isShown, onKey, setText } from "./dom.js";
 import { hasOverview } from "./headsets.js";
 import { ask, chosenId, connect, emit, latest, on, send } from "./link.js";
 
-const KEYS = { headsets: "0", session: "s", signal: "1", feedback: "2", calibrate: "3", history: "h" };
+const KEYS = { headsets: "0", session: "s", signal: "1", feedback: "2", calibrate: "3", choose: "4", history: "h" };
 const VIEWS = Object.keys(KEYS);
 
 function showView() {

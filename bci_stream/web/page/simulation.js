@@ -53,7 +53,7 @@ on("close", () => (asked = null));
 
 on("simulation status", () => {
   const simulation = latest.get("simulation");
-  for (const id of ["simulation", "stage-simulated", "cue-simulated"]) $(id).hidden = !simulation;
+  for (const id of ["simulation", "stage-simulated", "cue-simulated", "choice-simulated"]) $(id).hidden = !simulation;
   if (!simulation) return;
   setText("imagining", WORDS[simulation.imagining]);
   setText("unusual", simulation.unusual ? "Usual person" : "Show learning");

@@ -1,0 +1,64 @@
+"""Questions in the Choose view, through real LSL."""
+
+import pytest
+
+from tests.browser.rig import Headset, double_click
+
+pytestmark = pytest.mark.slow
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+MARKUP = "<img src=x><b>"
+
+
+def follow(page, headset, option):
+    """Does what the screen says until the question is over, as a person who wants this option."""
+    while (state := page.locator("#choice").get_attribute("data-state")) != "done":
+        if state == "acting":
+            title = page.locator("#groups section", has_text=option).locator("h2").text_content()
+            headset.person.imagining = title.split()[0].lower()
+        else:
+            headset.person.imagining = "rest"
+        page.locator(f"#choice:not([data-state={state}])").wait_for()
+
+
+def test_a_hurried_person_stops_one_question_and_answers_the_next_across_a_lost_stream(tabs, tmp_path):
+    with Headset() as headset, headset.service(tmp_path) as service:
+        page = tabs(service.url + "#choose")
+        headset.speed = 8  # through the baseline
+        expect(page.locator("#outlook")).to_contain_text("Train first")
+        expect(page.locator("#state")).to_have_text("Live")
+        headset.speed = 1
+        double_click(page, page.locator("#ask"))
+        projector = tabs(service.url + "#choose")
+        expect(projector.locator("#go")).to_be_visible()
+        for _ in range(2):
+            projector.keyboard.press("Escape")
+        for tab in (page, projector):
+            expect(tab.locator("#choice-headline")).to_have_text("No answer")
+            expect(tab.locator("#choice-subline")).not_to_be_empty()
+            expect(tab.locator("#refusal")).to_be_hidden()
+
+        page.get_by_label("Question").fill(MARKUP + "?")
+        page.get_by_label("Options").fill(f"Tea\n{MARKUP}")
+        page.locator("#ask").click()
+        expect(projector.locator("#go")).to_be_visible()
+        headset.stop()
+        expect(projector.locator("#choice-headline")).to_have_text("The stream is lost")
+        expect(projector.locator("#go")).to_be_hidden()
+        headset.start()
+        expect(projector.locator("#choice-headline")).to_have_text("Find your answer")
+        expect(projector.locator("#choice-step")).to_have_text("Step 1")
+        assert sorted(projector.locator("#groups li").all_text_contents()) == [MARKUP, "Tea"]
+        follow(projector, headset, MARKUP)
+        for tab in (page, projector):
+            expect(tab.locator("#question")).to_have_text(MARKUP + "?")
+            expect(tab.locator("#choice-headline")).to_have_text(MARKUP)
+            assert tab.locator("main img").count() == 0
+
+        page.locator("#ask").click()
+        double_click(page, page.locator("#stop-choosing"))
+        expect(page.locator("#choice-headline")).to_have_text("No answer")
+        expect(page.locator("#refusal")).to_be_hidden()
+        page.close()
+        projector.close()
