@@ -13,20 +13,23 @@ from bci_stream.arrays import Floats
 from bci_stream.errors import InputError
 from bci_stream.files import listing
 from bci_stream.recordings.events.labels import REST
-from bci_stream.trials.reliability import REMEMBERED_TRIALS, Answer, candidate_weights, corrected
+from bci_stream.trials.reliability import REMEMBERED_TRIALS, Answer, Reliability, corrected, reliability
 
 FEWEST_OPTIONS, MOST_OPTIONS = 2, 64
 LEAST_ERROR, USUAL_ERROR, MOST_ERROR = 0.001, 0.05, 0.25
-_NOBODY_PRIOR = 0.1  # that nobody is answering
-_NOBODY_TO_GIVE_UP = 0.97
-_LEAD = 1.0
-_BASE, _PER = 10, 10
-_HOPE = 0.0
+# How likely it is beforehand that nobody answers. Where rest is a class, such a person rests, unless a fault
+# holds the decisions at another class. Elsewhere their decisions are only unrelated to the groups, which
+# takes longer to rule out. That prior holds their answers under 21%, whatever they do (Ville's inequality).
+_RESTING_PRIOR = 0.05
+_STUCK_PRIOR = 0.02  # as a share of one option's
+_UNRELATED_PRIOR = 0.2
+_NOBODY_TO_GIVE_UP = 0.995
+_FEWEST_STEPS_TO_GIVE_UP = 8  # a person may do better today than their history says
+_LEAST_HOPE = 0.03
+_MOST_STEPS = 90
 
 NOT_TRYING = "Nobody seemed to be answering. Find the option, and do what it stands under at each step."
-NOT_SURE = (
-    "The signal did not tell the options apart. Check the electrodes, train with cued trials, and ask again."
-)
+NOT_SURE = "The signal did not tell the options apart. Check the electrodes, train with cues, and ask again."
 
 
 class Selection:
@@ -74,11 +77,15 @@ class Selection:
         self._error, self._random = error, random.Random(seed)
         self.done, self.steps, self.detail = False, 0, ""
         self.option: str | None = None
-        weights = _weights(_checked_history(history or (), self._classes), self._classes)
-        count = len(self._options)
-        # (candidates, options + 1): how likely each is, given the steps so far. The last is nobody answering.
-        self._belief = np.outer(weights, [*[(1 - _NOBODY_PRIOR) / count] * count, _NOBODY_PRIOR])
-        self._most_steps = round(_BASE + _PER * log2(count) * log(error) / log(USUAL_ERROR))
+        self._reliability = _reliability(_checked_history(history or (), self._classes), self._classes)
+        self._has_rest, count = REST in self._classes, len(self._options)
+        nobody = [_RESTING_PRIOR if name == REST else _STUCK_PRIOR / count for name in self._classes]
+        nobody = nobody if self._has_rest else [_UNRELATED_PRIOR]
+        self._first_probability = (1 - sum(nobody)) / count
+        # How likely each candidate is with each option, and with each way of not answering.
+        self._meaning = np.outer(self._reliability.weights, [self._first_probability] * count)
+        self._nobody = np.outer(self._reliability.weights, nobody)
+        self._most_steps = min(round(25 + 10 * log2(count) + 5 * log(1 / error)), _MOST_STEPS)
         self._dealt = self._deal()
 
     @property
@@ -95,53 +102,66 @@ class Selection:
     @property
     def progress(self) -> float:
         """From 0 at the start to 1 at an answer, in log-odds of the likeliest option. It can fall."""
-        first, sure = (1 - _NOBODY_PRIOR) / len(self._options), 1 - self._error
-        now = min(max(self.probability, first), sure)
-        start, here, goal = (log(each / (1 - each)) for each in (first, now, sure))
-        return (here - start) / (goal - start)
+        first, sure = _log_odds(self._first_probability), _log_odds(1 - self._error)
+        return min(max((_log_odds(self.probability) - first) / (sure - first), 0.0), 1.0)
 
     def update(self, probabilities: Mapping[str, float]) -> None:
         """Takes one step's decision. After poor signal, do not call this, and give the same step again."""
         if self.done:
             raise InputError("This selection is done. Start another.")
         meant = corrected(_checked(probabilities, self._classes), self._classes)
-        self._belief[:, :-1] *= meant[:, self._dealt]
-        # Someone who is not answering rests. With no such class, their decisions are unrelated to the groups.
-        has_rest = REST in self._classes
-        self._belief[:, -1] *= meant[:, self._classes.index(REST)] if has_rest else 1 / len(self._classes)
-        self._belief /= self._belief.sum()
+        self._reliability = self._reliability.with_decision(meant)
+        self._meaning *= meant[:, self._dealt]
+        self._nobody *= meant if self._has_rest else 1 / len(self._classes)
+        total = self._meaning.sum() + self._nobody.sum()
+        self._meaning /= total
+        self._nobody /= total
         self.steps += 1
-        nobody = self._belief[:, -1].sum()
         if self.probability >= 1 - self._error:
-            self.option = self._options[self._probabilities.argmax()]
-        elif nobody >= _NOBODY_TO_GIVE_UP:
-            self.detail = NOT_TRYING
-        elif self.steps >= self._most_steps:
-            self.detail = NOT_TRYING if nobody > 0.5 else NOT_SURE
+            self.done, self.option = True, self._options[self._probabilities.argmax()]
+        elif self._is_hopeless():
+            self.done, self.detail = True, NOT_TRYING if self._seems_idle() else NOT_SURE
         else:
             self._dealt = self._deal()
-            return
-        self.done = True
 
     @property
     def _probabilities(self) -> Floats:
-        summed: Floats = self._belief[:, :-1].sum(axis=0)
+        summed: Floats = self._meaning.sum(axis=0)
         return summed
+
+    def _is_hopeless(self) -> bool:
+        """Whether nobody is answering, or the steps that are left can hardly tell enough."""
+        if self._nobody.sum() >= _NOBODY_TO_GIVE_UP or self.steps >= self._most_steps:
+            return True
+        needed = _log_odds(1 - self._error) - _log_odds(self.probability)
+        would_do = self._reliability.information * (self._most_steps - self.steps) >= needed
+        hope = self._meaning[would_do].sum() / self._meaning.sum()
+        return self.steps >= _FEWEST_STEPS_TO_GIVE_UP and bool(hope < _LEAST_HOPE)
+
+    def _seems_idle(self) -> bool:
+        idle = self._nobody[:, self._classes.index(REST)] if self._has_rest else self._nobody
+        return bool(idle.sum() > 0.5)
 
     def _deal(self) -> list[int]:
         """Each option's class, in groups of about equal probability, so that a step tells the most."""
         probabilities = self._probabilities.round(9).tolist()
         order = self._random.sample(range(len(probabilities)), len(probabilities))
         order.sort(key=lambda option: -probabilities[option])
-        # At random, which cancels a lean to one class.
+        # At random, which cancels a lean to one class. With rest as a class, the likeliest option goes where
+        # the decisions are least likely to be stuck, so that the step also shows that someone is answering.
         places = self._random.sample(range(len(self._classes)), len(self._classes))
-        if self._random.random() < _LEAD:
-            places.sort(key=lambda place: self._classes[place] == REST)
+        if self._has_rest:
+            stuck = self._nobody.sum(axis=0).round(9).tolist()
+            places.sort(key=stuck.__getitem__)
         totals, dealt = dict.fromkeys(places, 0.0), [0] * len(order)
         for option in order:
             dealt[option] = lightest = min(places, key=totals.__getitem__)
             totals[lightest] += probabilities[option]
         return dealt
+
+
+def _log_odds(probability: float) -> float:
+    return log(max(probability, 1e-12) / max(1 - probability, 1e-12))
 
 
 def check_question(options: int, error: float) -> None:
@@ -186,5 +206,5 @@ def _checked_history(history: Iterable[Answer], classes: tuple[str, ...]) -> _Tr
 
 
 @lru_cache(maxsize=8)  # a rehearsal makes a hundred selections with one history
-def _weights(trials: _Trials, classes: tuple[str, ...]) -> Floats:
-    return candidate_weights([(dict(zip(classes, row, strict=True)), cued) for row, cued in trials], classes)
+def _reliability(trials: _Trials, classes: tuple[str, ...]) -> Reliability:
+    return reliability([(dict(zip(classes, row, strict=True)), cued) for row, cued in trials], classes)
