@@ -29,7 +29,7 @@ else:
         window.flip()
 
 
-cues = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-Cues", "Markers", 1, 0, "string", f"{name}-Cues"))
+cues = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-Task", "Markers", 1, 0, "string", f"{name}-Task"))
 found = pylsl.resolve_byprop("name", f"{name}-Decisions", timeout=PATIENCE_S)
 if not found or not cues.wait_for_consumers(PATIENCE_S):  # a cue sent before then would be lost
     sys.exit("Start the headset and `bci-stream run --lsl-out` first.")

@@ -1,11 +1,11 @@
-"""Rebuilds the shipped models, and prints every table of docs/accuracy.md."""
+"""Rebuilds the shipped models, and prints every table of docs/accuracy.md and docs/selections.md."""
 
 import argparse
 import subprocess
 import sys
 from pathlib import Path
 
-STEPS = ("build_population.py", "build_models.py", "accuracy_table.py", "learning_table.py")
+STEPS = ("build_population.py", "build_models.py", "accuracy_table.py", "learning_table.py", "turns_table.py")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -37,7 +37,7 @@ class Settings:
     folder: Path = Path("calibrations")  # for all that the page saves while nobody is chosen
     file_prefix: str = ""  # starts the names of the files there
     record: Path | None = None
-    keys: dict[str, str] | None = field(default=None, hash=False)  # class -> key
+    keys: dict[str, str] | None = field(default=None, hash=False)  # by class, or by EVENT:LABEL
     may_choose_stream: bool = True
     # False where the service has other headsets. This one then takes turns with them to decode, and waits
     # where a stream that does not fit would have ended the service.

@@ -18,8 +18,6 @@ from bci_stream.trials.past import KEPT_TRIALS, PastTrial
 Share = Annotated[float, Field(ge=0, le=1)]
 Kind = Literal["run", "predict", "calibrate"]
 
-SEEN_BEFORE = "The model had already learned from this recording, so the score is too high."
-
 
 class Rhythm(Fields):
     """The power of one band at one electrode, as a geometric mean over seconds of good signal."""
@@ -94,8 +92,7 @@ def past_trials(person: Person | None, task: str, channels: Sequence[str]) -> li
     for path in reversed(session_paths(person).values()) if person else ():
         with suppress(InputError):
             record = read_document(path, SessionRecord)
-            is_alike = record.task == task and set(record.channels) == set(channels)
-            if is_alike and SEEN_BEFORE not in record.notes:
+            if record.task == task and set(record.channels) == set(channels):
                 trials = [*record.last_trials, *trials]
         if len(trials) >= KEPT_TRIALS:
             break

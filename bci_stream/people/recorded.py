@@ -16,7 +16,7 @@ from bci_stream.files import listing
 from bci_stream.model.info import LearnedRun
 from bci_stream.model.model import Model
 from bci_stream.people.folder import Person
-from bci_stream.people.history import SEEN_BEFORE, past_trials
+from bci_stream.people.history import past_trials
 from bci_stream.people.keeping import TRYOUT_NOTE, PersonalModel, SessionKeeper
 from bci_stream.people.rhythms import RhythmMeter
 from bci_stream.people.totals import SessionTotals, rounded
@@ -29,6 +29,8 @@ from bci_stream.trials.engine import CuedTrial
 from bci_stream.trials.metrics import Metrics
 
 log = logging.getLogger(__name__)
+
+SEEN_BEFORE = "The model had already learned from this recording, so the score is too high."
 
 
 class RecordedSession:
@@ -86,6 +88,8 @@ class RecordedSession:
     def _save(self) -> None:
         if self.personal.person:
             self._keeper.note(**self._totals.fields())
+            if self._repeats:  # their decisions would make a selection too sure of this person
+                self._keeper.note(last_trials=())
             self._keeper.save()
 
 

@@ -21,7 +21,7 @@ LEAST_ERROR, USUAL_ERROR, MOST_ERROR = 0.001, 0.05, 0.25
 # holds the decisions at another class. Elsewhere their decisions are only unrelated to the groups, which
 # takes longer to rule out. That prior holds their answers under 21%, whatever they do (Ville's inequality).
 _RESTING_PRIOR = 0.05
-_STUCK_PRIOR = 0.02  # as a share of one option's
+_STUCK_PRIOR = 0.03  # as a share of one option's
 _UNRELATED_PRIOR = 0.2
 _NOBODY_TO_GIVE_UP = 0.995
 _FEWEST_STEPS_TO_GIVE_UP = 8  # a person may do better today than their history says

@@ -45,7 +45,7 @@ def test_the_lsl_client_prints_probabilities_and_commands():
 
 def test_the_experiment_sends_cues_and_scores_the_decisions():
     with Rig() as rig:
-        rig.serve(sinks=[LslSink(rig.name)], model=stubborn_model(), markers=f"{rig.name}-Cues")
+        rig.serve(sinks=[LslSink(rig.name)], model=stubborn_model(), markers=f"{rig.name}-Task")
         client = rig.client()
         rig.headset()
         command = [sys.executable, EXAMPLES / "cued_experiment.py", "2", rig.name]

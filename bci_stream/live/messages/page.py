@@ -109,7 +109,7 @@ class KeysState(PageSchema):
 
     type: Literal["keys"] = "keys"
     paused: bool
-    keys: dict[str, str] = Field(description="The key for each class.")
+    keys: dict[str, str] = Field(description="The key for each class or EVENT:LABEL.")
 
 
 class Choose(PageSchema):
