@@ -71,7 +71,7 @@ def test_the_turn_game_goes_on_after_every_kind_of_failed_turn(tabs, examples):
 
     greet()
     for fail, news in (
-        (lambda: service.send("decision", cue_t=5, label=None), "too poor"),
+        (lambda: service.send("decision", cue_t=5, label=None), "Nothing could be decoded"),
         (lambda: service.send("decision", cue_t=5, label=None, aborted=True), "cut short"),
         (lambda: service.send("error", detail="A game is running."), "A game is running."),
         (lambda: page.clock.run_for(10_000), "No decision came"),
@@ -86,21 +86,6 @@ def test_the_turn_game_goes_on_after_every_kind_of_failed_turn(tabs, examples):
     greet()
     page.locator("#turn:enabled").wait_for()
     assert page.locator("#score").inner_text() == "0 of 0"
-
-
-def test_the_asking_client_prints_the_answer_or_why_there_is_none(demo):
-    def ask(*options):
-        command = [sys.executable, EXAMPLES / "ask.py", "--address", f"ws://127.0.0.1:{demo.port}/ws"]
-        return subprocess.run([*command, "A drink?", *options], capture_output=True, text=True, timeout=120)
-
-    with demo.client() as client:
-        receive(client, "prediction")
-    refused = ask("tea")
-    assert (refused.returncode, refused.stdout) == (1, "")
-    assert "option" in refused.stderr
-    answered = ask("tea", "coffee")
-    assert (answered.returncode, answered.stdout) == (0, "tea\n")
-    assert "Go\n" in answered.stderr
 
 
 def test_the_html_client_opened_from_disk_asks_for_the_token_and_works_with_it(browser, tmp_path):
@@ -124,3 +109,18 @@ def test_the_library_example_decodes_a_file(tmp_path):
         "left",
         "right",
     ]
+
+
+def test_the_asking_client_prints_the_answer_or_why_there_is_none(demo):
+    def ask(*options):
+        command = [sys.executable, EXAMPLES / "ask.py", "--address", f"ws://127.0.0.1:{demo.port}/ws"]
+        return subprocess.run([*command, "A drink?", *options], capture_output=True, text=True, timeout=120)
+
+    with demo.client() as client:
+        receive(client, "prediction")
+    refused = ask("tea")
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert "option" in refused.stderr
+    answered = ask("tea", "coffee")
+    assert (answered.returncode, answered.stdout) == (0, "tea\n")
+    assert "Go\n" in answered.stderr
