@@ -13,12 +13,14 @@ from websockets.sync.client import connect
 parser = argparse.ArgumentParser(description="Ask a question and print the answer.")
 parser.add_argument("question")
 parser.add_argument("options", nargs="*", default=["yes", "no"])
+parser.add_argument("--error", type=float, default=0.05, help="the share of wrong answers to allow")
 parser.add_argument("--address", default="ws://127.0.0.1:8765/ws")
 asked = parser.parse_args()
 
 try:
     with connect(asked.address) as service:  # leaving cancels the question
-        service.send(json.dumps({"type": "select", "question": asked.question, "options": asked.options}))
+        request = {"question": asked.question, "options": asked.options, "error": asked.error}
+        service.send(json.dumps({"type": "select", **request}))
         for text in service:
             message = json.loads(text)
             if message["type"] == "error":

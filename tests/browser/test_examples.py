@@ -121,6 +121,6 @@ def test_the_asking_client_prints_the_answer_or_why_there_is_none(demo):
     refused = ask("tea")
     assert (refused.returncode, refused.stdout) == (1, "")
     assert "option" in refused.stderr
-    answered = ask("tea", "coffee")
+    answered = ask("tea", "coffee", "--error", "0.25")
     assert (answered.returncode, answered.stdout) == (0, "tea\n")
     assert "Go\n" in answered.stderr
