@@ -50,7 +50,7 @@ def python_names():
 def _parameters(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         yield f"python {name}({parameter.name}=)"
-        if parameter.kind is not parameter.KEYWORD_ONLY:
+        if parameter.kind not in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD):
             yield f"python {name} takes {parameter.name} in place {place}"
 
 
