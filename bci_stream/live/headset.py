@@ -153,8 +153,7 @@ class Headset:
                 self.publisher.subscribe(client, Subscribe.model_validate(request).topics)
             elif kind == "marker":  # timed here, since the queue may wait for a hop
                 marker = SendMarker.model_validate(request)
-                self.on_marker(marker.label, self.clock(), "clients' markers", marker.seconds or 0.0)
-                self.post(partial(self._tell_if_kept_out, client, marker.label))
+                self.post(partial(self._mark, client, marker, self.clock()))
             else:
                 self.post(partial(self._answer, client, request))
 
@@ -162,10 +161,10 @@ class Headset:
         self.publisher.leave(client)
         self.post(partial(self.requests.on_disconnect, client))
 
-    def on_marker(self, label: str, time_s: float, source: str = "the markers", seconds: float = 0.0) -> None:
-        """Every marker from outside comes through here. `time_s` is on this machine's LSL clock."""
+    def on_marker(self, label: str, time_s: float, source: str = "the markers") -> None:
+        """A marker of a stream. `time_s` is on this machine's LSL clock."""
         self.publisher.publish(marker_message(label, time_s))
-        self.post(lambda: self.session.on_marker(label, time_s, source, seconds))
+        self.post(lambda: self.session.on_marker(label, time_s, source))
 
     def _after_job(self) -> None:
         self.post(self._catch_up)
@@ -322,16 +321,17 @@ class Headset:
             sleep(HAND_OVER_S)  # not in a group, where it would hold up the next headset's turn
         self.counters.samples += len(segment.samples)
         self.publisher.publish_samples(session.connection, segment)
-        session.after_segment(segment)
+        session.after_segment(segment, fresh_from_s)
 
     def _answer(self, client: Client, request: Message) -> None:
         with client.told_of_refusals():
             self.requests.handlers[request["type"]](client, request)
         self._catch_up()
 
-    def _tell_if_kept_out(self, client: Client, marker: str) -> None:
+    def _mark(self, client: Client, marker: SendMarker, time_s: float) -> None:
+        self.publisher.publish(marker_message(marker.label, time_s))
         with client.told_of_refusals():
-            self.session.check_takes_marker(marker)
+            self.session.on_client_marker(marker.label, time_s, marker.seconds)
 
     def _catch_up(self) -> None:
         """Brings the stream and the announced states in line with the current session."""

@@ -270,8 +270,7 @@ class Requests:
         def answer() -> None:
             found = outlook(past, classes, asked.options, asked.error, cue_s)._asdict()
             message = turns.Outlook(options=asked.options, error=asked.error, trials=len(past), **found)
-            if not session.has_ended:  # or it would be taken for the next person's
-                client.send(message.model_dump())
+            client.send(message.model_dump())
 
         session.submit(answer)
 

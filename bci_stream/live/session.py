@@ -23,10 +23,10 @@ from bci_stream.live.worker import Worker
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.timeline import Segment
 from bci_stream.model.model import Model
-from bci_stream.people.history import past_trials
+from bci_stream.people.folder import Person
 from bci_stream.people.keeping import PersonalModel, SessionKeeper
 from bci_stream.people.totals import SessionTotals
-from bci_stream.recordings.events.cues import ABORTED, END, SAME_MOMENT_S, USUAL_TRIAL_S, Length
+from bci_stream.recordings.events.cues import ABORTED, END, GO, SAME_MOMENT_S, USUAL_TRIAL_S, Length
 from bci_stream.recordings.events.labels import REST
 from bci_stream.trials.engine import CuedTrial, TrialEngine
 from bci_stream.trials.markers import MarkerCues
@@ -38,7 +38,7 @@ from bci_stream.trials.messages import (
     prediction_message,
 )
 from bci_stream.trials.metrics import Metrics
-from bci_stream.trials.past import answers
+from bci_stream.trials.past import PastTrial, answers
 from bci_stream.trials.reliability import Answer
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ class Session:
         facilities: Facilities,
         *,
         has_cap: bool,
+        past: Sequence[PastTrial],
     ) -> None:
         """Raises InputError for settings that do not fit, and changes nothing before `begin`.
 
@@ -100,7 +101,7 @@ class Session:
             self._on_trial,
             self._on_abort,
             false_triggers=settings.false_triggers,
-            past=past_trials(self.person, info.task, self.profile.channels),
+            past=past,
         )
         self._stream_cues = MarkerCues(
             self._engine, info.classes, settings.labels, settings.trial_s, self._on_stated_end
@@ -117,6 +118,11 @@ class Session:
         return self.decoder.model
 
     @property
+    def use(self) -> tuple[Person | None, set[str], str]:
+        """The person, the electrodes and the task. Sessions that share all three build on each other."""
+        return self.person, set(self.profile.channels), self.model.info.task
+
+    @property
     def signal_s(self) -> float:
         """The time of the newest sample."""
         return self._engine.signal_s
@@ -131,9 +137,13 @@ class Session:
         return max(self.settings.trial_s or USUAL_TRIAL_S, self.model.info.preprocessing.window_s + SETTLE_S)
 
     @property
+    def past(self) -> list[PastTrial]:
+        """The person's latest trials, of this session and earlier ones."""
+        return list(self._engine.past)
+
+    @property
     def answers(self) -> list[Answer]:
-        """The person's latest decided trials, of this session and earlier ones."""
-        return answers(self._engine.past, self.model.info.classes)
+        return answers(self.past, self.model.info.classes)
 
     @property
     def is_in_outside_cue(self) -> bool:
@@ -273,12 +283,14 @@ class Session:
             if self._totals:
                 self._totals.add_prediction(t, prediction.command)
 
-    def after_segment(self, segment: Segment) -> None:
+    def after_segment(self, segment: Segment, fresh_from_s: float) -> None:
         """The work that can wait until the predictions are on their way."""
         self._is_silent, newest_s = False, segment.times_s.item(-1)
         self._stream_cues.advance(newest_s)
         self._engine.on_signal(newest_s)
-        if self.running:
+        if self.running and segment.times_s.item(0) < fresh_from_s:
+            self.running.on_silence(newest_s)  # a cue in a backlog's time would never be seen
+        elif self.running:
             signal_s = len(segment.samples) / self.decoder.rate_hz
             self.running.on_signal(
                 signal_s, is_good=self._is_good, must_wait=self.decoder.baseline_left_s > 0
@@ -304,10 +316,16 @@ class Session:
             self._stream_cues.add(label, t, source, seconds)
             self._engine.on_signal(self.signal_s)
 
-    def check_takes_marker(self, label: str) -> None:
-        """Raises InputError for a cue that would be kept out."""
-        if self.running and self.running.is_giving_cues and self._stream_cues.is_cue(label):
-            raise InputError(f"That marker was passed on, but is not taken as a cue. {self.running.refusal}")
+    def on_client_marker(self, label: str, t: float, seconds: float | None) -> None:
+        """Raises InputError for a cue that is only passed on, since its sender may wait for a decision."""
+        cue = self._stream_cues.cue_of(label)
+        # A turn has a length, or after one early `end` it would wait for another.
+        self.on_marker(label, t, "clients' markers", seconds or (self.cue_s if cue == GO else 0.0))
+        refusal = "That marker was passed on, but is not taken as a cue."
+        if cue and self.running and self.running.is_giving_cues:
+            raise InputError(f"{refusal} {self.running.refusal}")
+        if cue == GO and self._stream_cues.open and self._stream_cues.open.label != GO:
+            raise InputError(f"{refusal} Another cue is running.")
 
     def abort_stream_cue(self) -> None:
         self._stream_cues.abort()

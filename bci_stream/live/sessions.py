@@ -10,8 +10,10 @@ from bci_stream.live.settings import Settings
 from bci_stream.lsl.fitting import Connection
 from bci_stream.people.documents import name_key
 from bci_stream.people.folder import Person
+from bci_stream.people.history import past_trials
 from bci_stream.people.keeping import TRYOUT_NOTE, PersonalModel
 from bci_stream.people.models import Start
+from bci_stream.trials.past import PastTrial
 
 RETRY_S = 1.0  # between tries to save on a full disk
 
@@ -137,15 +139,28 @@ class Sessions:
             if personal is None:
                 start = person.models.starting_model(profile, model, given=settings.model is not None)
         personal = personal or PersonalModel(person, profile, start or Start(model), settings.hop_s)
-        return Session(number, settings, personal, self._facilities, has_cap=cap is not None)
+        past = self._past_trials(person, profile, model.info.task, self.all if number > 1 else [])
+        return Session(number, settings, personal, self._facilities, has_cap=cap is not None, past=past)
+
+    @staticmethod
+    def _past_trials(
+        person: Person | None, profile: Profile, task: str, unsaved: list[Session]
+    ) -> list[PastTrial]:
+        for session in reversed(unsaved):
+            if person and session.use == (person, set(profile.channels), task):
+                return session.past
+        return past_trials(person, task, profile.channels)
 
     def _still_being_saved(self, settings: Settings, profile: Profile, task: str) -> PersonalModel | None:
         """A returning person goes on from their model in memory, which may be ahead of their folder."""
         for session in reversed(self.all):
-            use = session.person, set(session.profile.channels), session.model.info.task
             is_usual = session.settings.prefers_own_model and session.settings.model is settings.model
             is_their_latest = is_usual or session.has_calibrated
-            if session.has_cap and is_their_latest and use == (settings.person, set(profile.channels), task):
+            if (
+                session.has_cap
+                and is_their_latest
+                and session.use == (settings.person, set(profile.channels), task)
+            ):
                 return session.personal
         return None
 

@@ -27,15 +27,15 @@ class MarkerCues:
     ) -> None:
         """`on_stated_end` gets the time at which a cue has lasted the seconds that came with its marker."""
         self._engine, self._classes, self._on_stated_end = engine, classes, on_stated_end
-        self._tracker = CueTracker(classes, labels, trial_s)
+        self._tracker = CueTracker(classes, labels, trial_s, stated_first=True)
         self._report = CueReport()
 
     @property
     def open(self) -> Cue | None:
         return self._tracker.open
 
-    def is_cue(self, label: str) -> bool:
-        return self._tracker.cue_of(label) is not None
+    def cue_of(self, label: str) -> str | None:
+        return self._tracker.cue_of(label)
 
     def add(self, label: str, t: float, source: str, seconds: float = 0.0) -> None:
         self._count(label, source)
@@ -56,7 +56,7 @@ class MarkerCues:
 
     def finish(self) -> None:
         """The signal has ended."""
-        self.advance(inf)
+        self._pass_on(self._tracker.open, self._tracker.advance(inf))
         self._engine.finish()
 
     def log_report(self) -> None:
@@ -70,7 +70,9 @@ class MarkerCues:
         for cue in ended:
             self._engine.end_cue(cue.stop_s, aborted=cue.label == ABORTED)
         now_open = self._tracker.open
-        if now_open and now_open != before:
+        if now_open and (
+            before is None or (now_open.onset_s, now_open.label) != (before.onset_s, before.label)
+        ):
             self._engine.begin_cue(now_open.onset_s, now_open.label)
         elif before and not (now_open or ended):  # the tracker dropped it, as ambiguous or out of order
             self._engine.abort_cue()

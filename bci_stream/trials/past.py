@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bci_stream.trials.engine import CuedTrial
 
 KEPT_TRIALS = 120
+_SHORTEST_S = 1.0  # the windows of a shorter trial lie mostly before its cue
 
 
 class PastTrial(NamedTuple):
@@ -24,7 +25,7 @@ def past_trial(trial: "CuedTrial") -> PastTrial | None:
     """None for a trial that says nothing of the person, such as an aborted one or a `go`."""
     label = trial.asked or (REST if trial.cue.label == REST else None)
     probabilities = trial.decision.probabilities if trial.decision and trial.decision.label else None
-    is_empty = probabilities is None and trial.peak is None
+    is_empty = (probabilities is None and trial.peak is None) or trial.cue.duration_s < _SHORTEST_S
     return None if label is None or is_empty else PastTrial(label, probabilities, trial.peak)
 
 

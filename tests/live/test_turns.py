@@ -1,5 +1,8 @@
 """Turns, triggers and questions from a client, on the bench's clock."""
 
+import threading
+
+import numpy as np
 import pytest
 
 from bci_stream.people.history import past_trials
@@ -68,10 +71,15 @@ def test_a_step_that_loses_its_signal_comes_again(tmp_path, fault, phase):
         assert again["cue_t"] > first["cue_t"]
 
 
-def test_a_question_ends_when_the_signal_stays_away(tmp_path):
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_a_question_ends_when_the_signal_stays_away(tmp_path, is_lost):
     with Seat(tmp_path) as seat:
         seat.client.ask("select", options=YES_NO)
-        seat.stay_silent(125)
+        if is_lost:
+            seat.headset.disconnect()
+            seat.headset.idle(seat.now_s + 125)
+        else:
+            seat.stay_silent(125)
         (result,) = seat.client.of("selection")
         assert result["option"] is None
         assert "no good signal" in result["detail"]
@@ -183,3 +191,42 @@ def test_unknown_requests_and_fields_are_named(tmp_path):
         seat.client.ask("marker", label="go", secs=2)
         assert "secs" in seat.last("warning")["detail"]
         assert seat.last("cue")["label"] == "go"
+
+
+def test_a_turn_keeps_its_length_after_an_early_end_and_over_trial_seconds(tmp_path):
+    with Seat(tmp_path, trial_s=3.5) as seat:
+        for marker, seconds in [({"label": "go"}, 3), ({"label": "end"}, 2), ({"label": "go"}, 5)]:
+            seat.client.ask("marker", **marker)
+            seat.run(seconds)
+        seat.client.ask("marker", label="go", seconds=8)
+        seat.run(9)
+        assert [each["t"] - each["cue_t"] for each in seat.client.of("decision")] == [3, 3.5, 8]
+        seat.cue("left", 1)
+        seat.client.ask("marker", label="go")
+        assert "Another cue is running" in seat.last("error")["detail"]
+
+
+def test_a_backlog_answers_no_step(tmp_path):
+    with Seat(tmp_path) as seat:
+        seat.client.ask("select", options=YES_NO)
+        seat.run(1)
+        times_s = seat.now_s + np.arange(1, 2561) / 256
+        seat.now_s += 10
+        seat.headset.feed(seat.person.read(2560), times_s, seat.now_s)
+        seat.run(6)
+        assert [step["step"] for step in seat.client.of("selection_step")] == [1, 1]
+        assert not seat.client.of("decision")
+
+
+def test_a_returning_person_has_the_trials_that_are_not_yet_saved(tmp_path):
+    with Seat(tmp_path) as seat:
+        seat.seat("Ann")
+        disk, seat.waits = threading.Event(), False
+        seat.headset.worker.submit(disk.wait)
+        seat.play(4)
+        seat.choose(person="Ben")
+        seat.choose(person="Ann")
+        disk.set()
+        seat.waits = True
+        seat.client.ask("ask_outlook")
+        assert seat.last("outlook")["trials"] == 4

@@ -29,15 +29,17 @@ class Question(Activity):
         self._phase: turns.Phase = "waiting"
         self._detail = ""
         self._cue_t: float | None = None  # of the step that has been announced
-        self._last_reply_s = session.signal_s
+        self._last_reply_s = self._heard_s = session.signal_s
 
     @property
     def is_under_way(self) -> bool:
         return self._phase != "done"
 
     def on_signal(self, signal_s: float, *, is_good: bool, must_wait: bool) -> None:
+        # By the timestamps, as `cue_t` is, since a stream may run off its stated rate.
+        passed_s, self._heard_s = self.session.signal_s - self._heard_s, self.session.signal_s
         if self._cue_t is not None:
-            self.runner.advance(signal_s, is_good=is_good, must_wait=must_wait)
+            self.runner.advance(passed_s, is_good=is_good, must_wait=must_wait)
             if self.runner.was_interrupted and not self.runner.finished:
                 self._wait("The signal is poor. This step will come again.", self.session.signal_s)
         elif is_good and not must_wait:

@@ -63,7 +63,16 @@ class CueTracker:
     Where most cues are closed by a `rest` or an `end`, one with no duration holds until that marker.
     """
 
-    def __init__(self, classes: Iterable[str], labels: Mapping[str, str], trial_s: float | None = None):
+    def __init__(
+        self,
+        classes: Iterable[str],
+        labels: Mapping[str, str],
+        trial_s: float | None = None,
+        *,
+        stated_first: bool = False,
+    ):
+        """With `stated_first`, a stated duration counts for more than `trial_s`."""
+        self._stated_first = stated_first
         self.open: Cue | None = None  # the cue that is running, with the longest that it may last
         self.dropped: Counter[str] = Counter()  # cues that gave no trial, by reason
         self._labels, self._trial_s = labels, trial_s
@@ -139,7 +148,7 @@ class CueTracker:
         return time_s < cue.onset_s + length_s - SAME_MOMENT_S
 
     def _begin(self, onset_s: float, label: str, stated_s: float) -> Cue:
-        if self._trial_s:
+        if self._trial_s and not (self._stated_first and stated_s):
             return Cue(onset_s, self._trial_s, label, Length.GIVEN)
         if stated_s >= SHORTEST_STATED_S:
             length = Length.STATED if stated_s >= _DOUBTFUL_BELOW_S else Length.BRIEF
