@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from bci_stream.decoding.commands import Evidence
 from bci_stream.decoding.decoder import Prediction
 from bci_stream.decoding.spatial import LazyWindow
 from bci_stream.errors import InputError
@@ -23,6 +22,7 @@ from bci_stream.trials.triggers import (
     Trigger,
     check_false_triggers,
     trigger_level,
+    trigger_score,
 )
 
 WINDOW_SPACING_S = 0.45  # at least, between the windows that are held for online adaptation
@@ -133,7 +133,8 @@ class TrialEngine:
         if prediction.label is not None:
             self._decider.hear(t, prediction)
             if prediction.evidence and is_fresh:
-                self._watch_for_trigger(t, prediction.evidence)
+                score = trigger_score(prediction.evidence, prediction.probabilities)
+                self._watch_for_trigger(t, score, prediction.evidence.action)
         if window is not None and prediction.quality == "good":
             self._hold(t, window)
         self._decide_by(t)
@@ -175,7 +176,7 @@ class TrialEngine:
         trial.due_s = min(trial.due_s, trial.stop_s)
         self._on_abort(trial.stop_s)
 
-    def _watch_for_trigger(self, t: float, evidence: Evidence) -> None:
+    def _watch_for_trigger(self, t: float, score: float, action: str) -> None:
         for trial in self._pending:
             if t < trial.onset_s + self._first_trigger_s - SAME_TIME_S:
                 break
@@ -183,10 +184,10 @@ class TrialEngine:
                 continue
             if trial.trigger_level is None:
                 trial.trigger_level = trigger_level(self.past, self._false_triggers)
-            trial.peak = max(evidence.activity_sd, -math.inf if trial.peak is None else trial.peak)
+            trial.peak = score if trial.peak is None else max(score, trial.peak)
             if trial.trigger is None and trial.peak > trial.trigger_level:
-                trial.trigger = Trigger(t, evidence.action)
-                self._send(trigger_message(evidence.action, trial.onset_s, t))
+                trial.trigger = Trigger(t, action)
+                self._send(trigger_message(action, trial.onset_s, t))
 
     def _hold(self, t: float, window: LazyWindow) -> None:
         if t - self._newest_window_s >= WINDOW_SPACING_S:

@@ -18,7 +18,7 @@ _SHORTEST_S = 1.0  # the windows of a shorter trial lie mostly before its cue
 class PastTrial(NamedTuple):
     label: str  # the class that was cued, or rest even where that is no class
     probabilities: dict[str, Annotated[float, Field(ge=0, le=1)]] | None  # of its decision, if it had one
-    peak: float | None  # the highest `Evidence.activity_sd` at which a trigger could have fired
+    peak: float | None  # the highest `trigger_score` at which a trigger could have fired
 
 
 def past_trial(trial: "CuedTrial") -> PastTrial | None:

@@ -19,7 +19,7 @@ FEWEST_OPTIONS, MOST_OPTIONS = 2, 64
 LEAST_ERROR, USUAL_ERROR, MOST_ERROR = 0.001, 0.05, 0.25
 # How likely it is beforehand that nobody answers. Where rest is a class, such a person rests, unless a fault
 # holds the decisions at another class. Elsewhere their decisions are only unrelated to the groups, which
-# takes longer to rule out. That prior holds their answers under 21%, whatever they do (Ville's inequality).
+# takes longer to rule out. At the usual error, that prior holds their answers to 21% (Ville's inequality).
 _RESTING_PRIOR = 0.05
 _STUCK_PRIOR = 0.03  # as a share of one option's
 _UNRELATED_PRIOR = 0.2

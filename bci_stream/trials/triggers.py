@@ -1,11 +1,13 @@
 """The level of activity at which a cued trial gets its trigger. It follows the person's rest trials."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from math import log
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from bci_stream.decoding.commands import LEAST_PROBABILITY, Evidence
 from bci_stream.errors import InputError
 from bci_stream.recordings.events.labels import REST
 from bci_stream.trials.past import PastTrial
@@ -13,15 +15,24 @@ from bci_stream.trials.past import PastTrial
 FALSE_TRIGGERS = 0.2  # the share of rest trials that may get a trigger
 _FALSE_TRIGGERS_RANGE = (0.01, 0.5)
 LATEST_FIRST_WINDOW_S = 2.0  # windows count once they lie wholly inside the trial, or from this time
-_REMEMBERED_RESTS = 30
+_REMEMBERED_RESTS = 20  # more would lag behind a model that is learning
 _FEWEST_RESTS = 10
-# The peaks of rest trials in Peterson et al. (2020), in standard deviations of the model's idle activity.
+# The peaks of rest trials in Peterson et al. (2020), as `trigger_score` gives them.
 _USUAL_PEAKS = NormalDist(0.7, 0.9)
+_LOG_ODDS_OFFSET = 1.0  # puts the usual rest peaks of both parts of the score at about the same place
 
 
 class Trigger(NamedTuple):
     t: float
     label: str
+
+
+def trigger_score(evidence: Evidence, probabilities: Mapping[str, float]) -> float:
+    """How much one window looks like acting. The odds against rest steady it, where rest is a class."""
+    if REST not in probabilities:
+        return evidence.activity_sd
+    rest = min(max(probabilities[REST], LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
+    return (evidence.activity_sd + log((1 - rest) / rest) + _LOG_ODDS_OFFSET) / 2
 
 
 def trigger_level(past: Iterable[PastTrial], false_triggers: float) -> float:
