@@ -10,6 +10,8 @@ STORED = Path(__file__).with_name("stored")
 RELEASED = {line for path in STORED.glob("surface-*.txt") for line in path.read_text().splitlines()}
 # `**reading` takes keywords only, so no caller can depend on its place.
 RELEASED -= {line for line in RELEASED if " takes reading in place " in line}
+# FastAPI describes these two fields of its own errors only in its newer versions.
+RELEASED -= {"field ValidationError.ctx", "field ValidationError.input"}
 JSON_KEYS = {line for line in RELEASED if line.startswith("key ")}
 
 
