@@ -96,8 +96,8 @@ def test_clients_past_the_limit_are_told_so(rig, monkeypatch):
 @on_both_loops
 def test_a_bad_message_is_answered_and_a_huge_one_closes_only_its_sender(rig):
     client, other = rig.client(), rig.client()
-    client.send({"type": "from a later version"})
     for text in (
+        '{"type": "from a later version"}',
         "{",
         "[]",
         b"\xff",
