@@ -37,9 +37,9 @@ def evidence_of(outputs: Outputs, probabilities: Sequence[float], info: ModelInf
     if outputs.activity is not None:
         activity = outputs.activity.item()
     elif IDLE_CLASS in classes:
-        activity = _log_ratio(leading, probabilities[classes.index(IDLE_CLASS)])
+        activity = log_ratio(leading, probabilities[classes.index(IDLE_CLASS)])
     else:
-        activity = _log_ratio(leading, actions[-2][0])
+        activity = log_ratio(leading, actions[-2][0])
     trial = None if outputs.trial is None else outputs.trial[0].tolist()
     if not math.isfinite(activity + sum(trial or ())):
         return None
@@ -49,7 +49,7 @@ def evidence_of(outputs: Outputs, probabilities: Sequence[float], info: ModelInf
     return Evidence(activity, action, trial, (activity - centre) / sd)
 
 
-def _log_ratio(probability: float, other: float) -> float:
+def log_ratio(probability: float, other: float) -> float:
     return math.log(max(probability, LEAST_PROBABILITY) / max(other, LEAST_PROBABILITY))
 
 
@@ -70,7 +70,7 @@ class RestLevel:
         shifted = list(probabilities)
         shifted[self._rest] *= math.exp(min(self._idle.centre - self._idle.expected.centre, self._most_shift))
         if learn:
-            self._idle.add(_log_ratio(1 - rest, rest))
+            self._idle.add(log_ratio(1 - rest, rest))
         total = sum(shifted)
         return [probability / total for probability in shifted] if total else probabilities
 

@@ -10,9 +10,9 @@ from bci_stream.evaluation.decoded import Decoded, group_by_person
 from bci_stream.recordings.datasets.runs import Run
 from bci_stream.trials.engine import CuedTrial
 from bci_stream.trials.outlook import rehearse, step_seconds
+from bci_stream.trials.selection import USUAL_ERROR
 
 OPTIONS = (2, 4)
-ERROR = 0.05
 FEWEST_TRIALS = 5  # of each class, in each half
 
 
@@ -41,7 +41,7 @@ class PersonSelections:
 class GroupSelections:
     choices: list[Choice] | None  # the mean of the people who have any
     people: dict[str, PersonSelections]
-    error: float = ERROR
+    error: float = USUAL_ERROR
     basis: str = "From replayed trials, not from people choosing live."
 
 
@@ -80,7 +80,7 @@ def _score_person(trials: Sequence[CuedTrial], classes: tuple[str, ...]) -> Pers
     tries_per_step = len(later) / len(answers)  # a step with poor signal is given again
     choices = []
     for options in OPTIONS:
-        rehearsal = rehearse(history, answers, classes, options, error=ERROR)
+        rehearsal = rehearse(history, answers, classes, options, error=USUAL_ERROR)
         right, wrong, steps = rehearsal.right, rehearsal.wrong, rehearsal.steps
         seconds = steps * tries_per_step * step_seconds(options, cue_s)
         answered = right + wrong

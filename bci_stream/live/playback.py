@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.live.messages.status import describe_signal
+from bci_stream.live.messages.status import decoding_status, describe_signal
 from bci_stream.recordings.events.cues import Cue
 from bci_stream.recordings.events.labels import meaning
 from bci_stream.recordings.recording import Recording
@@ -77,10 +77,4 @@ def recording_messages(
 def _status(state: str, decoder: Decoder) -> Message:
     summary = f"{len(decoder.channel_quality)} channels at {decoder.rate_hz:g} Hz"
     faults = describe_signal(decoder.channel_quality, decoder.bridged)
-    return {
-        "type": "status",
-        "state": state,
-        "detail": f"{summary}. {faults}" if faults else summary,
-        "channels": decoder.channel_quality,
-        "bridged": list(decoder.bridged),
-    }
+    return decoding_status(state, decoder, summary, [faults])

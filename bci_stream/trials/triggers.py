@@ -1,13 +1,12 @@
 """The level of activity at which a cued trial gets its trigger. It follows the person's rest trials."""
 
 from collections.abc import Iterable, Mapping
-from math import log
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from bci_stream.decoding.commands import LEAST_PROBABILITY, Evidence
+from bci_stream.decoding.commands import Evidence, log_ratio
 from bci_stream.errors import InputError
 from bci_stream.recordings.events.labels import REST
 from bci_stream.trials.past import PastTrial
@@ -31,8 +30,8 @@ def trigger_score(evidence: Evidence, probabilities: Mapping[str, float]) -> flo
     """How much one window looks like acting. The odds against rest steady it, where rest is a class."""
     if REST not in probabilities:
         return evidence.activity_sd
-    rest = min(max(probabilities[REST], LEAST_PROBABILITY), 1 - LEAST_PROBABILITY)
-    return (evidence.activity_sd + log((1 - rest) / rest) + _LOG_ODDS_OFFSET) / 2
+    rest = probabilities[REST]
+    return (evidence.activity_sd + log_ratio(1 - rest, rest) + _LOG_ODDS_OFFSET) / 2
 
 
 def trigger_level(past: Iterable[PastTrial], false_triggers: float) -> float:

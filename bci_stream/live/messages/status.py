@@ -21,16 +21,23 @@ def connected_status(state: str, reader: StreamReader, decoder: Decoder, warming
         return {**unconnected_status(state, detail), "stream": stream.name, "warnings": warnings}
     cause = describe_signal(decoder.channel_quality, decoder.bridged) if state == "live" else warming_cause
     summary = f"{len(reader.connection.eeg)} channels at {stream.rate_hz:g} Hz"
-    sentences = " ".join(filter(None, [cause, *warnings]))
+    return {
+        **decoding_status(state, decoder, summary, [cause, *warnings]),
+        "stream": stream.name,
+        "warnings": warnings,
+        "burst_s": reader.bursts.burst_s,
+    }
+
+
+def decoding_status(state: str, decoder: Decoder, summary: str, notes: Sequence[str]) -> Message:
+    """The fields that the status of a stream shares with that of a recording."""
+    sentences = " ".join(filter(None, notes))
     return {
         "type": "status",
         "state": state,
         "detail": f"{summary}. {sentences}" if sentences else summary,
-        "stream": stream.name,
         "channels": dict(decoder.channel_quality),
         "bridged": list(decoder.bridged),
-        "warnings": warnings,
-        "burst_s": reader.bursts.burst_s,
     }
 
 

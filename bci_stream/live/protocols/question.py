@@ -110,7 +110,7 @@ class Question(Activity):
         self._cue_t = None
         if now_s - self._last_reply_s > PATIENCE_S:
             self._end(f"There was no good signal for {PATIENCE_S:g} s. Check the headset, and ask again.")
-        else:
+        elif (self._phase, self._detail) != ("waiting", cause):  # this is called for every chunk
             self._change("waiting", cause)
 
     def _end(self, detail: str) -> None:
