@@ -20,6 +20,7 @@ from bci_stream.dsp.covariance import (
     triangle_vectors,
 )
 from bci_stream.model.info import Alignment, Preprocessing
+from bci_stream.model.tuning import NEWEST_SET
 
 DENSE_CAP_CHANNELS = 19
 # Spatial filters for each band. More let in the noise of single electrodes, and scored lower at rest.
@@ -48,6 +49,7 @@ def anchored_bands(channels: Sequence[str]) -> Preprocessing:
         reference="average" if dense else "none",
         # A short baseline tells little of a dense cap's weakest directions.
         alignment=Alignment(shrinkage=0.03 if dense else 0.003, anchored=True),
+        tuning_set=NEWEST_SET,
     )
 
 

@@ -22,9 +22,12 @@ class Evidence(NamedTuple):
     action: str  # the likeliest class other than rest
     trial: list[float] | None  # see `Outputs.trial`
     activity_sd: float = 0.0  # in standard deviations above the model's idle centre, so alike for all models
+    is_clean: bool = True  # see `Window`
 
 
-def evidence_of(outputs: Outputs, probabilities: Sequence[float], info: ModelInfo) -> Evidence | None:
+def evidence_of(
+    outputs: Outputs, probabilities: Sequence[float], info: ModelInfo, *, is_clean: bool = True
+) -> Evidence | None:
     """None if the model's outputs are not finite.
 
     For a model with no `activity` output, the activity is the log-odds of the likeliest action against rest,
@@ -46,7 +49,7 @@ def evidence_of(outputs: Outputs, probabilities: Sequence[float], info: ModelInf
     idle, tuning = info.idle_activity, info.preprocessing.tuning.idle
     centre = idle.centre if idle else tuning.default_centre_log_odds
     sd = idle.spread if idle else tuning.default_sd_log_odds
-    return Evidence(activity, action, trial, (activity - centre) / sd)
+    return Evidence(activity, action, trial, (activity - centre) / sd, is_clean)
 
 
 def log_ratio(probability: float, other: float) -> float:
@@ -114,7 +117,7 @@ class CommandGate:
         """Take one window's evidence, or None for poor signal. Returns the class that fires, if any."""
         tuning = self._tuning
         self._refractory_hops = max(0, self._refractory_hops - 1)
-        if evidence is None:
+        if evidence is None or not evidence.is_clean:
             self.clear()
             return None
         if self._idle.expected is None and evidence.action != self._action:

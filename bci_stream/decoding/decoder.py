@@ -141,9 +141,12 @@ class Decoder:
             False if the model does not fit, which leaves the decoder as it was.
         """
         old, new = self.model.info, model.info
-        alike = old.preprocessing.with_stored_rest(None) == new.preprocessing.with_stored_rest(None)
-        if not (alike and old.classes == new.classes):
+        before = old.preprocessing.with_stored_rest(None).with_tuning_set(new.preprocessing.tuning_set)
+        if before != new.preprocessing.with_stored_rest(None) or old.classes != new.classes:
             return False
+        if new.preprocessing.tuning_set != old.preprocessing.tuning_set:
+            self._windower.retune(new.preprocessing.with_stored_rest(None))
+            self._gate = CommandGate(old.model_copy(update={"preprocessing": before}), self.hop_s, self.false_per_minute)
         self.model = model
         self._windower.keep_sources(model.leading_filters)
         self._gate.expect(new.idle_activity, afresh=afresh)
@@ -168,6 +171,11 @@ class Decoder:
         return self._windower.aligner.baseline_left_s if self._windower.aligner else 0.0
 
     @property
+    def baseline_fault(self) -> str | None:
+        """What spoiled the baseline, if anything did: closed_eyes, blinks or muscle."""
+        return self._windower.aligner.baseline_fault if self._windower.aligner else None
+
+    @property
     def warm(self) -> bool:
         """Whether the window has filled since the last restart."""
         return self._windower.warm
@@ -184,7 +192,7 @@ class Decoder:
 
     @property
     def channel_quality(self) -> dict[str, str]:
-        """Each channel's state: good, mains, muscle, flat, saturated or missing."""
+        """Each channel's state: good, mains, muscle, flat, saturated, missing, loose, shorted or off."""
         return self._windower.electrodes.quality
 
     @property
@@ -199,9 +207,10 @@ class Decoder:
             outputs = self.model.read_sources([each[None] for each in window.sources])
             raw = outputs.probabilities[0].tolist()
             if math.isfinite(sum(raw)):
-                values = self._rest_level.recentre(raw, learn=window.good)
+                values = self._rest_level.recentre(raw, learn=window.good and window.is_clean)
                 label = self._classes[values.index(max(values))] if self.model.info.has_learned else None
-                evidence = evidence_of(outputs, raw, self.model.info) if window.good else None
+                if window.good:
+                    evidence = evidence_of(outputs, raw, self.model.info, is_clean=window.is_clean)
         self._seq += 1
         if self.keeps_windows:
             self.windows.append(window)

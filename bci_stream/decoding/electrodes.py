@@ -6,15 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_stream.arrays import Bools, Floats, Ints
+from bci_stream.decoding.contacts import ContactMeter
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import position
 from bci_stream.dsp.filters import usable
-from bci_stream.model.tuning import TUNING_SETS, QualityTuning
+from bci_stream.dsp.spectrum import Spectrum
+from bci_stream.model.info import Preprocessing
+from bci_stream.model.tuning import TUNING_SETS, QualityTuning, Tuning
 
 log = logging.getLogger(__name__)
 
-STATES = ("good", "muscle", "mains", "flat", "saturated", "missing")
-GOOD, MUSCLE, MAINS, FLAT, SATURATED, MISSING = range(len(STATES))
+STATES = ("good", "muscle", "mains", "flat", "saturated", "missing", "loose", "shorted", "off")
+GOOD, MUSCLE, MAINS, FLAT, SATURATED, MISSING, LOOSE, SHORTED, OFF = range(len(STATES))
 EEG_IN_VOLTS = (1e-7, 1e-3)  # standard deviations of 0.1 to 1,000 µV
 
 
@@ -63,13 +66,15 @@ class NoiseMeter:
         spectrum = np.fft.rfft((recent_uv - recent_uv.mean(axis=0)) * self._taper, axis=0)
         mains, muscle, eeg = np.sqrt(self._bands @ np.abs(spectrum) ** 2)
 
-        def exceeds(level_uv: Floats, limit_uv: float, state: int) -> Bools:
+        def exceeds(level_uv: Floats, limits_uv: Floats, state: int) -> Bools:
             release = np.where(self._states == state, tuning.noise_release_share, 1)
-            over: Bools = level_uv > release * np.maximum(limit_uv, eeg)
+            over: Bools = level_uv > release * limits_uv
             return over
 
-        humming = exceeds(mains, tuning.mains_uv, MAINS) & (mains > tuning.mains_over_muscle_ratio * muscle)
-        tense = exceeds(muscle, tuning.muscle_uv, MUSCLE)
+        shared_uv = min(tuning.shared_mains_uv, float(tuning.shared_mains_ratio * _upper_median(mains)))
+        humming = exceeds(mains, np.maximum(max(tuning.mains_uv, shared_uv), eeg), MAINS)
+        humming &= mains > tuning.mains_over_muscle_ratio * muscle
+        tense = exceeds(muscle, np.maximum(tuning.muscle_uv, tuning.muscle_over_eeg_ratio * eeg), MUSCLE)
         total = np.sqrt(mains**2 + muscle**2 + eeg**2)
         swamped = total > max(tuning.swamped_uv, float(tuning.swamped_ratio * _upper_median(total)))
         self._states = np.where(tense | swamped, MUSCLE, GOOD)
@@ -80,21 +85,26 @@ class NoiseMeter:
 class Electrodes:
     """A faulty channel counts as dead until its fault has left the window. Times are sample counts."""
 
-    def __init__(
-        self, channels: tuple[str, ...], rate_hz: float, window_samples: int, tuning: QualityTuning
-    ) -> None:
-        self._channels, self._window_samples, self._tuning = channels, window_samples, tuning
+    def __init__(self, preprocessing: Preprocessing, rate_hz: float, window_samples: int) -> None:
+        self._channels = channels = preprocessing.channels
+        self._rate_hz, self._window_samples = rate_hz, window_samples
         self._second = round(rate_hz)
         self._recent_uv: Floats = np.zeros((self._second, len(channels)), np.float32)
-        self._meter = NoiseMeter(self._second, rate_hz, len(channels), tuning)
-        self._most_dead = _most_dead(len(channels), tuning)
+        self._contacts = ContactMeter(len(channels), preprocessing.tuning.contacts)
+        self.retune(preprocessing.tuning)
         self._faults: Ints = np.full(len(channels), GOOD)
-        self._noise: Ints = np.full(len(channels), GOOD)
+        self._marks: Ints = np.full(len(channels), GOOD)  # of the channels that are still in use
         self._dead_until = np.zeros(len(channels), int)
         self.quality = dict.fromkeys(channels, STATES[GOOD])
         self.dead: tuple[str, ...] = ()
         self.decodable = True
+        self.spectrum: Spectrum | None = None  # of the last whole second
         self._warned_of_volts = False
+
+    def retune(self, tuning: Tuning) -> None:
+        self._tuning, self._contacts.tuning = tuning.quality, tuning.contacts
+        self._meter = NoiseMeter(self._second, self._rate_hz, len(self._channels), tuning.quality)
+        self._most_dead = _most_dead(len(self._channels), tuning.quality)
 
     def write(self, samples_uv: Floats, missing: Bools | None, now: int) -> None:
         """Take in (samples, channels). Channels with `missing` samples are dead at once."""
@@ -109,11 +119,9 @@ class Electrodes:
         faults = find_faults(self._recent_uv[-samples:], self._tuning)
         faulty: Bools = faults != GOOD
         if noise:
-            self._noise, swamped = self._meter.measure(self._recent_uv)
-            # Swamped channels that are too many to interpolate stay in use: alignment may tame them.
-            if (swamped | faulty).sum() <= self._most_dead:
-                self._faults[swamped] = self._noise[swamped]
-                self._dead_until[swamped] = now + max(self._window_samples, self._second + samples)
+            dead = self._judge_second(faulty)
+            self._faults[dead] = self._marks[dead]
+            self._dead_until[dead] = now + max(self._window_samples, self._second + samples)
         if noise or self.dead or faulty.any():
             self._faults[faulty] = faults[faulty]
             self._dead_until[faulty] = now + self._window_samples
@@ -124,11 +132,31 @@ class Electrodes:
 
     def restart(self) -> None:
         self._dead_until[:] = 0
+        self._contacts.restart()
         self._update(0)
+
+    def _judge_second(self, faulty: Bools) -> Bools:
+        """Marks noise and bad contacts. Returns the channels that these make dead."""
+        self.spectrum = Spectrum.of_second(self._recent_uv)
+        noise, swamped = self._meter.measure(self._recent_uv)
+        contacts = self._contacts.measure(self._recent_uv, self.spectrum, ~faulty)
+        if contacts.is_cap_off:
+            self._marks = np.full(len(faulty), OFF)
+            return ~faulty
+        causes = [contacts.silent, swamped, contacts.loose, contacts.shorted]
+        self._marks = np.select(causes, [FLAT, noise, LOOSE, SHORTED], noise)
+
+        interpolates = self._contacts.tuning.interpolates
+        dead = contacts.silent & interpolates
+        # Channels that are too many to interpolate stay in use: alignment may tame them.
+        for channels in (swamped, contacts.loose & interpolates, contacts.shorted & interpolates):
+            if (dead | faulty | channels).sum() <= self._most_dead:
+                dead = dead | channels
+        return dead
 
     def _update(self, now: int) -> None:
         is_dead = self._dead_until > now
-        states = np.where(is_dead, self._faults, self._noise).tolist()
+        states = np.where(is_dead, self._faults, self._marks).tolist()
         self.quality = {name: STATES[state] for name, state in zip(self._channels, states, strict=True)}
         self.dead = tuple(self._channels[index] for index in np.flatnonzero(is_dead))
         self.decodable = len(self.dead) <= self._most_dead

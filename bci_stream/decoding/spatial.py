@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from bci_stream.arrays import Floats
-from bci_stream.decoding.alignment import new_aligner
+from bci_stream.decoding.alignment import Aligner, Block, MeanAligner, RestAligner
+from bci_stream.decoding.potato import PotatoAligner
 from bci_stream.devices.positions import position
+from bci_stream.dsp.spectrum import Spectrum
 from bci_stream.model.info import Preprocessing
 
 
@@ -48,7 +50,7 @@ class Spatial:
         # The signal before mixing. No chunk is ever changed, because `LazyWindow`s share them.
         self._chunks: deque[Floats] = deque([np.zeros(self._shape, np.float32)])
         self._spare_samples = 0  # in the chunks, beyond a window and its history
-        self.aligner = new_aligner(preprocessing)
+        self.aligner = _new_aligner(preprocessing)
         self.interpolated: tuple[str, ...] = ()
         self._mixing = self._mixing_for(())  # interpolation and reference
         self._matrices = self._mixing  # the mixing, then the whitening
@@ -57,7 +59,6 @@ class Spatial:
         self._reference_power = 1.0
         self._fitted_to: Floats | None = None  # the reference that the whitening was last fitted to
         self._since_refit_s = 0.0
-        self._unseen_s: dict[str, float] = {}  # how long the aligner learned while each electrode was dead
         self._project_again()
 
     def write(self, signal: Floats) -> None:
@@ -99,17 +100,18 @@ class Spatial:
             sources = [source + refill[:, ::-1] for source, refill in pairs]
         return window, sources, self._power(slice(-own, None))
 
-    def learn(self, seconds: float) -> None:
-        """Give the aligner the newest signal, which must be decodable."""
+    def learn(self, seconds: float, spectrum: Spectrum | None = None) -> None:
+        """Give the aligner the newest signal, which must be decodable, and its last raw second."""
         if self.aligner is None:
             return
         count = min(self._window_samples, round(seconds * self._preprocessing.rate_hz))
-        self.aligner.learn(_newest(self._chunks, count) @ self._mixing, seconds)
-        for name in self.interpolated:
-            self._unseen_s[name] = self._unseen_s.get(name, 0) + seconds
+        working = np.array([name not in self.interpolated for name in self._preprocessing.channels])
+        self.aligner.learn(Block(_newest(self._chunks, count) @ self._mixing, seconds, working, spectrum))
         self._since_refit_s += seconds
         tuning = self._tuning.alignment
-        if self._since_refit_s >= tuning.refit_s or self.aligner.seconds < tuning.settling_s:
+        if self.aligner.has_jumped:
+            self._refit()
+        elif self._since_refit_s >= tuning.refit_s or self.aligner.seconds < tuning.settling_s:
             self._since_refit_s = 0.0
             if self.aligner.reference is not self._fitted_to:
                 self._refit()
@@ -122,10 +124,16 @@ class Spatial:
         self._refill = None
         if dead and self.aligner:
             self._refill = _refill_for(self._preprocessing.channels, dead, self._tuning.quality.neighbours)
-        # A reference that has hardly seen an electrode has no power there, so whitening would amplify it.
-        unseen_s = max((self._unseen_s.pop(name, 0) for name in revived), default=0)
-        if self.aligner and unseen_s > self.aligner.seconds * self._tuning.quality.unseen_share:
-            self.aligner.forget()
+        if self.aligner:
+            self.aligner.revive(map(self._preprocessing.channels.index, revived))
+        self._refit()
+
+    def retune(self, preprocessing: Preprocessing) -> None:
+        """Change to another tuning set, and keep the reference."""
+        self._preprocessing, self._tuning = preprocessing, preprocessing.tuning
+        before, self.aligner = self.aligner, _new_aligner(preprocessing)
+        if self.aligner and before:
+            self.aligner.go_on_from(before)
         self._refit()
 
     def _mixing_for(self, dead: tuple[str, ...]) -> Floats:
@@ -141,7 +149,8 @@ class Spatial:
     def _refit(self) -> None:
         self._matrices, self._since_refit_s = self._mixing, 0.0
         if self.aligner and self.aligner.seconds:
-            self._matrices, self._reference_power = self.aligner.whitening(self._mixing)
+            whitening = self.aligner.whitening(self._mixing)
+            self._matrices, self._reference_power = whitening.matrices, whitening.power
             self._fitted_to = self.aligner.reference
         self._project_again()
 
@@ -172,6 +181,14 @@ class Spatial:
             return 1.0
         energy = self._energy[:, samples]
         return float(energy.sum()) / (energy.size * self._shape[2] * self._reference_power)
+
+
+def _new_aligner(preprocessing: Preprocessing) -> Aligner | None:
+    if preprocessing.alignment is None:
+        return None
+    if not preprocessing.alignment.anchored:
+        return MeanAligner(preprocessing)
+    return PotatoAligner(preprocessing) if preprocessing.tuning.potato else RestAligner(preprocessing)
 
 
 def _newest(chunks: Reversible[Floats], count: int) -> Floats:

@@ -78,6 +78,7 @@ class Window(NamedTuple):
     mixture: LazyWindow | None  # None where the window cannot be decoded
     good: bool
     sources: Sequence[Floats] = ()  # `values` through the filters that were given to `keep_sources`
+    is_clean: bool = True  # False for a window that can be decoded, but is unlike the person's own signal
 
     @property
     def values(self) -> Floats | None:
@@ -104,7 +105,7 @@ class Windower:
         self._picks = np.array(picks)
         self._columns, self.rate_hz, self._hop_s = len(channels), rate_hz, hop_s
         self._waiting_uv = np.empty((int(rate_hz / tuning.checks_per_s) + 2, len(picks)))
-        self.electrodes = Electrodes(preprocessing.channels, rate_hz, self._stages.samples_per_window, tuning)
+        self.electrodes = Electrodes(preprocessing, rate_hz, self._stages.samples_per_window)
         self._spatial = Spatial(preprocessing)
         self.samples_seen = 0
         self._begin()
@@ -140,6 +141,13 @@ class Windower:
     def keep_sources(self, filters: Sequence[Floats]) -> None:
         """Put each sample through a model's leading filters, if there are any, as the sample arrives."""
         self._spatial.keep_sources(filters)
+
+    def retune(self, preprocessing: Preprocessing) -> None:
+        """Change to preprocessing that differs only in its tuning set, with no refill of the window."""
+        self.settle()  # so that a check that is due falls under the same set, however the signal was chunked
+        self._tuning = preprocessing.tuning.quality
+        self.electrodes.retune(preprocessing.tuning)
+        self._spatial.retune(preprocessing)
 
     def push(self, samples_uv: ArrayLike) -> Iterator[Window]:
         """Take in (samples, source columns). Must be iterated to its end."""
@@ -177,7 +185,7 @@ class Windower:
             self._stages.clear_channels(faulty | self._faulty)
         self._faulty = faulty
         if self._ready() and whole_second and self._now > self._stages.samples_per_window:
-            self._spatial.learn(1.0)
+            self._spatial.learn(1.0, self.electrodes.spectrum)
         self._checks += 1
         self._last_check = self._now
         self._next_check = _nearest(self._checks * self.rate_hz / self._tuning.checks_per_s)
@@ -229,7 +237,8 @@ class Windower:
         undecodable, poor = self._tuning.undecodable_power_ratio, self._tuning.poor_power_ratio
         if not 1 / undecodable < power < undecodable:
             return Window(self.samples_seen, None, False)
-        return Window(self.samples_seen, mixture, 1 / poor < power < poor, sources)
+        is_clean = self.aligner is None or self.aligner.is_clean
+        return Window(self.samples_seen, mixture, 1 / poor < power < poor, sources, is_clean)
 
 
 def _nearest(samples: float) -> int:

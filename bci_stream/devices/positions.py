@@ -14,6 +14,7 @@ _REFERENCE_SITES = {
     "M2": (0.9045, -0.2939, -0.3090),
 }
 _NEAR_HAND = 0.5  # the least `nearness_to_hands` to count as near: FC5 reaches it, and T7 and F3 do not
+_PARIETAL, _ONE_ROW = -0.45, 0.2  # from front to back, in head radii
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
@@ -61,6 +62,12 @@ def nearness_to_hands(names: Sequence[str]) -> list[float]:
     hands = [_positions()["C3"], _positions()["C4"]]
     places = [position(name) or hands[0] for name in names]
     return [math.exp(-2 * min(math.dist(place, hand) for hand in hands) ** 2) for place in places]
+
+
+def at_the_back(names: Sequence[str]) -> list[bool]:
+    """Which electrodes are the rearmost, if those are parietal or occipital: closed eyes raise alpha there."""
+    fronts = [(position(name) or (0.0, 0.0, 0.0))[1] for name in names]
+    return [front < min(_PARIETAL, min(fronts) + _ONE_ROW) for front in fronts]
 
 
 def hands_seen(names: Sequence[str]) -> int:

@@ -78,6 +78,9 @@ class Preprocessing(_Frozen):
         values = np.frombuffer(base64.b64decode(self.alignment.stored_rest), "<f4")
         return values.reshape(bands, channels, channels).astype(float)
 
+    def with_tuning_set(self, number: int) -> Self:
+        return self.model_copy(update={"tuning_set": number})
+
     def with_stored_rest(self, covariances: Floats | None) -> Self:
         """A copy that stores these covariances of rest. Unchanged unless the alignment is anchored."""
         if self.alignment is None or not self.alignment.anchored:

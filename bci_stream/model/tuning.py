@@ -34,6 +34,9 @@ class QualityTuning:
     mains_half_width_hz: float = 2.5  # around 50 and 60 Hz, since one second's spectrum smears a line
     mains_uv: float = 30.0  # weaker hum is not worth a warning
     muscle_uv: float = 15.0  # EEG alone is weaker in the muscle band
+    shared_mains_ratio: float = 0.0  # nor is hum under this many times the median channel's,
+    shared_mains_uv: float = 0.0  # unless it is over this
+    muscle_over_eeg_ratio: float = 1.0
     mains_over_muscle_ratio: float = 2.0  # muscle is broadband, and spills into the mains bands too
     noise_release_share: float = 0.7  # of the limit: hysteresis, so that a channel's state does not flicker
     swamped_uv: float = 150.0  # a channel with this much in all three bands counts as dead
@@ -50,6 +53,44 @@ class QualityTuning:
     # A window's whitened power, as a multiple of the reference's or the inverse.
     poor_power_ratio: float = 10.0  # beyond this the window is an artefact: labelled, but poor
     undecodable_power_ratio: float = 200.0  # beyond this the model's answer means nothing: no label
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContactTuning:
+    """How an electrode's contact is judged against the other electrodes: see `decoding/contacts.py`."""
+
+    interpolates: bool = False  # False only marks a bad contact, which leaves the probabilities as they were
+    span_s: int = 3  # so that a fault is marked within 4 s
+    least_span_s: int = 2
+    release_ratio: float = 1.4  # hysteresis on each limit, so that a channel's state does not flicker
+
+    # Noise in place of EEG. Correlations are each channel's largest with any other.
+    shared_band_hz: tuple[int, int] = (3, 30)
+    colour_bands_hz: tuple[tuple[int, int], ...] = ((2, 7), (7, 14), (14, 26), (26, 45))
+    white_log_power: float = 1.1  # the bands of white noise differ by less
+    correlation_sd: float = 0.125  # between two channels of noise, over `span_s`
+    usual_correlation: float = 0.8  # the median channel of a cap with close neighbours has more
+    hiss_uv_per_root_hz: float = 0.6  # an amplifier's own noise is weaker
+    silent_share: float = 0.5  # and weaker than this share of the median channel's amplitude
+    faint_share: float = 0.2  # so weak a channel need not be white as well
+    faint_correlation: float = 0.6  # for one second, which gives larger correlations by luck
+
+    # The same for the whole cap, by the median channel.
+    white_cap_log_power: float = 0.45
+    one_noise_correlation: float = 0.93
+    hum_power_ratio: float = 300.0  # for each Hz, against the shared band
+    generator_uv_per_root_hz: tuple[float, float] = (0.25, 8.0)  # about 2 to 80 µV rms
+
+    # A loose lead's slow swing, from peak to peak.
+    loose_uv: float = 800.0  # more than a hard blink
+    loose_ratio: float = 6.0  # times the median channel
+
+    # Shorted electrodes differ by this share of their usual difference from the others.
+    shorted_share: float = 0.022
+    shorted_sparse_share: float = 0.15  # or by this share, if that is no more than two amplifiers' noise
+    shorted_uv: float = 1.1
+    dense_count: int = 32  # on a denser cap gel often joins neighbours, at little cost, so that is let pass
+    shorted_release_ratio: float = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +119,44 @@ class AlignmentTuning:
     moved_steps: int = 5  # a moved cap is judged by the median of this many, which ignores a burst
     moved_log_power: float = 0.6  # every band must change this much, which imagery does not do
     alike_log_power: float = 0.4  # a lower gain weakens all bands equally, to within this
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaselineTuning:
+    """When a baseline is spoiled. Triples are for closed eyes, blinks and muscle: see `decoding/baseline.py`."""
+
+    spoiled_log_power: tuple[float, float, float] = (1.3, 4.0, 0.0)  # the person is asked for another
+    suspect_log_power: tuple[float, float, float] = (0.8, 3.2, -0.5)  # it is replaced if the fault stops
+    fall_log_power: float = 1.0  # by this much
+    doubt_s: int = 2  # commands wait once the fault has been gone this long
+    stopped_s: int = 8  # and the baseline starts again after this long, which is longer than a cue
+
+
+@dataclass(frozen=True, kw_only=True)
+class PotatoTuning:
+    """Which seconds are the person's clean signal: see `decoding/potato.py`.
+
+    A rise is that of a band's strongest whitened direction, over its median in the latest clean seconds.
+    """
+
+    usual_s: int = 40  # that many of them
+    fewest_usual_s: int = 4
+    lasting_s: int = 5  # a lasting rise is the median over this long
+
+    outlier_log_power: float = 1.1  # such a rise stays out of the reference
+    lasting_log_power: float = 0.6
+    artefact_log_power: float = 1.8  # such a rise also holds commands, and stays out of the idle scores
+    lasting_artefact_log_power: float = 1.0
+    aftermath_s: int = 3  # until it has left the model's history
+    baseline_outlier_log_power: float = 1.3  # of a band or an electrode, over the baseline's median
+
+    calm_s: int = 2  # a longer calm ends a run of strange seconds
+    moved_s: float = 10.0  # a run this long, in every band, is a moved cap
+    longest_s: float = 90.0  # any other must last this long, which closed eyes seldom do
+    come_back_s: int = 3  # a former reference that fits for this long is taken up again
+    former_kept_s: float = 900.0
+
+    baseline: BaselineTuning = BaselineTuning()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +211,9 @@ class DecisionTuning:
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
     quality: QualityTuning = QualityTuning()
+    contacts: ContactTuning = ContactTuning()
     alignment: AlignmentTuning = AlignmentTuning()
+    potato: PotatoTuning | None = None  # for a reference that is anchored to rest
     idle: IdleTuning = IdleTuning()
     commands: CommandTuning = CommandTuning()
     decisions: DecisionTuning = DecisionTuning()
@@ -140,4 +221,13 @@ class Tuning:
 
 TUNING_SETS = {
     1: Tuning(),
+    2: Tuning(
+        # Set 1 marked a quarter of the electrodes of ordinary recordings, whose hum the notch removes anyway.
+        quality=QualityTuning(
+            shared_mains_ratio=3.0, shared_mains_uv=170.0, muscle_uv=30.0, muscle_over_eeg_ratio=2.0
+        ),
+        contacts=ContactTuning(interpolates=True),
+        potato=PotatoTuning(),
+    ),
 }
+NEWEST_SET = max(TUNING_SETS)
