@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +25,14 @@ from bci_stream.model.info import Preprocessing
 from bci_stream.model.tuning import AlignmentTuning
 
 TINY = 1e-20
+
+
+class Likeness(Enum):
+    """How like the person's own the newest signal is."""
+
+    CLEAN = "clean"
+    UNUSUAL = "unusual"  # tells nothing about the person's idle scores
+    ARTEFACT = "artefact"  # may not fire a command either
 
 
 class Block(NamedTuple):
@@ -71,7 +80,6 @@ class Whitening(NamedTuple):
 
 
 class Aligner(ABC):
-    is_clean = True  # whether the newest signal is like the person's own, and may fire a command
     has_jumped = False  # whether the reference was replaced since the last `whitening`
 
     def __init__(self, preprocessing: Preprocessing) -> None:
@@ -104,6 +112,10 @@ class Aligner(ABC):
     @property
     def baseline_fault(self) -> BaselineFault | None:
         return None
+
+    @property
+    def likeness(self) -> Likeness:
+        return Likeness.CLEAN
 
     @abstractmethod
     def learn(self, block: Block) -> None: ...
@@ -266,7 +278,9 @@ class RestAligner(MeanAligner):
         if self._stored_rest is not None:
             stored = Covariance(self._stored_rest, self._tuning.stored_rest_s)
             self._stored_rest = None
-            if stored.is_in_range(reference, self._tuning):  # otherwise it was stored with another amplifier or gain
+            if stored.is_in_range(
+                reference, self._tuning
+            ):  # otherwise it was stored with another amplifier or gain
                 self._add(stored, reference, self._memory_s)
                 reference = stored
         super()._restart_from(reference)

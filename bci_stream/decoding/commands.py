@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bci_stream.decoding.alignment import Likeness
 from bci_stream.decoding.idle import IdleScores, rescaled
 from bci_stream.errors import InputError
 from bci_stream.model.info import IdleRange, ModelInfo
@@ -22,11 +23,11 @@ class Evidence(NamedTuple):
     action: str  # the likeliest class other than rest
     trial: list[float] | None  # see `Outputs.trial`
     activity_sd: float = 0.0  # in standard deviations above the model's idle centre, so alike for all models
-    is_clean: bool = True  # see `Window`
+    likeness: Likeness = Likeness.CLEAN
 
 
 def evidence_of(
-    outputs: Outputs, probabilities: Sequence[float], info: ModelInfo, *, is_clean: bool = True
+    outputs: Outputs, probabilities: Sequence[float], info: ModelInfo, likeness: Likeness = Likeness.CLEAN
 ) -> Evidence | None:
     """None if the model's outputs are not finite.
 
@@ -49,7 +50,7 @@ def evidence_of(
     idle, tuning = info.idle_activity, info.preprocessing.tuning.idle
     centre = idle.centre if idle else tuning.default_centre_log_odds
     sd = idle.spread if idle else tuning.default_sd_log_odds
-    return Evidence(activity, action, trial, (activity - centre) / sd, is_clean)
+    return Evidence(activity, action, trial, (activity - centre) / sd, likeness)
 
 
 def log_ratio(probability: float, other: float) -> float:
@@ -117,7 +118,7 @@ class CommandGate:
         """Take one window's evidence, or None for poor signal. Returns the class that fires, if any."""
         tuning = self._tuning
         self._refractory_hops = max(0, self._refractory_hops - 1)
-        if evidence is None or not evidence.is_clean:
+        if evidence is None or evidence.likeness is Likeness.ARTEFACT:
             self.clear()
             return None
         if self._idle.expected is None and evidence.action != self._action:
@@ -129,7 +130,8 @@ class CommandGate:
         before = self._idle.centre if self._activity is None else self._activity
         self._activity = activity = before + self._smoothing * (evidence.activity - before)
         threshold = self._threshold()
-        self._idle.add(activity)
+        if evidence.likeness is Likeness.CLEAN:
+            self._idle.add(activity)
 
         changed_mind = self._action != self._last_command and self._led_s >= tuning.change_of_mind_s
         if changed_mind or activity < threshold - tuning.rearm_sd * self._idle.sd:

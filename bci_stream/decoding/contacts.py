@@ -9,6 +9,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bci_stream.arrays import Bools, Floats
 from bci_stream.dsp.filters import usable
@@ -29,6 +30,7 @@ class Contacts(NamedTuple):
 
 class _Second(NamedTuple):
     covariance: Floats  # (channels, channels) in the shared band
+    slow_covariance: Floats  # likewise, below the band of muscle
     densities: Floats  # (bands, channels)
     levels_uv: Floats  # (MEANS_A_SECOND, channels)
 
@@ -76,11 +78,12 @@ class ContactMeter:
         # Weighted against the 1/f of EEG, or a blink would outweigh all the other frequencies.
         weights = np.sqrt(np.arange(low, high) / ((low + high) / 2))
         bins = spectrum.amplitudes_uv[low:high]
-        parts = np.vstack([bins.real, bins.imag]) * np.tile(weights[: len(bins)], 2)[:, None]
+        shared = _covariance(bins * weights[: len(bins), None])
+        slow = _covariance(spectrum.amplitudes_uv[slice(*self.tuning.slow_band_hz)])
         densities = np.array([spectrum.density(band) for band in self.tuning.colour_bands_hz])
         each = len(second_uv) // MEANS_A_SECOND
         newest_uv = np.where(usable(second_uv), second_uv, 0)[-each * MEANS_A_SECOND :]
-        return _Second(parts.T @ parts, densities, newest_uv.reshape(MEANS_A_SECOND, each, -1).mean(axis=1))
+        return _Second(shared, slow, densities, newest_uv.reshape(MEANS_A_SECOND, each, -1).mean(axis=1))
 
     def _is_humming(self, spectrum: Spectrum, working: Bools) -> bool:
         hum = np.maximum(*(spectrum.density((hz - 2, hz + 3)) for hz in (50, 60)))
@@ -93,20 +96,25 @@ class ContactMeter:
         release = tuning.release_ratio if self.latest.is_cap_off else 1
         colour = np.ptp(np.median(np.log(densities), axis=1))
         is_white = colour < (tuning.white_log_power if self.latest.is_cap_off else tuning.white_cap_log_power)
-        is_unshared = len(sharing) > 2 and np.median(sharing) < self._by_luck(len(sharing)) * release
+        is_unshared = (
+            len(sharing) > 2 and np.median(sharing) < _by_luck(len(sharing), tuning.correlation_sd) * release
+        )
         is_one_noise = np.median(sharing) > tuning.one_noise_correlation  # that of the reference lead
-        return bool((is_white and (is_unshared or is_one_noise or is_humming)) or (is_unshared and is_humming))
-
-    def _by_luck(self, channels: int) -> float:
-        """The correlation that a channel of noise seldom reaches with any of this many."""
-        return self.tuning.correlation_sd * math.sqrt(2 * math.log(2 * channels))
+        return bool(
+            (is_white and (is_unshared or is_one_noise or is_humming)) or (is_unshared and is_humming)
+        )
 
     def _without_eeg(self, densities: Floats, sharing: Floats, working: Bools) -> tuple[Bools, Bools]:
         """The channels that carry only weak noise, and those that carry only strong noise."""
         tuning, newest = self.tuning, self._seconds[-1]
         release = np.where(self.latest.silent | self.latest.loose, tuning.release_ratio, 1)
         is_white = np.ptp(np.log(densities), axis=0) < tuning.white_log_power * release
-        is_noise = is_white & (sharing < (self._by_luck(len(sharing)) + tuning.correlation_sd / 2) * release)
+        is_noise = is_white & (
+            sharing < (_by_luck(len(sharing), tuning.correlation_sd) + tuning.correlation_sd / 2) * release
+        )
+        # A tense muscle hides the rhythms too, but the slow waves still show under it.
+        slow = np.mean([each.slow_covariance for each in self._seconds], axis=0)
+        is_noise &= _best_correlations(slow) < (_by_luck(len(slow), tuning.slow_correlation_sd)) * release
         # The newest second alone, so that a dead lead is caught before it has read as imagery for long.
         amplitudes = np.sqrt(newest.densities[:2].mean(axis=0))
         shares = amplitudes / np.median(amplitudes[working])
@@ -141,6 +149,17 @@ class ContactMeter:
         release = np.where(self.latest.shorted[judged], tuning.shorted_release_ratio, 1)
         shorted[judged] = nearest < limits * release
         return shorted
+
+
+def _by_luck(channels: int, correlation_sd: float) -> float:
+    """The correlation that a channel of noise seldom reaches with any of this many."""
+    return correlation_sd * math.sqrt(2 * math.log(2 * channels))
+
+
+def _covariance(bins: NDArray[np.complexfloating]) -> Floats:
+    parts = np.vstack([bins.real, bins.imag])
+    covariance: Floats = parts.T @ parts
+    return covariance
 
 
 def _best_correlations(covariance: Floats) -> Floats:

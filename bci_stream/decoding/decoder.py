@@ -8,6 +8,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from bci_stream.decoding.alignment import Likeness
 from bci_stream.decoding.commands import CommandGate, Evidence, RestLevel, evidence_of, false_rate
 from bci_stream.decoding.windows import Window, Windower
 from bci_stream.devices.channels import split_names
@@ -146,7 +147,9 @@ class Decoder:
             return False
         if new.preprocessing.tuning_set != old.preprocessing.tuning_set:
             self._windower.retune(new.preprocessing.with_stored_rest(None))
-            self._gate = CommandGate(old.model_copy(update={"preprocessing": before}), self.hop_s, self.false_per_minute)
+            self._gate = CommandGate(
+                old.model_copy(update={"preprocessing": before}), self.hop_s, self.false_per_minute
+            )
         self.model = model
         self._windower.keep_sources(model.leading_filters)
         self._gate.expect(new.idle_activity, afresh=afresh)
@@ -207,10 +210,11 @@ class Decoder:
             outputs = self.model.read_sources([each[None] for each in window.sources])
             raw = outputs.probabilities[0].tolist()
             if math.isfinite(sum(raw)):
-                values = self._rest_level.recentre(raw, learn=window.good and window.is_clean)
+                is_clean = window.good and window.likeness is Likeness.CLEAN
+                values = self._rest_level.recentre(raw, learn=is_clean)
                 label = self._classes[values.index(max(values))] if self.model.info.has_learned else None
                 if window.good:
-                    evidence = evidence_of(outputs, raw, self.model.info, is_clean=window.is_clean)
+                    evidence = evidence_of(outputs, raw, self.model.info, window.likeness)
         self._seq += 1
         if self.keeps_windows:
             self.windows.append(window)

@@ -106,6 +106,10 @@ class Electrodes:
         self._meter = NoiseMeter(self._second, self._rate_hz, len(self._channels), tuning.quality)
         self._most_dead = _most_dead(len(self._channels), tuning.quality)
 
+    @property
+    def shorted(self) -> list[str]:
+        return [name for name, state in self.quality.items() if state == STATES[SHORTED]]
+
     def write(self, samples_uv: Floats, missing: Bools | None, now: int) -> None:
         """Take in (samples, channels). Channels with `missing` samples are dead at once."""
         self._recent_uv = np.concatenate((self._recent_uv, samples_uv), dtype=np.float32)[-self._second :]
@@ -119,7 +123,7 @@ class Electrodes:
         faults = find_faults(self._recent_uv[-samples:], self._tuning)
         faulty: Bools = faults != GOOD
         if noise:
-            dead = self._judge_second(faulty)
+            dead = self._judge_second(faulty, now)
             self._faults[dead] = self._marks[dead]
             self._dead_until[dead] = now + max(self._window_samples, self._second + samples)
         if noise or self.dead or faulty.any():
@@ -135,7 +139,7 @@ class Electrodes:
         self._contacts.restart()
         self._update(0)
 
-    def _judge_second(self, faulty: Bools) -> Bools:
+    def _judge_second(self, faulty: Bools, now: int) -> Bools:
         """Marks noise and bad contacts. Returns the channels that these make dead."""
         self.spectrum = Spectrum.of_second(self._recent_uv)
         noise, swamped = self._meter.measure(self._recent_uv)
@@ -146,12 +150,15 @@ class Electrodes:
         causes = [contacts.silent, swamped, contacts.loose, contacts.shorted]
         self._marks = np.select(causes, [FLAT, noise, LOOSE, SHORTED], noise)
 
-        interpolates = self._contacts.tuning.interpolates
-        dead = contacts.silent & interpolates
         # Channels that are too many to interpolate stay in use: alignment may tame them.
-        for channels in (swamped, contacts.loose & interpolates, contacts.shorted & interpolates):
-            if (dead | faulty | channels).sum() <= self._most_dead:
-                dead = dead | channels
+        dead = swamped & ((swamped | faulty).sum() <= self._most_dead)
+        if self._contacts.tuning.interpolates:
+            dead |= contacts.silent
+            bad = swamped | contacts.silent
+            for channels in (contacts.loose, contacts.shorted):
+                bad |= channels
+                if (bad | faulty | (self._dead_until > now)).sum() <= self._most_dead:
+                    dead |= channels
         return dead
 
     def _update(self, now: int) -> None:

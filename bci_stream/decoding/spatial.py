@@ -116,9 +116,12 @@ class Spatial:
             if self.aligner.reference is not self._fitted_to:
                 self._refit()
 
-    def interpolate(self, dead: tuple[str, ...]) -> None:
-        """From now on, estimate exactly these channels from their neighbours."""
-        revived = set(self.interpolated) - set(dead)
+    def interpolate(self, dead: tuple[str, ...], shorted: Sequence[str] = ()) -> None:
+        """From now on, estimate exactly the `dead` channels from their neighbours.
+
+        A channel that is taken back while still `shorted` brings nothing that the reference has not seen.
+        """
+        revived = set(self.interpolated) - {*dead, *shorted}
         self.interpolated = dead
         self._mixing = self._mixing_for(dead)
         self._refill = None

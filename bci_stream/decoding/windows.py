@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bci_stream.arrays import Bools, Floats
-from bci_stream.decoding.alignment import Aligner
+from bci_stream.decoding.alignment import Aligner, Likeness
 from bci_stream.decoding.electrodes import Electrodes, interpolable_absences
 from bci_stream.decoding.spatial import LazyWindow, Spatial
 from bci_stream.devices.channels import match_channels
@@ -78,7 +78,7 @@ class Window(NamedTuple):
     mixture: LazyWindow | None  # None where the window cannot be decoded
     good: bool
     sources: Sequence[Floats] = ()  # `values` through the filters that were given to `keep_sources`
-    is_clean: bool = True  # False for a window that can be decoded, but is unlike the person's own signal
+    likeness: Likeness = Likeness.CLEAN
 
     @property
     def values(self) -> Floats | None:
@@ -226,7 +226,7 @@ class Windower:
         if revived or not decodable:
             self._valid_from = max(self._valid_from, self._now)
         if decodable and dead != self._spatial.interpolated:
-            self._spatial.interpolate(dead)
+            self._spatial.interpolate(dead, self.electrodes.shorted)
         return decodable
 
     def _window(self) -> Window:
@@ -237,8 +237,8 @@ class Windower:
         undecodable, poor = self._tuning.undecodable_power_ratio, self._tuning.poor_power_ratio
         if not 1 / undecodable < power < undecodable:
             return Window(self.samples_seen, None, False)
-        is_clean = self.aligner is None or self.aligner.is_clean
-        return Window(self.samples_seen, mixture, 1 / poor < power < poor, sources, is_clean)
+        likeness = self.aligner.likeness if self.aligner else Likeness.CLEAN
+        return Window(self.samples_seen, mixture, 1 / poor < power < poor, sources, likeness)
 
 
 def _nearest(samples: float) -> int:

@@ -69,6 +69,8 @@ class ContactTuning:
     colour_bands_hz: tuple[tuple[int, int], ...] = ((2, 7), (7, 14), (14, 26), (26, 45))
     white_log_power: float = 1.1  # the bands of white noise differ by less
     correlation_sd: float = 0.125  # between two channels of noise, over `span_s`
+    slow_band_hz: tuple[int, int] = (1, 9)
+    slow_correlation_sd: float = 0.19
     usual_correlation: float = 0.8  # the median channel of a cap with close neighbours has more
     hiss_uv_per_root_hz: float = 0.6  # an amplifier's own noise is weaker
     silent_share: float = 0.5  # and weaker than this share of the median channel's amplitude
@@ -82,15 +84,15 @@ class ContactTuning:
     generator_uv_per_root_hz: tuple[float, float] = (0.25, 8.0)  # about 2 to 80 µV rms
 
     # A loose lead's slow swing, from peak to peak.
-    loose_uv: float = 800.0  # more than a hard blink
+    loose_uv: float = 1100.0  # more than a hard blink
     loose_ratio: float = 6.0  # times the median channel
 
     # Shorted electrodes differ by this share of their usual difference from the others.
-    shorted_share: float = 0.022
+    shorted_share: float = 0.018
     shorted_sparse_share: float = 0.15  # or by this share, if that is no more than two amplifiers' noise
     shorted_uv: float = 1.1
     dense_count: int = 32  # on a denser cap gel often joins neighbours, at little cost, so that is let pass
-    shorted_release_ratio: float = 2.0
+    shorted_release_ratio: float = 2.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,35 +128,43 @@ class BaselineTuning:
     """When a baseline is spoiled. Triples are for closed eyes, blinks and muscle: see `decoding/baseline.py`."""
 
     spoiled_log_power: tuple[float, float, float] = (1.3, 4.0, 0.0)  # the person is asked for another
-    suspect_log_power: tuple[float, float, float] = (0.8, 3.2, -0.5)  # it is replaced if the fault stops
-    fall_log_power: float = 1.0  # by this much
-    doubt_s: int = 2  # commands wait once the fault has been gone this long
-    stopped_s: int = 8  # and the baseline starts again after this long, which is longer than a cue
+    suspect_log_power: float = 0.8  # an alpha peak from which the eyes may have been closed
+    fall_log_power: float = 1.1  # they have opened once the alpha has fallen this far
+    doubt_s: int = 2  # commands wait after this long
+    opened_s: int = 8  # and the baseline starts again after this long, which is longer than a cue
 
 
 @dataclass(frozen=True, kw_only=True)
 class PotatoTuning:
     """Which seconds are the person's clean signal: see `decoding/potato.py`.
 
-    A rise is that of a band's strongest whitened direction, over its median in the latest clean seconds.
+    A rise is that of a band's strongest whitened direction, over its usual level in this person.
     """
 
-    usual_s: int = 40  # that many of them
+    usual_s: int = 90  # the usual level comes from this many of the latest seconds,
+    usual_share: float = 0.7  # as the level that this share of them stay under
     fewest_usual_s: int = 4
     lasting_s: int = 5  # a lasting rise is the median over this long
 
-    outlier_log_power: float = 1.1  # such a rise stays out of the reference
-    lasting_log_power: float = 0.6
-    artefact_log_power: float = 1.8  # such a rise also holds commands, and stays out of the idle scores
-    lasting_artefact_log_power: float = 1.0
+    outlier_log_power: float = 1.3  # such a rise stays out of the reference
+    lasting_log_power: float = 0.6  # such a lasting one stays out of the idle scores too, as closed eyes must
+    artefact_log_power: float = 3.5  # such a rise holds commands
+    lasting_artefact_log_power: float = 1.5
     aftermath_s: int = 3  # until it has left the model's history
-    baseline_outlier_log_power: float = 1.3  # of a band or an electrode, over the baseline's median
 
-    calm_s: int = 2  # a longer calm ends a run of strange seconds
-    moved_s: float = 10.0  # a run this long, in every band, is a moved cap
-    longest_s: float = 90.0  # any other must last this long, which closed eyes seldom do
-    come_back_s: int = 3  # a former reference that fits for this long is taken up again
-    former_kept_s: float = 900.0
+    # When a run of strange seconds starts a new baseline. Levels are against the reference.
+    calm_s: int = 2  # a longer calm ends the run
+    new_gain_s: int = 3  # after this long, if the power
+    new_gain_log_power: float = 1.4  # changed fourfold,
+    new_gain_alike_log_power: float = 1.1  # and all bands alike to within this
+    moved_s: int = 10  # after this long, if every band
+    moved_log_power: float = 0.6  # rose this much, as under a moved cap, or the highest band fell this much
+    alike_log_power: float = 0.4  # and no band fell further by more than this
+    longest_s: int = 90  # otherwise after this long, which closed eyes seldom last
+
+    proven_s: float = 25.0  # a younger reference gives way to any older run. An older one is kept,
+    former_kept_s: float = 900.0  # for this long,
+    come_back_s: int = 3  # and is taken up again once it has fitted for this long
 
     baseline: BaselineTuning = BaselineTuning()
 
@@ -224,7 +234,7 @@ TUNING_SETS = {
     2: Tuning(
         # Set 1 marked a quarter of the electrodes of ordinary recordings, whose hum the notch removes anyway.
         quality=QualityTuning(
-            shared_mains_ratio=3.0, shared_mains_uv=170.0, muscle_uv=30.0, muscle_over_eeg_ratio=2.0
+            shared_mains_ratio=3.0, shared_mains_uv=170.0, muscle_uv=50.0, muscle_over_eeg_ratio=2.0
         ),
         contacts=ContactTuning(interpolates=True),
         potato=PotatoTuning(),
