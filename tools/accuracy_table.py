@@ -33,11 +33,26 @@ Pairs = list[tuple[Model, Decoded]]
 Row = Sequence[str]
 
 
-class Tables:
-    """Each public method yields one table, its header first."""
+class Models:
+    """Gives a person the model of the fold that left them out."""
 
     def __init__(self, data: Data, work: Path) -> None:
         self._data, self._work = data, work
+
+    def _model(self, cap: str, task: str, person: int, recipe: str = "cnn") -> Model:
+        return self._fold_model(cap, task, fold_of(person), recipe)
+
+    @cache  # noqa: B019
+    def _fold_model(self, cap: str, task: str, fold: int, recipe: str) -> Model:
+        name = f"{cap}-{task}-{recipe}"
+        if recipe != "linear" and cap in (*DEVICES, "three"):
+            return Model(fold_path(self._work, name, fold).read_bytes(), name)
+        profile = cap_profile(cap, CAPS[cap]) if cap in CAPS else parts_of(name)[0]
+        return derive_model(profile, task, load_population(fold_file(self._work, fold)))
+
+
+class Tables(Models):
+    """Each public method yields one table, its header first."""
 
     def sessions(self) -> Iterator[Row]:
         yield (
@@ -50,19 +65,23 @@ class Tables:
             "False a minute",
         )
         for cap in ("15 electrodes", *DEVICES):
-            for calibrated in (False, True):
-                decoded = _decoded(self._sessions(cap, "rest-active", calibrated))
+            # A calibrated person of PhysioNet has one run left to be scored on, so new people are too.
+            kinds = {"new": (False, False), "new, last run": (False, True), "calibrated": (True, True)}
+            for person, kind in kinds.items():
+                if cap not in DEVICES and kind == (False, True):
+                    continue
+                decoded = _decoded(self._sessions(cap, "rest-active", *kind))
                 commands, people = score_commands(decoded), score_people(decoded).people.values()
                 each = [100 * person.balanced_accuracy for person in people]
                 yield (
-                    cap, "calibrated" if calibrated else "new", _accuracy(decoded),
+                    cap, person, _accuracy(decoded),
                     f"{min(each):.0f}-{max(each):.0f}", _percent(commands.idle_called_rest),
                     _percent(commands.hit_rate), f"{commands.false_per_minute_at_rest:.2f}",
                 )  # fmt: skip
 
     def rates(self) -> Iterator[Row]:
         for number, cap in enumerate(("15 electrodes", "balert", "bci2000")):
-            curve = command_curve(self._sessions(cap, "rest-active", False), 1.0)[:-1]
+            curve = command_curve(self._sessions(cap, "rest-active", False, False), 1.0)[:-1]
             if number == 0:
                 yield "`--false-per-minute`", *(f"{point.aim_per_minute:g}" for point in curve)
             yield cap, *(f"{point.false_per_minute:.2f}, {point.hit_rate:.0%}" for point in curve)
@@ -94,7 +113,7 @@ class Tables:
             whole = self._cold(device, "left-right", settings=DEFAULT)
             sparse = DecoderSettings(hop_s=0.5)
             saccades = audit_saccades(self._cold(device, "left-right", settings=sparse), sparse)
-            commands = score_commands(_decoded(self._sessions(device, "left-right", False)))
+            commands = score_commands(_decoded(self._sessions(device, "left-right", False, False)))
             yield (
                 device,
                 *(_percent(score_decisions(_decoded(each)).balanced_accuracy) for each in (whole, early)),
@@ -159,24 +178,13 @@ class Tables:
                 decoded = [decode_run(model, run) for run in runs]
                 yield title, f"its own {len(runs[0].recording.channels)}", _accuracy(decoded)
 
-    def _model(self, cap: str, task: str, person: int, recipe: str = "cnn") -> Model:
-        return self._fold_model(cap, task, fold_of(person), recipe)
-
     @cache  # noqa: B019
-    def _fold_model(self, cap: str, task: str, fold: int, recipe: str) -> Model:
-        name = f"{cap}-{task}-{recipe}"
-        if recipe != "linear" and cap in (*DEVICES, "three"):
-            return Model(fold_path(self._work, name, fold).read_bytes(), name)
-        profile = cap_profile(cap, CAPS[cap]) if cap in CAPS else parts_of(name)[0]
-        return derive_model(profile, task, load_population(fold_file(self._work, fold)))
-
-    @cache  # noqa: B019
-    def _sessions(self, cap: str, task: str, calibrated: bool) -> Pairs:
+    def _sessions(self, cap: str, task: str, calibrated: bool, last_run: bool) -> Pairs:
         pairs, data = [], self._data
         for person in PHYSIONET_PEOPLE if cap in DEVICES else PETERSON_PEOPLE:
             if cap in DEVICES:
                 given = data.physionet(person, IMAGINED[:2], task)
-                scored = [data.session(person, IMAGINED[2:] if calibrated else IMAGINED, task)]
+                scored = [data.session(person, IMAGINED[2:] if last_run else IMAGINED, task)]
             else:
                 given, scored = data.peterson(person, (1, 2), task), data.peterson(person, (3, 4), task)
             model = self._model(cap, task, person)
@@ -220,9 +228,9 @@ def _percent(share: float) -> str:
     return f"{100 * share:.1f}"
 
 
-def main() -> None:
-    arguments = parse_arguments(__doc__, [name for name in vars(Tables) if not name.startswith("_")])
-    tables = Tables(arguments.data, arguments.work)
+def print_tables(kind: type[Models], description: str | None) -> None:
+    arguments = parse_arguments(description, [name for name in vars(kind) if not name.startswith("_")])
+    tables = kind(arguments.data, arguments.work)
     for name in arguments.names:
         for number, row in enumerate(getattr(tables, name)()):
             print(f"| {' | '.join(row)} |", flush=True)
@@ -232,4 +240,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    print_tables(Tables, __doc__)

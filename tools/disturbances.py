@@ -1,4 +1,4 @@
-"""What people do under a cap, added to real rest. Each disturbance lasts `SECONDS` from its start."""
+"""What people do under a cap, added to real rest."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,18 +6,15 @@ import numpy as np
 
 from bci_stream.devices.positions import position
 
-SECONDS = 60
+SECONDS = 60  # the longest
 
 
 class Scene:
-    """Real rest, (samples, channels), to be changed in place from `start_s` on."""
+    """A stretch of real rest, (samples, channels), which a disturbance changes in place."""
 
-    def __init__(
-        self, samples_uv: np.ndarray, rate_hz: float, channels: Sequence[str], start_s: int, seed: int
-    ) -> None:
-        self.rate_hz, self.channels = rate_hz, list(channels)
-        self.span = samples_uv[round(start_s * rate_hz) :][: round(SECONDS * rate_hz)]
-        self.times_s = np.arange(len(self.span)) / rate_hz
+    def __init__(self, span: np.ndarray, rate_hz: float, channels: Sequence[str], seed: int) -> None:
+        self.span, self.channels = span, list(channels)
+        self.times_s = np.arange(len(span)) / rate_hz
         self.random = np.random.default_rng(seed)
 
     def nearest(self, site: str, count: int = 1) -> np.ndarray:
@@ -35,8 +32,8 @@ def hiss(scene: Scene) -> None:
 
 
 def loose_lead(scene: Scene) -> None:
-    steps = np.repeat(scene.random.uniform(-1000, 1000, 2 * SECONDS), len(scene.span) // (2 * SECONDS) + 1)
-    scene.span[:, scene.nearest("C3")] += steps[: len(scene.span), None]
+    levels_uv = scene.random.uniform(-1000, 1000, 2 * SECONDS)
+    scene.span[:, scene.nearest("C3")] += levels_uv[(2 * scene.times_s).astype(int), None]
 
 
 def short(scene: Scene) -> None:

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from bci_stream import read_recording
 from bci_stream.recordings.datasets.runs import Run, Trial, load_runs
 from bci_stream.recordings.events.labels import REST, class_in_task, task_classes
 from bci_stream.recordings.recording import Recording
 
 FOLDS = 6
 PHYSIONET_PEOPLE, PETERSON_PEOPLE = range(1, 19), range(2, 8)
+BASELINE_PEOPLE = 1, 2, 3, 4, 5, 15
 MOVED, IMAGINED = (3, 7), (4, 8, 12)
 PETERSON_SITES = tuple("Pz Cz P8 T8 F8 P4 C4 F4 Fz P7 T7 F7 P3 C3 F3".split())  # noqa: SIM905
 PETERSON_CREDIT = (
@@ -58,6 +60,10 @@ class Data:
         recording = Recording(samples, rate_hz, runs[0].recording.channels)
         name = f"{runs[0].person}-session-{'-'.join(map(str, numbers))}"
         return for_task(Run(name, runs[0].person, recording, (), name, cues=tuple(cues)), task)
+
+    def baselines(self, person: int) -> list[Recording]:
+        """A minute of rest with open eyes, and one with closed eyes."""
+        return [read_recording(self._folder / f"physionet/S{person:03}R{number:02}.edf") for number in (1, 2)]
 
     def graz(self, person: int) -> list[Run]:
         return [for_task(_read(path), "left-right") for path in self._lab(f"graz2b/P{person:02}_*.edf")]

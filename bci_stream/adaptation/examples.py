@@ -17,7 +17,7 @@ from bci_stream.errors import InputError
 from bci_stream.model.info import Preprocessing
 from bci_stream.model.model import feature_function
 from bci_stream.recordings.datasets.runs import Run
-from bci_stream.recordings.events.labels import REST
+from bci_stream.recordings.events.labels import REST, class_in_task
 from bci_stream.recordings.events.trials import Trial
 from bci_stream.trials.metrics import REACTION_S
 
@@ -27,6 +27,19 @@ CUED_SPACING_S, UNCUED_SPACING_S = 0.5, 1.5
 SKIPPED_START_S = 6.0  # until then, alignment has seen too little signal for a window to be typical
 RUN_SPACING_S = 1e6  # added to the times of each further run, so that no two runs seem to overlap
 BATCH = 256
+
+
+class TooFewTrialsError(InputError):
+    """Too few of the trials hold a window of good signal."""
+
+
+def no_window_error(runs: Sequence[Run], preprocessing: Preprocessing) -> TooFewTrialsError:
+    longest_s = max((trial.duration_s for run in runs for trial in run.trials), default=0)
+    return TooFewTrialsError(
+        f"No window of good signal fits inside a trial: the window is {preprocessing.window_s:g} s and "
+        f"the longest trial {longest_s:.3g} s. If trials last longer, give --trial-seconds; if not, "
+        "train a model with a shorter window. Check the signal with `bci-stream inspect`."
+    )
 
 
 class Idle(NamedTuple):
@@ -141,17 +154,20 @@ def cut_examples(
                 idle.append((*cut, first_trial + nearest, number * RUN_SPACING_S + t))
         first_trial += len(run.trials)
     if not windows:
-        longest_s = max((trial.duration_s for run in runs for trial in run.trials), default=0)
-        raise InputError(
-            f"No window of good signal fits inside a trial: the window is {preprocessing.window_s:g} s and "
-            f"the longest trial {longest_s:.3g} s. If trials last longer, give --trial-seconds; if not, "
-            "train a model with a shorter window. Check the signal with `bci-stream inspect`."
-        )
+        raise no_window_error(runs, preprocessing)
     labels, person_ids, run_ids, trial_ids = np.array(rows).T
     return Examples(
         np.stack(windows), labels, person_ids, run_ids, trial_ids, preprocessing, tuple(classes),
         np.array(times_s), Idle(*map(np.array, zip(*idle, strict=True))) if idle else None,
     )  # fmt: skip
+
+
+def is_with_trials(run: Run, classes: Sequence[str], times_s: Floats) -> Bools:
+    """A run may hold only some of its recording's trials. Each moment goes with the trial before it."""
+    cues = [cue for cue in run.cues if class_in_task(cue.label, tuple(classes))] or run.trials
+    onsets_s = np.array([cue.onset_s for cue in cues])
+    latest = np.maximum(np.searchsorted(onsets_s, times_s, side="right") - 1, 0)
+    return np.isin(onsets_s[latest], [trial.onset_s for trial in run.trials])
 
 
 def trial_windows(run: Run, preprocessing: Preprocessing, hop_s: float) -> Iterator[tuple[int, Floats]]:

@@ -79,6 +79,15 @@ class TangentSpace:
         """Weights on the features, (..., size) -> on the logarithms, (..., segments, bands, k, k)."""
         return symmetric_matrices(weights.reshape(*weights.shape[:-1], self.segments, len(self.filters), -1))
 
+    def recentred(self, features: Floats) -> Floats:
+        """(1, size): these windows' mean features, had their own mean covariance been the reference."""
+        logarithms = self.matrices(features.astype(float))[:, self.segments // 2 :]  # without any history
+        powers, axes = np.linalg.eigh(logarithms)
+        covariance = ((axes * np.exp(powers)[..., None, :]) @ axes.mT).mean(axis=(0, 1))
+        powers, axes = np.linalg.eigh(covariance)
+        difference = logarithms.mean(axis=(0, 1)) - (axes * np.log(powers)[..., None, :]) @ axes.mT
+        return np.tile(triangle_vectors(difference).ravel(), (1, self.segments)).astype(np.float32)
+
     def mirrored(self, weights: Floats, opposites: Ints) -> Floats:
         """Weights (..., size) as seen in a mirror. `opposites` gives each channel's twin."""
         swap = self.filters.mT @ self.filters[:, opposites]

@@ -15,6 +15,7 @@ from bci_stream.adaptation.personal import PersonalFit, fit_person
 from bci_stream.arrays import Floats
 from bci_stream.model.info import LearnedRun, Preprocessing
 from bci_stream.model.model import Model, make_model
+from bci_stream.model.tuning import NEWEST_SET
 from bci_stream.recordings.events.labels import REST
 from bci_stream.recordings.events.trials import Trial
 from bci_stream.trials.engine import WINDOW_SPACING_S, WINDOWS_HELD_S, CuedTrial, TimedWindow
@@ -146,7 +147,7 @@ class OnlineLearner:
         changes: dict[str, object] = {
             "learned_from": self._learned_from,
             # A calibration since the starting model has added to these.
-            "preprocessing": self.model.info.preprocessing,
+            "preprocessing": self.model.info.preprocessing.with_tuning_set(NEWEST_SET),
             "credit": self.model.info.credit,
         }
         trials = sum(counts)

@@ -25,7 +25,7 @@ from bci_stream.adaptation.feature_set import (
 from bci_stream.adaptation.graph import Base, append_node, append_temperature, linear_graph
 from bci_stream.adaptation.linear_model import Head, LinearModel, TangentSpace, emphasised
 from bci_stream.adaptation.ridge import DualRidge, penalty_unit
-from bci_stream.adaptation.temperature import fit_temperature, softmax
+from bci_stream.adaptation.temperature import Temperature, fit_temperature, softmax
 from bci_stream.arrays import Bools, Floats, Ints
 from bci_stream.model.info import ModelInfo
 from bci_stream.model.model import TRIAL, Model
@@ -36,9 +36,13 @@ PENALTIES = (0.15, 1.0)
 POPULATION_WEIGHTS = (0.2, 0.7)
 POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population model alone is the best fit
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
-# The pauses between trials score this many standard deviations lower than idle time does. With only pauses to
-# learn from, the expected idle score is raised by that much for commands, and by half as much for the label.
-CUED_IDLE_SDS = 0.95
+# With only the pauses between trials to learn from, idle time is taken to vary this much more than they do.
+IDLE_OVER_PAUSES = 1.05
+# With no rest in the reference either, it is taken to score this many standard deviations higher.
+UNANCHORED_RISE_SDS = 0.65
+# However little the trials show, the logits keep this share of the base model's swing, up to a plausible one.
+# The share falls beyond this many trials, which are then evidence that the person cannot be decoded.
+KEPT_SWING_SHARE, PLAUSIBLE_LOGIT_SD, FEW_TRIALS = 0.75, 1.0, 60
 
 
 class PersonalFit(NamedTuple):
@@ -66,10 +70,11 @@ def fit_person(
     labels, trials = rows.labels[cued], rows.trials[cued]
     given = rows.logits - rows.logits.mean(axis=1, keepdims=True)
     blend = _blend(info, space, rows, class_problem(rows, classes, space), given, prior)
-    temperature = fit_temperature(blend.held_out[cued], labels, trials)
+    temperature = _keeping_swing(fit_temperature(blend.held_out[cued], labels, trials), blend, given, rows)
     logits = temperature.apply(blend.held_out)
-    idle_rise = 0.0 if (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS else CUED_IDLE_SDS
-    idle_logits = _raised(logits[~cued], idle_rise / 2, np.array(classes) != REST)
+    idle = _Idle(rows, space, info)
+    is_action = np.array(classes) != REST
+    idle_logits = temperature.apply(idle.scores(blend, _idle_logits(info), is_action))
     offset = _rest_offset(idle_logits, classes)
 
     activity = activity_problem(rows, classes, space)
@@ -82,12 +87,14 @@ def fit_person(
     proto = append_temperature(linear_graph(linear, info.preprocessing, weighted), temperature, len(classes))
     append_node(append_node(proto, "Add", offset), "Softmax", axis=-1)
 
-    idle = softmax(idle_logits + offset)
-    idle_activity = idle_range(_raised(acting.held_out[~cued], idle_rise)) if acting else info.idle_activity
-    ranges = {
-        "idle_activity": idle_activity,
-        "idle_log_odds": idle_range(log_odds_against_rest(idle, classes)) if REST in classes else None,
-    }
+    idle_activity = info.idle_activity
+    if acting:
+        base_idle = np.array([idle_activity.centre]) if idle_activity else None
+        idle_activity = idle_range(idle.scores(acting, base_idle, np.ones(1, bool)))
+    idle_log_odds = None
+    if REST in classes:
+        idle_log_odds = idle_range(log_odds_against_rest(softmax(idle_logits + offset), classes))
+    ranges = {"idle_activity": idle_activity, "idle_log_odds": idle_log_odds}
     recipe = info.recipe if info.has_learned else "linear"
     info = info.model_copy(update={**ranges, "recipe": recipe, "calibrated": True})
     held_out = logits + offset
@@ -166,12 +173,57 @@ def _folds(rows: FeatureSet, span_s: float) -> list[tuple[Bools, Bools]]:
     return [(numbers == fold, overlap[numbers == fold].any(axis=0)) for fold in np.unique(numbers)]
 
 
-def _raised(idle_scores: Floats, sds: float, which: Bools | None = None) -> Floats:
-    """(n, outputs), with the outputs in `which` raised by `sds` standard deviations of their lead."""
-    which = np.ones(1, bool) if which is None else which
-    others = idle_scores[:, ~which].mean(axis=1) if not which.all() else 0
-    found = idle_range(idle_scores[:, which].mean(axis=1) - others)
-    return idle_scores + sds * found.spread * which if found else idle_scores
+def _keeping_swing(temperature: Temperature, blend: _Blend, given: Floats, rows: FeatureSet) -> Temperature:
+    """A few trials that happen to show nothing would otherwise flatten every probability to even odds."""
+    cued = rows.labels >= 0
+
+    def swing(logits: Floats) -> float:
+        return float(logits[cued].std(axis=0).mean())
+
+    share = KEPT_SWING_SHARE * min(1.0, FEW_TRIALS / len(np.unique(rows.trials[cued])))
+    least = share * min(swing(given), PLAUSIBLE_LOGIT_SD)
+    if swing(temperature.apply(blend.held_out)) >= least:
+        return temperature
+    return Temperature(least / (swing(Temperature().apply(blend.held_out)) + 1e-9))
+
+
+class _Idle:
+    """Where a head's scores will lie in idle time.
+
+    The pauses between trials are a poor guide: they hold the rebound after imagery, and are whitened by a
+    reference that is partly imagery. In a long rest the reference becomes that rest, whoever the person is.
+    """
+
+    def __init__(self, rows: FeatureSet, space: TangentSpace, info: ModelInfo) -> None:
+        self._rows, alignment = rows.labels < 0, info.preprocessing.alignment
+        has_idle_time = (rows.labels == UNCUED_IDLE).sum() >= FEWEST_IDLE_WINDOWS
+        self._has_only_pauses = not has_idle_time and self._rows.sum() >= FEWEST_IDLE_WINDOWS
+        self._at_rest: Floats | None = None
+        if self._has_only_pauses and alignment and alignment.anchored:
+            self._at_rest = space.recentred(rows.features[self._rows])
+
+    def scores(self, blend: _Blend, base_idle: Floats | None, is_action: Bools) -> Floats:
+        """(idle rows, outputs). `base_idle` (outputs,) is the base model's in idle time, if known."""
+        scores = blend.held_out[self._rows]
+        if not self._has_only_pauses:
+            return scores
+        centre = scores.mean(axis=0)
+        deviations = IDLE_OVER_PAUSES * (scores - centre)
+        if self._at_rest is None:
+            others = 0 if is_action.all() else scores[:, ~is_action].mean(axis=1)
+            lead_sd = (scores[:, is_action].mean(axis=1) - others).std()
+            return np.asarray(centre + deviations + UNANCHORED_RISE_SDS * lead_sd * is_action)
+        base = 0.0 if base_idle is None else blend.base_weight * base_idle
+        return np.asarray(blend.head.scores(self._at_rest) + base + deviations)
+
+
+def _idle_logits(info: ModelInfo) -> Floats | None:
+    """(classes,) that sum to 0: what the model gives in idle time, with every action equally likely."""
+    if info.idle_log_odds is None or REST not in info.classes:
+        return None
+    is_action = np.array(info.classes) != REST
+    logits: Floats = is_action * (info.idle_log_odds.centre - np.log(is_action.sum()))
+    return np.asarray(logits - logits.mean())
 
 
 def _rest_offset(idle_logits: Floats, classes: tuple[str, ...]) -> Floats:

@@ -59,7 +59,8 @@ def calibrate(
     Returns
     -------
     CalibratedModel
-        Its `calibration` has the held-out balanced accuracy `before` and `after`, and the range of `chance`.
+        Its `calibration` has the held-out balanced accuracy `before` and `after`, the range of `chance`,
+        and `confounds`: which of muscle, movement and the eyes followed the cues.
 
     Raises
     ------

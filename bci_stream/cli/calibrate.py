@@ -51,8 +51,10 @@ def command(
 
     result = calibrated.calibration
     if as_json:
-        fields = ("before", "after", "chance", "trials", "kept_population", "method")
+        fields = ("before", "after", "chance", "trials", "kept_population", "method", "confounds")
         print(json.dumps({name: getattr(result, name) for name in fields}))
+        for finding in result.findings:
+            print(f"Warning: {finding}", file=sys.stderr)
         return
     print(f"Balanced accuracy, {result.method}:")
     print(f"  before  {result.before:.1%}")

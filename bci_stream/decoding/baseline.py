@@ -8,21 +8,13 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from bci_stream.arrays import Bools
-from bci_stream.devices.positions import at_the_back, nearness_to_hands
-from bci_stream.dsp.spectrum import Spectrum
+from bci_stream.devices.positions import at_the_back, over_the_hands
+from bci_stream.dsp.spectrum import ALPHA_HZ, FAST_HZ, SLOW_HZ, Spectrum
 from bci_stream.model.tuning import BaselineTuning
 
 BaselineFault: TypeAlias = Literal["closed_eyes", "blinks", "muscle"]
 FAULTS: tuple[BaselineFault, ...] = ("closed_eyes", "blinks", "muscle")
-SLOW_HZ, THETA_HZ, ALPHA_HZ, BETA_HZ, RHYTHMS_HZ, FAST_HZ = (
-    (1, 5),
-    (4, 8),
-    (8, 13),
-    (14, 30),
-    (8, 20),
-    (32, 46),
-)
-OVER_HAND = 0.7  # the least `nearness_to_hands` of an electrode whose alpha band is mostly the mu rhythm
+THETA_HZ, BETA_HZ, RHYTHMS_HZ = (4, 8), (14, 30), (8, 20)
 
 
 class BaselineJudge:
@@ -34,7 +26,7 @@ class BaselineJudge:
     def __init__(self, channels: Sequence[str], tuning: BaselineTuning) -> None:
         self._tuning = tuning
         self._back = np.array(at_the_back(channels))
-        self._central = np.array(nearness_to_hands(channels)) >= OVER_HAND
+        self._central = np.array(over_the_hands(channels))
         self._signs: list[list[float]] = []  # of each of `FAULTS`, for each second
         self._alphas: list[float] = []
         self._closed_alpha: float | None = None  # None unless the eyes may have been closed

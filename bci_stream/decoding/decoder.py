@@ -16,6 +16,8 @@ from bci_stream.devices.profile import builtin_profiles
 from bci_stream.errors import InputError
 from bci_stream.model.model import Model, load_model
 
+PASSING_ARTEFACT_S = 7.0
+
 
 @dataclass(frozen=True, slots=True)
 class Prediction:
@@ -77,7 +79,7 @@ class Decoder:
         self._windower.keep_sources(self.model.leading_filters)
         self._gate = CommandGate(info, self.hop_s, false_rate(caution, false_per_minute))
         self._rest_level = RestLevel(info, self.hop_s)
-        self._seq = 0
+        self._seq = self._held_hops = 0
         # For online adaptation: with `keeps_windows`, `windows` holds the window of each prediction that
         # the latest `push` returned.
         self.keeps_windows = False
@@ -129,6 +131,8 @@ class Decoder:
     def try_swap_model(self, model: Model, *, afresh: bool = False) -> bool:
         """Change model with no refill of the window, if the preprocessing and the classes are the same.
 
+        The stored rest and the tuning set may differ.
+
         Parameters
         ----------
         model : Model
@@ -147,9 +151,8 @@ class Decoder:
             return False
         if new.preprocessing.tuning_set != old.preprocessing.tuning_set:
             self._windower.retune(new.preprocessing.with_stored_rest(None))
-            self._gate = CommandGate(
-                old.model_copy(update={"preprocessing": before}), self.hop_s, self.false_per_minute
-            )
+            retuned = old.model_copy(update={"preprocessing": before})
+            self._gate = CommandGate(retuned, self.hop_s, self.false_per_minute)
         self.model = model
         self._windower.keep_sources(model.leading_filters)
         self._gate.expect(new.idle_activity, afresh=afresh)
@@ -177,6 +180,11 @@ class Decoder:
     def baseline_fault(self) -> str | None:
         """What spoiled the baseline, if anything did: closed_eyes, blinks or muscle."""
         return self._windower.aligner.baseline_fault if self._windower.aligner else None
+
+    @property
+    def holds_commands(self) -> bool:
+        """Whether commands have waited for longer than a passing artefact lasts."""
+        return self._held_hops * self.hop_s > PASSING_ARTEFACT_S
 
     @property
     def warm(self) -> bool:
@@ -216,6 +224,7 @@ class Decoder:
                 if window.good:
                     evidence = evidence_of(outputs, raw, self.model.info, window.likeness)
         self._seq += 1
+        self._held_hops = self._held_hops + 1 if window.likeness is Likeness.ARTEFACT else 0
         if self.keeps_windows:
             self.windows.append(window)
         return Prediction(

@@ -151,7 +151,7 @@ class Electrodes:
         self._marks = np.select(causes, [FLAT, noise, LOOSE, SHORTED], noise)
 
         # Channels that are too many to interpolate stay in use: alignment may tame them.
-        dead = swamped & ((swamped | faulty).sum() <= self._most_dead)
+        dead: Bools = swamped & ((swamped | faulty).sum() <= self._most_dead)
         if self._contacts.tuning.interpolates:
             dead |= contacts.silent
             bad = swamped | contacts.silent

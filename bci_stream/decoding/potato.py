@@ -8,11 +8,12 @@ it. Nothing is learned from an outlier. A run of them that lasts is a change, an
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from bci_stream.arrays import Floats
+from bci_stream.arrays import Bools, Floats
 from bci_stream.decoding.alignment import (
     TINY,
     Aligner,
@@ -69,6 +70,13 @@ class _Rest:
         reference, matrices = self.mean.matrices, self.whitening.matrices
         slopes = matrices @ (matrices.mT @ reference)  # of all the channels on the working ones
         return Covariance(reference + slopes.mT @ (second.matrices - reference) @ slopes, second.seconds)
+
+
+class _Stored(NamedTuple):
+    """A calibrated person's rest."""
+
+    matrices: Floats
+    whitening: Whitening
 
 
 class _Change(NamedTuple):
@@ -152,6 +160,19 @@ class PotatoAligner(Aligner):
         self._stored_rest = preprocessing.stored_rest
         self._mixing: Floats | None = None
         self.forget()
+
+    def _change_to(self, rest: _Rest | None) -> None:
+        """Drops all that belongs to the reference before."""
+        self._rest, self.has_jumped = rest, True
+        self._watch = _Watch(self._preprocessing, self._potato)
+        self._judge = BaselineJudge(self._preprocessing.channels, self._potato.baseline)
+        self._baseline: list[Covariance] = []
+        self._stored: _Stored | None = None  # where it is part of this baseline
+        self._delayed: deque[Covariance | None] = deque()  # None stands for an outlier
+        self._latest: deque[Covariance] = deque(maxlen=self._potato.moved_s)
+        self._last_powers: Floats | None = None
+        self._back_s = 0  # for how long the former reference has fitted
+        self._unseen_s.clear()
 
     @property
     def mean(self) -> Covariance | None:
@@ -252,12 +273,21 @@ class PotatoAligner(Aligner):
     def _add_to_baseline(self, rest: _Rest, second: Covariance) -> None:
         """Judges all its seconds again, since an artefact may have come before there was a usual level."""
         self._baseline.append(second)
-        powers = [np.log(np.einsum("bii->bi", each.matrices) + TINY) for each in self._baseline]
-        rises = np.array(powers) - _quantile(powers, 0.5)
-        worst = np.maximum(rises.mean(axis=1).max(axis=1), rises.mean(axis=2).max(axis=1))
-        limit = max(self._potato.outlier_log_power, worst.min())
-        kept = [each for each, rise in zip(self._baseline, worst, strict=True) if rise <= limit]
-        rest.mean = _mean_of([*kept, self._stored] if self._stored else kept)
+        is_kept = without_outliers([each.matrices for each in self._baseline], self._potato)
+        rest.mean = _mean_of(list(compress(self._baseline, is_kept)))
+        if self._stored is not None:
+            stored = Covariance(self._stored.matrices, self._worth_s(self._stored, rest.mean))
+            rest.mean = _mean_of([rest.mean, stored])
+
+    def _worth_s(self, stored: _Stored, baseline: Covariance) -> float:
+        """The stored rest counts for much if the baseline agrees with it, as until the cap is moved."""
+        potato, whitening = self._potato, stored.whitening
+        whitened = (whitening.matrices * (baseline.matrices @ whitening.matrices)).sum(axis=1)
+        squared = (np.log((np.maximum(whitened, 0) + TINY) / (whitening.channel_powers + TINY)) ** 2).mean()
+        beyond_luck = max(0.0, squared - potato.second_variance / baseline.seconds)
+        agreement = 1 / (1 + (beyond_luck / potato.same_rest_log_power**2) ** 3)
+        least_s = self._tuning.stored_rest_s
+        return float(least_s + agreement * (potato.same_rest_s - least_s))
 
     def _begin_baseline(self, seconds: list[Covariance]) -> None:
         mean = _mean_of(seconds)
@@ -266,21 +296,21 @@ class PotatoAligner(Aligner):
         if self._stored_rest is not None:
             stored, self._stored_rest = Covariance(self._stored_rest, self._tuning.stored_rest_s), None
             if stored.is_in_range(mean, self._tuning):  # or it was stored with another amplifier or gain
-                self._stored = stored
+                unmixed = np.eye(len(self._preprocessing.channels))
+                self._stored = _Stored(
+                    stored.matrices, Whitening.of(stored.matrices, unmixed, self._shrinkage)
+                )
         self._baseline = seconds[:-1]
         self._add_to_baseline(rest, seconds[-1])
 
-    def _change_to(self, rest: _Rest | None) -> None:
-        self._rest, self.has_jumped = rest, True
-        self._watch = _Watch(self._preprocessing, self._potato)
-        self._judge = BaselineJudge(self._preprocessing.channels, self._potato.baseline)
-        self._baseline: list[Covariance] = []
-        self._stored: Covariance | None = None  # the person's stored rest, where it is part of this baseline
-        self._delayed: deque[Covariance | None] = deque()  # None stands for an outlier
-        self._latest: deque[Covariance] = deque(maxlen=self._potato.moved_s)
-        self._last_powers: Floats | None = None
-        self._back_s = 0  # for how long the former reference has fitted
-        self._unseen_s.clear()
+
+def without_outliers(seconds: list[Floats], tuning: PotatoTuning) -> Bools:
+    """Which covariances, each (bands, channels, channels), have no band or channel far above their median."""
+    powers = [np.log(np.einsum("bii->bi", each) + TINY) for each in seconds]
+    rises = np.array(powers) - _quantile(powers, 0.5)
+    worst = np.maximum(rises.mean(axis=1).max(axis=1), rises.mean(axis=2).max(axis=1))
+    is_kept: Bools = worst <= max(tuning.outlier_log_power, worst.min())
+    return is_kept
 
 
 def _mean_of(parts: list[Covariance]) -> Covariance:

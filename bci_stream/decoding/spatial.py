@@ -100,13 +100,17 @@ class Spatial:
             sources = [source + refill[:, ::-1] for source, refill in pairs]
         return window, sources, self._power(slice(-own, None))
 
+    def unwhitened(self, seconds: float) -> Floats:
+        """The newest (bands, samples, channels), after interpolation and the reference."""
+        count = min(self._window_samples, round(seconds * self._preprocessing.rate_hz))
+        return _newest(self._chunks, count) @ self._mixing
+
     def learn(self, seconds: float, spectrum: Spectrum | None = None) -> None:
         """Give the aligner the newest signal, which must be decodable, and its last raw second."""
         if self.aligner is None:
             return
-        count = min(self._window_samples, round(seconds * self._preprocessing.rate_hz))
         working = np.array([name not in self.interpolated for name in self._preprocessing.channels])
-        self.aligner.learn(Block(_newest(self._chunks, count) @ self._mixing, seconds, working, spectrum))
+        self.aligner.learn(Block(self.unwhitened(seconds), seconds, working, spectrum))
         self._since_refit_s += seconds
         tuning = self._tuning.alignment
         if self.aligner.has_jumped:

@@ -142,6 +142,10 @@ class Windower:
         """Put each sample through a model's leading filters, if there are any, as the sample arrives."""
         self._spatial.keep_sources(filters)
 
+    def unwhitened(self, seconds: float) -> Floats:
+        """The end of the newest window, as the aligner sees it: (bands, samples, channels)."""
+        return self._spatial.unwhitened(seconds)
+
     def retune(self, preprocessing: Preprocessing) -> None:
         """Change to preprocessing that differs only in its tuning set, with no refill of the window."""
         self.settle()  # so that a check that is due falls under the same set, however the signal was chunked

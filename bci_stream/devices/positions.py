@@ -14,6 +14,7 @@ _REFERENCE_SITES = {
     "M2": (0.9045, -0.2939, -0.3090),
 }
 _NEAR_HAND = 0.5  # the least `nearness_to_hands` to count as near: FC5 reaches it, and T7 and F3 do not
+_OVER_HAND = 0.7  # C1 and CP3 reach it, and Cz and P3 do not
 _PARIETAL, _ONE_ROW = -0.45, 0.2  # from front to back, in head radii
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
@@ -65,9 +66,20 @@ def nearness_to_hands(names: Sequence[str]) -> list[float]:
 
 
 def at_the_back(names: Sequence[str]) -> list[bool]:
-    """Which electrodes are the rearmost, if those are parietal or occipital: closed eyes raise alpha there."""
+    """Which electrodes are the rearmost, if those are parietal or occipital. Closed eyes show there."""
     fronts = [(position(name) or (0.0, 0.0, 0.0))[1] for name in names]
     return [front < min(_PARIETAL, min(fronts) + _ONE_ROW) for front in fronts]
+
+
+def at_the_front(names: Sequence[str]) -> list[bool]:
+    """Which electrodes are the foremost, if those are frontal: the eyes show most there."""
+    fronts = [(position(name) or (0.0, 0.0, 0.0))[1] for name in names]
+    return [front > max(-_PARIETAL, max(fronts) - _ONE_ROW) for front in fronts]
+
+
+def over_the_hands(names: Sequence[str]) -> list[bool]:
+    """Which electrodes have an alpha band that is mostly the mu rhythm; all that are unknown."""
+    return [nearness >= _OVER_HAND for nearness in nearness_to_hands(names)]
 
 
 def hands_seen(names: Sequence[str]) -> int:

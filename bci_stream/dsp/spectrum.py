@@ -9,6 +9,8 @@ from bci_stream.arrays import Floats
 from bci_stream.dsp.filters import usable
 
 LEAST_POWER_UV2 = 1e-30  # keeps logarithms finite
+# Bands that one thing dominates: movement and blinks; the resting rhythms; muscle, below the mains.
+SLOW_HZ, ALPHA_HZ, FAST_HZ = (1, 5), (8, 13), (32, 46)
 
 
 class Spectrum(NamedTuple):
@@ -35,3 +37,25 @@ class Spectrum(NamedTuple):
         bins = self.amplitudes_uv[low:high]
         density: Floats = (bins.real**2 + bins.imag**2).sum(axis=0) / max(len(bins), 1) + LEAST_POWER_UV2
         return density
+
+
+class Seconds:
+    """Gathers chunks of any size into whole seconds."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._length = round(rate_hz)
+        self._waiting: list[Floats] = []
+
+    def gap(self) -> None:
+        self._waiting = []
+
+    def add(self, samples: Floats, times_s: Floats) -> list[tuple[float, Floats]]:
+        """Each second that these (samples, channels) complete, with the time of its last sample."""
+        earlier, length = sum(map(len, self._waiting)), self._length
+        self._waiting.append(samples)
+        if earlier + len(samples) < length:
+            return []
+        joined = np.concatenate(self._waiting) if earlier else samples
+        self._waiting = [joined[len(joined) - len(joined) % length :]]
+        ends = range(length, len(joined) + 1, length)
+        return [(float(times_s[end - earlier - 1]), joined[end - length : end]) for end in ends]

@@ -8,13 +8,14 @@ from statistics import fmean, median
 
 import numpy as np
 
+from bci_stream.adaptation.examples import is_with_trials
 from bci_stream.arrays import Bools, Floats
 from bci_stream.decoding.commands import CommandGate
 from bci_stream.evaluation.decoded import Decoded, group_by_person
 from bci_stream.evaluation.scores import ratio
 from bci_stream.model.model import Model
 from bci_stream.recordings.datasets.runs import Run, Trial
-from bci_stream.recordings.events.labels import REST, class_in_task
+from bci_stream.recordings.events.labels import REST
 from bci_stream.trials.metrics import IdleTime, balanced_accuracy, count_confusion, is_idle
 
 AIMS_PER_MINUTE = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
@@ -24,14 +25,7 @@ _LATEST_ANSWER_S = 1.0
 
 
 def is_idle_in_run(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
-    return is_idle(times_s, run.cues or run.trials) & _belongs_to_fold(run, classes, times_s)
-
-
-def _belongs_to_fold(run: Run, classes: tuple[str, ...], times_s: Floats) -> Bools:
-    """A split by trial gives a run to several folds. Each moment counts once: with the trial before it."""
-    onsets_s = np.array([cue.onset_s for cue in run.cues or run.trials if class_in_task(cue.label, classes)])
-    latest = np.maximum(np.searchsorted(onsets_s, times_s, side="right") - 1, 0)
-    return np.isin(onsets_s[latest], [trial.onset_s for trial in run.trials])
+    return is_idle(times_s, run.cues or run.trials) & is_with_trials(run, classes, times_s)
 
 
 @dataclass(frozen=True)

@@ -215,14 +215,24 @@ class Audit:
 
 
 def audit_eyes(
-    decoded: Sequence[tuple[Model, Decoded]], runs: Sequence[Run], settings: DecoderSettings
+    decoded: Sequence[tuple[Model, Decoded]],
+    runs: Sequence[Run],
+    settings: DecoderSettings,
+    confounds: Sequence[str] = (),
 ) -> Audit:
+    """`confounds` are those that the audit of the trials has found."""
     info = decoded[0][0].info
     eyes = score_eyes(runs, info.classes)
     saccades = audit_saccades(decoded, settings)
     unchanged = min(effect.labels_unchanged for effect in saccades.values()) if saccades else None
     lowest_hz = min(low for low, _ in info.preprocessing.bands_hz)
-    return Audit(eyes, saccades, judge(eyes, unchanged, lowest_hz))
+    verdict = judge(eyes, unchanged, lowest_hz)
+    if confounds and verdict.outcome == "pass":
+        advice = (
+            f"But {' and '.join(confounds)} followed the cues: read the warnings before quoting the score."
+        )
+        verdict = Verdict("caution", verdict.finding, advice)
+    return Audit(eyes, saccades, verdict)
 
 
 def judge(eyes: EyesAlone | None, labels_unchanged: float | None, lowest_hz: float) -> Verdict:

@@ -23,6 +23,8 @@ from bci_stream.evaluation.scores import GroupScore, Scores, score_decisions, sc
 from bci_stream.evaluation.selections import GroupSelections, score_selections
 from bci_stream.evaluation.triggers import GroupTriggers, score_triggers
 from bci_stream.recordings.datasets.runs import Run
+from bci_stream.training.data.splits import by_person
+from bci_stream.trials.confounds import Kind, audit_runs, kinds_of
 from bci_stream.trials.metrics import NO_LABEL, balanced_accuracy, count_confusion
 
 _BINS = 10
@@ -105,6 +107,8 @@ class Evaluation:
     before_calibration: GroupScore | None = None
     without_learning: GroupScore | None = None
     audit: Audit | None = None
+    confounds: list[Kind] = field(default_factory=list)  # in any of the people
+    findings: dict[str, list[str]] = field(default_factory=dict)  # for each such person, the evidence
     random_windows: Leak | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -158,11 +162,18 @@ def evaluate_plan(
         before_calibration=score_people(decode(plan.uncalibrated)) if plan.uncalibrated else None,
         without_learning=score_people(unlearned) if learn else None,
     )
+    found = {name: audit_runs(own, info.preprocessing.channels) for name, own in by_person(runs).items()}
+    confounds = kinds_of(each for own in found.values() for each in own)
+    findings = {name: [each.detail for each in own] for name, own in found.items() if own}
+    evaluation = replace(evaluation, confounds=confounds, findings=findings)
     if audit:
         progress("Decoding again with saccades added")
         # With online adaptation, the audit uses the model that each run ended with, and adapts no further.
         pairs = [(model, decode_run(model, one.run, settings)) for model, one in learned] or pairs
-        evaluation = replace(evaluation, audit=audit_eyes(pairs, runs, settings))
+        eyes = audit_eyes(pairs, runs, settings, confounds)
+        if eyes.verdict.outcome == "fail" and "eyes" not in confounds:
+            confounds = [*confounds, "eyes"]
+        evaluation = replace(evaluation, audit=eyes, confounds=confounds)
     return replace(evaluation, warnings=[*plan.warnings, *_score_warnings(evaluation)])
 
 
@@ -189,6 +200,7 @@ def _score_warnings(evaluation: Evaluation) -> list[str]:
                 f"{unlabelled:.0%} of {person}'s readings had no label, from poor signal or gaps, "
                 "and count as wrong."
             )
+    found += [f"{person}: {text}" for person, texts in evaluation.findings.items() for text in texts]
     if evaluation.audit and evaluation.audit.verdict.outcome in ("fail", "caution"):
         found.append(str(evaluation.audit.verdict))
     return found

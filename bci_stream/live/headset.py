@@ -21,7 +21,7 @@ from bci_stream.live.allocator import return_freed_memory
 from bci_stream.live.messages.page import Electrodes, Game
 from bci_stream.live.messages.publisher import Client, Publisher, parse_request
 from bci_stream.live.messages.schemas import Subscribe, unknown_fields
-from bci_stream.live.messages.status import connected_status, unconnected_status
+from bci_stream.live.messages.status import connected_status, signal_facts, unconnected_status
 from bci_stream.live.messages.turns import Choosing, SendMarker
 from bci_stream.live.pipeline.finder import Finder, Search, Streams
 from bci_stream.live.pipeline.markers import MarkerSources
@@ -363,7 +363,7 @@ class Headset:
         session.announce_baseline()
         decoder = session.decoder
         state = "stalled" if reader.stalled else "live" if decoder.warm else "warming"
-        facts = (state, decoder.channel_quality, decoder.bridged, reader.warnings)
+        facts = (state, signal_facts(decoder), reader.warnings)
         if facts != self._reported:
             self._reported = facts
             self._set_status(connected_status(state, reader, decoder, session.warming_cause))

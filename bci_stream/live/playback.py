@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from bci_stream.decoding.decoder import Decoder
-from bci_stream.live.messages.status import decoding_status, describe_signal
+from bci_stream.live.messages.status import decoding_status, describe_signal, signal_facts
 from bci_stream.recordings.events.cues import Cue
 from bci_stream.recordings.events.labels import meaning
 from bci_stream.recordings.recording import Recording
@@ -62,8 +62,8 @@ def recording_messages(
         yield from sorted(due, key=lambda message: message["t"])
         if prediction is None:
             break
-        if (decoder.channel_quality, decoder.bridged) != reported:
-            reported = decoder.channel_quality, decoder.bridged
+        if signal_facts(decoder) != reported:
+            reported = signal_facts(decoder)
             yield _status("live", decoder)
         yield prediction_message(prediction, t)
         if prediction.command:
@@ -76,5 +76,5 @@ def recording_messages(
 
 def _status(state: str, decoder: Decoder) -> Message:
     summary = f"{len(decoder.channel_quality)} channels at {decoder.rate_hz:g} Hz"
-    faults = describe_signal(decoder.channel_quality, decoder.bridged)
+    faults = describe_signal(decoder)
     return decoding_status(state, decoder, summary, [faults])

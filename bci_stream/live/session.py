@@ -15,7 +15,7 @@ from bci_stream.adaptation.choice import check_can_learn
 from bci_stream.decoding.decoder import Decoder, Prediction
 from bci_stream.devices.profile import CUSTOM_DEVICE, Profile
 from bci_stream.errors import InputError
-from bci_stream.live.messages.page import Score
+from bci_stream.live.messages.page import Audit, Score
 from bci_stream.live.messages.publisher import Publisher
 from bci_stream.live.settings import Settings
 from bci_stream.live.sinks.recorder import Recorders
@@ -28,6 +28,7 @@ from bci_stream.people.keeping import PersonalModel, SessionKeeper
 from bci_stream.people.totals import SessionTotals
 from bci_stream.recordings.events.cues import ABORTED, END, GO, SAME_MOMENT_S, USUAL_TRIAL_S, Length
 from bci_stream.recordings.events.labels import REST
+from bci_stream.trials.confounds import Auditor
 from bci_stream.trials.engine import CuedTrial, TrialEngine
 from bci_stream.trials.markers import MarkerCues
 from bci_stream.trials.messages import (
@@ -107,6 +108,7 @@ class Session:
             self._engine, info.classes, settings.labels, settings.trial_s, self._on_stated_end
         )
         self._metrics = Metrics(info.classes)
+        self._auditor = Auditor(info.preprocessing.channels)
         self._totals = SessionTotals(self._metrics, settings.hop_s) if self.person else None
         self._source = ""
         self._is_good = self._is_silent = self._has_trials = False
@@ -170,6 +172,7 @@ class Session:
     def begin(self) -> None:
         self.recorders.begin_session(self.person)
         self.publisher.announce(Score().model_dump(), even_if_same=True)
+        self.publisher.announce(Audit().model_dump())
         if self.personal.start.version:
             self.submit(lambda: self.personal.learner)  # reads how much this model has learned
 
@@ -242,6 +245,7 @@ class Session:
         )
         self._is_good = self._is_silent = False
         self.set_learning(self.settings.learn)
+        self._auditor.connected(connection.columns, connection.stream.rate_hz)
         if self._totals:
             self._totals.meter.connected(connection.columns, connection.stream.rate_hz)
 
@@ -263,6 +267,7 @@ class Session:
         self.on_silence(resumes_s)
         self.decoder.restart()
         self.warming_cause, self._is_good = "Refilling the window after a gap in the signal.", False
+        self._auditor.gap()
         if self._totals:
             self._totals.meter.gap()
 
@@ -286,6 +291,7 @@ class Session:
     def after_segment(self, segment: Segment, fresh_from_s: float) -> None:
         """The work that can wait until the predictions are on their way."""
         self._is_silent, newest_s = False, segment.times_s.item(-1)
+        self._auditor.add(segment.samples, segment.times_s)
         self._stream_cues.advance(newest_s)
         self._engine.on_signal(newest_s)
         if self.running and segment.times_s.item(0) < fresh_from_s:
@@ -304,7 +310,9 @@ class Session:
     def announce_baseline(self) -> None:
         left_s = ceil(self.decoder.baseline_left_s)
         if left_s or "baseline" in self.publisher.latest:
-            self.publisher.announce({"type": "baseline", "left_s": left_s})
+            self.publisher.announce(
+                {"type": "baseline", "left_s": left_s, "fault": self.decoder.baseline_fault}
+            )
 
     # Cues.
 
@@ -358,12 +366,15 @@ class Session:
         self._metrics.add(trial)
         self._has_trials |= trial.asked is not None
         self.publisher.announce(Score.of(self._metrics).model_dump())
+        self._auditor.add_trial(trial.cue, trial.asked)
+        confounds = self._auditor.confounds()
+        self.publisher.announce(Audit.of(confounds).model_dump())
         if self.activity:
             self.activity.on_trial(trial)
         if self.decoder.keeps_windows:
             self.submit(partial(self.keeper.learn, trial))
         if self._totals:
-            self._totals.add_trial(trial)
+            self._totals.add_trial(trial, confounds)
             self.save()
 
     def _send_prediction(

@@ -125,9 +125,9 @@ class AlignmentTuning:
 
 @dataclass(frozen=True, kw_only=True)
 class BaselineTuning:
-    """When a baseline is spoiled. Triples are for closed eyes, blinks and muscle: see `decoding/baseline.py`."""
+    """When a baseline is spoiled: see `decoding/baseline.py`."""
 
-    spoiled_log_power: tuple[float, float, float] = (1.3, 4.0, 0.0)  # the person is asked for another
+    spoiled_log_power: tuple[float, float, float] = (1.3, 4.0, 0.0)  # by closed eyes, blinks and muscle
     suspect_log_power: float = 0.8  # an alpha peak from which the eyes may have been closed
     fall_log_power: float = 1.1  # they have opened once the alpha has fallen this far
     doubt_s: int = 2  # commands wait after this long
@@ -165,6 +165,11 @@ class PotatoTuning:
     proven_s: float = 25.0  # a younger reference gives way to any older run. An older one is kept,
     former_kept_s: float = 900.0  # for this long,
     come_back_s: int = 3  # and is taken up again once it has fitted for this long
+
+    # A calibrated person's stored rest, against their baseline. Days apart, they mostly differ by over 0.6.
+    same_rest_log_power: float = 0.55  # root mean square, over the bands and the whitened channels
+    second_variance: float = 0.8  # the mean square by which a single second differs from its own rest
+    same_rest_s: float = 100.0  # what the stored rest counts for where they agree
 
     baseline: BaselineTuning = BaselineTuning()
 

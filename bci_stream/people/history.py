@@ -13,6 +13,7 @@ from bci_stream.evaluation.reports.text_table import Table, number, percent, per
 from bci_stream.people.documents import Document, Fields, read_document
 from bci_stream.people.folder import Person
 from bci_stream.recordings.events.labels import task_classes
+from bci_stream.trials.confounds import Kind as Confounding
 from bci_stream.trials.past import KEPT_TRIALS, PastTrial
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -50,6 +51,7 @@ class SessionRecord(Document):
     false_commands: NonNegativeInt | None = None  # None with no cues, which alone tell when one was meant
     false_per_minute: NonNegativeFloat | None = None
     rhythms: tuple[Rhythm, ...] = ()
+    confounds: tuple[Confounding, ...] = ()  # `notes` has the evidence for each
     notes: tuple[str, ...] = ()
     last_trials: tuple[PastTrial, ...] = ()  # for selections and triggers; only in the file
 

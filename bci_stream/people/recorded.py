@@ -19,12 +19,13 @@ from bci_stream.people.folder import Person
 from bci_stream.people.history import past_trials
 from bci_stream.people.keeping import TRYOUT_NOTE, PersonalModel, SessionKeeper
 from bci_stream.people.rhythms import RhythmMeter
-from bci_stream.people.totals import SessionTotals, rounded
+from bci_stream.people.totals import SessionTotals, audit_fields, rounded
 from bci_stream.recordings.datasets.runs import Run, fingerprint, signature
 from bci_stream.recordings.datasets.sources import UNNAMED_PERSON
 from bci_stream.recordings.events.cues import Cue
 from bci_stream.recordings.events.trials import Trial
 from bci_stream.recordings.recording import Recording
+from bci_stream.trials.confounds import Auditor
 from bci_stream.trials.engine import CuedTrial
 from bci_stream.trials.metrics import Metrics
 
@@ -45,6 +46,8 @@ class RecordedSession:
         self._metrics = Metrics(personal.start.model.info.classes)
         self._totals = SessionTotals(self._metrics, hop_s)
         _measure_rhythms(self._totals.meter, recording)
+        self._auditor = Auditor(personal.start.model.info.preprocessing.channels, is_live=False)
+        self._auditor.add_recording(recording)
         name = recording.path.name if recording.path else ""
         self._keeper.note(source=name, learning=learn)
         # A model may be passed on, so it does not carry the person's name.
@@ -57,7 +60,7 @@ class RecordedSession:
             log.warning(_repeats_note(self._repeats, [name or "this recording"]))
         if self._repeats or _has_seen(personal.start.model, learned.fingerprint):
             log.warning(SEEN_BEFORE)
-            self._keeper.note(notes=(SEEN_BEFORE,))
+            self._totals.doubts = (SEEN_BEFORE,)
 
     def on_prediction(self, t: float, prediction: Prediction) -> None:
         self._totals.add_prediction(t, prediction.command)
@@ -65,7 +68,8 @@ class RecordedSession:
     def on_trial(self, trial: CuedTrial) -> Model | None:
         """Returns the model to go on with, if the trial changed it."""
         self._metrics.add(trial)
-        self._totals.add_trial(trial)
+        self._auditor.add_trial(trial.cue, trial.asked)
+        self._totals.add_trial(trial, self._auditor.confounds())
         before = self.personal.progress.model
         if self.learning:
             self._keeper.learn(trial)
@@ -76,6 +80,8 @@ class RecordedSession:
     def finish(self) -> None:
         self._save()
         self._keeper.check_saved()
+        for confound in self._totals.confounds:
+            log.warning(confound.detail)
         progress = self.personal.progress
         if progress.is_tryout:
             log.warning(TRYOUT_NOTE)
@@ -107,6 +113,7 @@ def calibrate_person(
         _measure_rhythms(meter, run.recording, start_s)
         cues += [cue._replace(onset_s=start_s + cue.onset_s) for cue in run.cues or run.trials]
         start_s += run.recording.duration_s
+    was_seen = any(_has_seen(start.model, run.fingerprint) for run in runs)
     keeper = SessionKeeper(PersonalModel(person, profile, start, HOP_S), "calibrate")
     keeper.take_over(result.model, result.memory)
     keeper.note(
@@ -116,7 +123,7 @@ def calibrate_person(
         trials=result.trials,
         accuracy=round(result.after, 4),
         chance=rounded(result.chance),
-        notes=(SEEN_BEFORE,) if any(_has_seen(start.model, run.fingerprint) for run in runs) else (),
+        **audit_fields(result.findings, (SEEN_BEFORE,) if was_seen else ()),
     )
     keeper.save()
     keeper.check_saved()

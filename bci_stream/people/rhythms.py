@@ -9,6 +9,7 @@ import numpy as np
 from bci_stream.arrays import Bools, Floats
 from bci_stream.devices.channels import canonical
 from bci_stream.devices.positions import position
+from bci_stream.dsp.spectrum import Seconds, Spectrum
 from bci_stream.people.history import Rhythm
 from bci_stream.recordings.events.cues import ABORTED, GO
 from bci_stream.recordings.events.labels import REST
@@ -29,31 +30,21 @@ class RhythmMeter:
     def __init__(self) -> None:
         self.seconds = 0.0
         self._log_powers: dict[tuple[str, str], tuple[array[float], array[float]]] = {}  # times and values
-        self._waiting: list[Floats] = []
 
     def connected(self, columns: Sequence[str], rate_hz: float) -> None:
         names = _over_the_hands(columns)
         self._channels = [canonical(name) for name in names]
         self._columns = [list(columns).index(name) for name in names]
-        self._length = round(BLOCK_S * rate_hz)
-        hz, taper = np.fft.rfftfreq(self._length, 1 / rate_hz), np.hanning(self._length)
-        self._taper = (taper * np.sqrt(2 / self._length / (taper @ taper)))[:, None]
-        self._bands = np.array([(low <= hz) & (hz < high) for low, high in BANDS_HZ.values()], float)
-        self.gap()
+        self._seconds = Seconds(rate_hz)
 
     def gap(self) -> None:
-        self._waiting = []
+        self._seconds.gap()
 
     def add(self, samples_uv: Floats, times_s: Floats) -> None:
-        earlier = sum(map(len, self._waiting))
-        self._waiting.append(samples_uv)
-        if earlier + len(samples_uv) < self._length:
-            return
-        joined = np.concatenate(self._waiting)
-        self._waiting = [joined[len(joined) - len(joined) % self._length :]]
-        signal = joined[:, self._columns].astype(float)
-        for end in range(self._length, len(signal) + 1, self._length):
-            self._add_block(signal[end - self._length : end], float(times_s[end - earlier - 1]))
+        for end_s, second in self._seconds.add(samples_uv, times_s):
+            block = second[:, self._columns]
+            whole = np.where(np.isfinite(block).all(axis=0), block, 0)  # a missing sample spoils its second
+            self._add_block(Spectrum.of_second(whole), end_s)
 
     def rhythms(self, cues: Sequence[Trial]) -> tuple[Rhythm, ...]:
         found = []
@@ -72,13 +63,11 @@ class RhythmMeter:
             found.append(Rhythm(channel=channel, band=band, rest_uv2=rest_uv2, change=change))
         return tuple(sorted(found, key=lambda each: (each.band != "mu", each.channel)))
 
-    def _add_block(self, block: Floats, end_s: float) -> None:
+    def _add_block(self, spectrum: Spectrum, end_s: float) -> None:
         self.seconds += BLOCK_S
-        with np.errstate(all="ignore"):  # missing samples give NaN, which is not usable
-            spectrum = np.fft.rfft((block - block.mean(axis=0)) * self._taper, axis=0)
-            powers = self._bands @ np.abs(spectrum) ** 2
+        powers = np.array([spectrum.density(band) * (band[1] - band[0]) for band in BANDS_HZ.values()])
         for channel, band_powers in zip(self._channels, powers.T, strict=True):
-            if not (USABLE_UV[0] < math.sqrt(band_powers.sum()) < USABLE_UV[1] and band_powers.all()):
+            if not USABLE_UV[0] < math.sqrt(band_powers.sum()) < USABLE_UV[1]:
                 continue
             for band, power in zip(BANDS_HZ, band_powers, strict=True):
                 ends_s, values = self._log_powers.setdefault((channel, band), (array("d"), array("d")))

@@ -2,12 +2,14 @@
 
 from array import array
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bci_stream.people.rhythms import RhythmMeter
 from bci_stream.recordings.events.trials import Trial
+from bci_stream.trials.confounds import Confound, kinds_of
 from bci_stream.trials.engine import CuedTrial
 from bci_stream.trials.metrics import IdleTime, Metrics, is_idle
 from bci_stream.trials.past import KEPT_TRIALS, PastTrial, past_trial
@@ -21,6 +23,8 @@ class SessionTotals:
     def __init__(self, metrics: Metrics, hop_s: float) -> None:
         """`metrics` is the session's one score, which the caller keeps up."""
         self.cues: list[Trial] = []
+        self.confounds: Sequence[Confound] = ()
+        self.doubts: Sequence[str] = ()  # any other reasons not to trust the score
         self.meter = RhythmMeter()
         self._last_trials: deque[PastTrial] = deque(maxlen=KEPT_TRIALS)
         self._metrics, self._hop_s = metrics, hop_s
@@ -31,7 +35,9 @@ class SessionTotals:
         if command is not None:
             self._commands_s.append(t)
 
-    def add_trial(self, trial: CuedTrial) -> None:
+    def add_trial(self, trial: CuedTrial, confounds: Sequence[Confound] = ()) -> None:
+        """`confounds` are the audit's, up to this trial."""
+        self.confounds = confounds
         self.cues.append(trial.cue)
         remembered = past_trial(trial)
         if remembered:
@@ -57,7 +63,12 @@ class SessionTotals:
             "false_per_minute": None if rate is None else round(rate, 2),
             "rhythms": self.meter.rhythms(self.cues),
             "last_trials": tuple(self._last_trials),
+            **audit_fields(self.confounds, self.doubts),
         }
+
+
+def audit_fields(confounds: Sequence[Confound], doubts: Sequence[str]) -> dict[str, Any]:
+    return {"confounds": tuple(kinds_of(confounds)), "notes": (*doubts, *(each.detail for each in confounds))}
 
 
 def rounded(chance: tuple[float, float]) -> tuple[float, float]:

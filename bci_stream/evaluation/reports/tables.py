@@ -234,6 +234,9 @@ def _audit(evaluation: Evaluation) -> Table:
     if evaluation.reliability.error is not None:
         gap = "points between a label's probability and how often it is right"
         rows.append(["Confidence error", percent(evaluation.reliability.error), gap])
+    following = ", ".join(evaluation.confounds) or "none"
+    share = len(evaluation.findings) / len(evaluation.people)
+    rows.append(["Confounds", percent(share), f"of people; of muscle, movement and eyes, found: {following}"])
     audit, leak = evaluation.audit, evaluation.random_windows
     if audit:
         eyes = audit.eyes_alone

@@ -1,10 +1,13 @@
 """The messages with which a page runs a session. Their class names are public, through /openapi.json."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bci_stream.decoding.baseline import BaselineFault
 from bci_stream.decoding.commands import MOST_FALSE_PER_MINUTE
+from bci_stream.trials.confounds import Confound, Kind, kinds_of
 from bci_stream.trials.metrics import Metrics
 
 
@@ -46,6 +49,8 @@ class CalibrationResult(PageSchema):
     trials: int
     kept_population: bool
     method: str
+    confounds: list[Kind] = Field(default=[], description="As in `audit`.")
+    findings: list[str] = Field(default=[], description="As in `audit`.")
     model: str = Field(description="The saved model's path.")
 
 
@@ -209,6 +214,7 @@ class Baseline(PageSchema):
 
     type: Literal["baseline"] = "baseline"
     left_s: int
+    fault: BaselineFault | None = Field(default=None, description="What spoils it. Ask for another.")
 
 
 class Cue(PageSchema):
@@ -251,6 +257,18 @@ class Score(PageSchema):
         )
 
 
+class Audit(PageSchema):
+    """What, other than imagery, has followed the session's latest cues. Sent at every change."""
+
+    type: Literal["audit"] = "audit"
+    confounds: list[Kind] = []
+    findings: list[str] = Field(default=[], description="For each confound: the evidence, and what to do.")
+
+    @classmethod
+    def of(cls, confounds: Sequence[Confound]) -> Self:
+        return cls(confounds=kinds_of(confounds), findings=[each.detail for each in confounds])
+
+
 class Play(PageSchema):
     """From a client: starts the target game, or stops the game that this client started."""
 
@@ -284,5 +302,5 @@ PAGE_MESSAGES = (
     Electrodes, Traces, Calibrate, Calibration, RecordingState, Imagine, Simulation, Simulate, PauseKeys,
     KeysState,
     Choose, Sitting, Streams, Place, Placed, AskHistory, History, Record, TakeBaseline, Baseline, Cue, Trial,
-    Score, Play, Game, Learning,
+    Score, Audit, Play, Game, Learning,
 )  # fmt: skip

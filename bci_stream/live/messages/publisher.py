@@ -19,7 +19,9 @@ from bci_stream.trials.messages import Message
 
 SESSION, TRACES = "sitting", "traces"  # the topics, which go only to clients that subscribe
 _TOPIC_OF = {
-    **dict.fromkeys(("sitting", "streams", "baseline", "cue", "trial", "score", "game", "learning"), SESSION),
+    **dict.fromkeys(
+        ("sitting", "streams", "baseline", "cue", "trial", "score", "audit", "game", "learning"), SESSION
+    ),
     "choosing": SESSION,
     **dict.fromkeys(("traces", "electrodes"), TRACES),
 }

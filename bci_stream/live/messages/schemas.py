@@ -39,9 +39,13 @@ class Status(Schema):
     detail: str = Field(description="The cause, and what to do, in plain words.")
     stream: str | None = Field(None, description="The name of the connected LSL stream.")
     channels: dict[str, str] = Field(
-        {}, description="Each electrode in use: good, flat, saturated, missing, mains or muscle."
+        {},
+        description="Each electrode: good, flat, saturated, missing, loose, shorted, off, mains or muscle.",
     )
     bridged: list[str] = Field([], description="Dead electrodes that are interpolated from their neighbours.")
+    commands_held: bool = Field(
+        False, description="The signal has for seconds been unlike the person's rest."
+    )
     warnings: list[str] = Field([], description="What was assumed or is amiss. Also part of `detail`.")
     burst_s: float = Field(0, description="For a stream that comes in slow bursts, the time between them.")
     fault: str | None = Field(None, description="A sink, a fit or a save that failed unexpectedly.")

@@ -1,13 +1,24 @@
 """The `status` message: a headset's state and the signal's faults, in plain words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from bci_stream.decoding.decoder import Decoder
 from bci_stream.files import listing
 from bci_stream.live.pipeline.reader import StreamReader
 from bci_stream.trials.messages import Message
 
-_DEAD = ("flat", "saturated", "missing")
+CAP_OFF = (
+    "No electrode shows EEG, only hum or noise, so nothing is decoded or learned. "
+    "Put the cap on, and check its reference and ground leads."
+)
+HELD = "The signal is unlike this person's rest, so commands wait. Relax, and keep the eyes open."
+_REMEDIES = {
+    "flat": "Check the contact and the lead.",
+    "saturated": "Reseat the electrode, and let it settle.",
+    "missing": "Check the wireless link.",
+    "loose": "Press the electrode down, add gel, and secure its lead.",
+    "shorted": "Wipe away the gel or saline between them.",
+}
 
 
 def unconnected_status(state: str, detail: str) -> Message:
@@ -19,7 +30,7 @@ def connected_status(state: str, reader: StreamReader, decoder: Decoder, warming
     if state == "stalled":
         detail = f"{stream.title} is connected but sends no samples. Check the headset's link."
         return {**unconnected_status(state, detail), "stream": stream.name, "warnings": warnings}
-    cause = describe_signal(decoder.channel_quality, decoder.bridged) if state == "live" else warming_cause
+    cause = describe_signal(decoder) if state == "live" else warming_cause
     summary = f"{len(reader.connection.eeg)} channels at {stream.rate_hz:g} Hz"
     return {
         **decoding_status(state, decoder, summary, [cause, *warnings]),
@@ -38,19 +49,31 @@ def decoding_status(state: str, decoder: Decoder, summary: str, notes: Sequence[
         "detail": f"{summary}. {sentences}" if sentences else summary,
         "channels": dict(decoder.channel_quality),
         "bridged": list(decoder.bridged),
+        "commands_held": decoder.holds_commands,
     }
 
 
-def describe_signal(quality: Mapping[str, str], bridged: Sequence[str]) -> str:
+def describe_signal(decoder: Decoder) -> str:
     """Empty while all is well. Mains and muscle come and go, so they are left to `status.channels`."""
-    sentences = []
-    for fault in _DEAD:
+    quality, sentences = decoder.channel_quality, []
+    if "off" in quality.values():
+        return CAP_OFF
+    for fault, remedy in _REMEDIES.items():
         names = [name for name, found in quality.items() if found == fault]
         if names and len(names) == len(quality):
-            advice = "" if fault == "missing" else ", and that the stream's unit is right (--units)"
+            advice = (
+                ", and that the stream's unit is right (--units)" if fault in ("flat", "saturated") else ""
+            )
             return f"All channels are {fault}. Check that the headset is on{advice}."
         if names:
-            sentences.append(f"{fault.capitalize()}: {listing(names)}.")
-    if bridged:
-        sentences.append(f"Interpolated from their neighbours until they work again: {listing(bridged)}.")
-    return " ".join(sentences)
+            sentences.append(f"{fault.capitalize()}: {listing(names)}. {remedy}")
+    if decoder.bridged:
+        sentences.append(
+            f"Interpolated from their neighbours until they work again: {listing(decoder.bridged)}."
+        )
+    return " ".join([*sentences, HELD] if decoder.holds_commands else sentences)
+
+
+def signal_facts(decoder: Decoder) -> tuple[object, ...]:
+    """Changes whenever the status of a decoder does."""
+    return decoder.channel_quality, decoder.bridged, decoder.holds_commands

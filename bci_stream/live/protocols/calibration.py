@@ -19,6 +19,10 @@ log = logging.getLogger(__name__)
 
 FEWEST_TRIALS_PER_CLASS = 5
 IDLE_S = 20.0  # before the first cue, so that calibration learns what this person's idle time is like
+HELD = (
+    "Paused, because the signal is poor. Sit still, and check the electrodes. "
+    "It goes on by itself, and gives the last cue again."
+)
 
 
 class GuidedCalibration(Activity):
@@ -71,6 +75,9 @@ class GuidedCalibration(Activity):
             self._end("failed", f"Cannot write to {self._recorder.path}. Free some space, and start again.")
         elif self._state.state == "running":
             self.runner.advance(signal_s, is_good=is_good, must_wait=must_wait)
+            detail = HELD if self.runner.is_held else ""
+            if detail != self._state.detail:
+                self._change(detail=detail)
             if self.runner.finished:
                 self.finish()
 
@@ -133,12 +140,12 @@ class GuidedCalibration(Activity):
                 f"{person.name}'s calibration is kept as their own" if person else "A calibration is saved"
             )
             verdict = f"{whose}, in {result.model}. The session changed while it was being fitted."
-        elif result.kept_population:
-            verdict = "These trials did not improve on the starting model."
         elif person:
             verdict = f"It is kept as {person.name}'s own."
         else:
             verdict = "To use it another day, pass the model below to --model."
+        if result.kept_population and not self.session.has_ended:
+            verdict = f"These trials taught little, so the model stays close to the starting one. {verdict}"
         if problem:
             verdict = f"{problem} It is saved as soon as that is possible again."
         if max(result.before, result.after) <= result.chance[1]:

@@ -20,6 +20,7 @@ Start = tuple[Model, "ReplayBuffer | None"]  # with the trials that it was fitte
 Outcome = tuple[CalibrationResult, "ReplayBuffer"]
 
 _STOPPED = "The calibration was stopped."
+_TOO_POOR = "Too few of the trials had a good signal. Check the electrodes under Signal, and start again."
 # The headsets of a classroom finish their calibrations together, and must leave a core for decoding.
 _FREE_CORES = threading.Semaphore(min(4, max(1, (os.cpu_count() or 1) - 1)))
 
@@ -54,17 +55,22 @@ class Fit:
 
 def _calibrate(start: Start, profile: Profile, recording: Path, out: Path) -> Outcome:
     from bci_stream.adaptation.calibration import calibrate
+    from bci_stream.adaptation.examples import TooFewTrialsError
     from bci_stream.recordings.datasets.runs import load_runs
 
     model, memory = start
-    outcome = calibrate(model, load_runs([recording], model.info.task, profile), memory)
+    try:
+        outcome = calibrate(model, load_runs([recording], model.info.task, profile), memory)
+    except TooFewTrialsError as error:  # its own advice is for the command line
+        raise InputError(_TOO_POOR) from error
     if out.exists():
         raise InputError(
             f"{out} exists, and is never written over. Run `bci-stream calibrate` on the recording."
         )
     outcome.model.save(out)
     figures = {name: getattr(outcome, name) for name in CalibrationResult.model_fields}
-    return CalibrationResult(**{**figures, "model": str(out)}), outcome.memory
+    figures |= {"model": str(out), "findings": [each.detail for each in outcome.findings]}
+    return CalibrationResult(**figures), outcome.memory
 
 
 if __name__ == "__main__":

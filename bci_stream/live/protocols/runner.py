@@ -47,11 +47,19 @@ class CueRunner:
     def finished(self) -> bool:
         return self.done == len(self.labels)
 
+    @property
+    def is_held(self) -> bool:
+        """Whether the cues wait for the signal to be good again."""
+        return self._poor_s > LONGEST_POOR_S
+
     def advance(self, signal_s: float, *, is_good: bool = True, must_wait: bool = False) -> None:
         """Counts this much more signal."""
         self._left_s -= signal_s
-        self._poor_s = 0.0 if is_good else self._poor_s + signal_s
-        if must_wait or self._poor_s > LONGEST_POOR_S:
+        if not is_good:
+            self._poor_s += signal_s
+        elif self.cue is None:  # in a cue it adds up, since a signal that flickers leaves no trial either
+            self._poor_s = 0.0
+        if must_wait or self.is_held:
             self.interrupt()
         if self._left_s > 1e-9 or self.finished:
             return

@@ -21,6 +21,11 @@ from bci_stream.trials.messages import Message
 
 MAX_WAITING_WRITES = 1000
 CLOSE_WITHIN_S = 0.3
+SPOILED = {
+    "closed_eyes": "The eyes seemed closed",
+    "blinks": "There was much blinking or movement",
+    "muscle": "The jaw or the neck seemed tense",
+}
 
 
 class _QueuedText(io.TextIOBase):
@@ -81,7 +86,7 @@ def stderr_that_never_blocks() -> Iterator[None]:
 
 
 class ConsoleSink(Sink):
-    follows = ("hello", "status", "recording", "calibration", "baseline", "sitting", "selection")
+    follows = ("hello", "status", "recording", "calibration", "baseline", "audit", "sitting", "selection")
 
     def __init__(self, headset_id: str | None = None) -> None:
         """With several headsets, each line starts with the id."""
@@ -89,6 +94,7 @@ class ConsoleSink(Sink):
         self._last_status = ""
         self._model_is_news = False
         self._in_baseline = False
+        self._confounds: list[str] = []
         self._warned: set[str] = set()
 
     def message(self, message: Message) -> None:
@@ -102,8 +108,19 @@ class ConsoleSink(Sink):
             self._print(message["detail"])
         elif message["type"] == "baseline":
             if message["left_s"] and not self._in_baseline:
-                self._print(f"Taking a baseline: the person should sit still for {message['left_s']} s.")
+                self._print(
+                    f"Taking a baseline: the person should sit still, eyes open, for {message['left_s']} s."
+                )
+            if message.get("fault") and self._in_baseline and not message["left_s"]:
+                self._print(
+                    f"Warning: {SPOILED[message['fault']]} in the baseline. A new one may work better."
+                )
             self._in_baseline = message["left_s"] > 0
+        elif message["type"] == "audit":
+            for kind, finding in zip(message["confounds"], message["findings"], strict=True):
+                if kind not in self._confounds:
+                    self._print(f"Warning: {finding}")
+            self._confounds = message["confounds"]
         elif message["type"] == "sitting":
             if message["about_model"] and self._model_is_news:  # and not again for each trial that it learns
                 self._print(message["about_model"])

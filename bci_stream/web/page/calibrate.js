@@ -63,10 +63,11 @@ function showPlan() {
   setText("plan-note", condition.usable ? length : condition.title);
 }
 
-function showCue({ cue, idle, trials_done: done, trials }) {
-  const [words, shape] = cue ? cueOf(cue) : [idle ? "Relax" : "", CROSS];
+function showCue({ cue, idle, detail, trials_done: done, trials }) {
+  const [words, shape] = cue ? cueOf(cue) : [idle ? "Relax, eyes open" : "", CROSS];
   const isWaiting = !cue && (!condition.usable || condition.name === "baseline");
   setText("cue", isWaiting ? condition.title : words);
+  setText("cue-detail", detail ?? "");
   $("cue-shape").setAttribute("d", shape);
   Object.assign($("cue-progress"), { max: trials, value: done });
   setText("cue-count", `${done} of ${trials}`);
@@ -75,7 +76,8 @@ function showCue({ cue, idle, trials_done: done, trials }) {
 function titleOf({ state, trials_done: done, trials, result }) {
   if (state === "paused") return `Paused after ${done} of ${trials} trials`;
   if (state !== "done") return TITLES[state];
-  return result?.kept_population ? "Done: the starting model is kept" : "Done: the new model is live";
+  if (result?.confounds?.length) return "Done, but the score may not come from imagery";
+  return result?.kept_population ? "Done: the model has hardly changed" : "Done: the new model is live";
 }
 
 function showOutcome(calibration) {
@@ -85,6 +87,8 @@ function showOutcome(calibration) {
   $("outcome").toggleAttribute("data-current", isCurrent); // a new person still needs the instructions
   setText("outcome-title", isCurrent ? titleOf(calibration) : "An earlier session's calibration");
   setText("outcome-detail", calibration.detail);
+  setText("outcome-audit", result?.findings?.join(" ") ?? "");
+  $("outcome-audit").hidden = !result?.findings?.length;
   $("paused-actions").hidden = state !== "paused";
   $("done-actions").hidden = $("scores").hidden = !result;
   const saved = [["Recording", recording], ["Model", result?.model]].filter(([, path]) => path);

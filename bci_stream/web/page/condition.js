@@ -21,10 +21,12 @@ const WORDS = {
     "Restart the stream in the headset's software."],
   poor: ["bad", "Poor signal", "The signal is too poor to decode",
     "Sit still, and reseat the electrodes that are marked under Signal."],
+  off: ["bad", "Cap off", "The cap does not seem to be on a head", "Decoding resumes by itself."],
   unmodelled: ["good", "No model", "There is a signal, but no model yet",
     "Calibrate, to fit a model to this person alone."],
-  baseline: ["good", "Baseline", "Sit still and relax",
-    "These first seconds are taken as this person's rest. Imagine nothing yet."],
+  baseline: ["good", "Baseline", "Sit still, and keep your eyes open",
+    "These seconds are taken as this person's rest. Relax the jaw, and imagine nothing yet."],
+  held: ["good", "Waiting", "Commands are waiting", "If the cap has moved, take a new baseline."],
   faulty: ["good", "Live", "Decoding, but check the electrodes",
     "Fix the marked electrodes before you calibrate."],
   warned: ["good", "Live", "Decoding, with a note about the stream",
@@ -44,10 +46,12 @@ function describe() {
   let name = status?.state ?? unlinked;
   if (name === "live") {
     const faulty = Object.values(status.channels ?? {}).some((quality) => quality !== "good");
+    const off = Object.values(status.channels ?? {}).includes("off");
+    const held = status.commands_held;
     const unmodelled = latest.get("sitting")?.has_model === false;
     const baseline = latest.get("baseline")?.left_s > 0;
     const warned = status.warnings?.length > 0;
-    const causes = Object.entries({ silent, poor, unmodelled, baseline, faulty, warned });
+    const causes = Object.entries({ silent, off, poor, unmodelled, baseline, held, faulty, warned });
     name = causes.find(([, holds]) => holds)?.[0] ?? "live";
   }
   const words = wordsFor(name);

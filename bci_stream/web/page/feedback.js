@@ -1,7 +1,7 @@
 // The Feedback view: the cursor and probabilities, cues and their verdicts, the last 30 s, the score and the game.
 
 import { condition } from "./condition.js";
-import { $, capitalised, counted, element, isShown, onKey, percent, setText } from "./dom.js";
+import { $, all, capitalised, counted, element, isShown, onKey, percent, setText } from "./dom.js";
 import { classes, colourOf, dashesOf, inOrder, legendKey, line, paint, poles, redrawer, startPlot } from "./drawing.js";
 import { ask, latest, on } from "./link.js";
 
@@ -135,7 +135,7 @@ function words(game, target) {
   const unmodelled = condition.name === "unmodelled" ? "Nothing is decoded until this person is calibrated." : "";
   if (target) return [target === "go" ? "Go" : `${game ? "Target" : "Cue"}: ${capitalised(target)}`, unmodelled];
   if (unmodelled) return ["No model yet", unmodelled];
-  if (condition.name === "baseline") return ["Sit still", `Taking a baseline of rest: ${latest.get("baseline")?.left_s} s`];
+  if (condition.name === "baseline") return ["Sit still, eyes open", `Taking a baseline of rest: ${latest.get("baseline")?.left_s} s`];
   if (game) return [game.score.trials ? "" : "Get ready", ""];
   return [capitalised(command ?? ""), ""];
 }
@@ -234,6 +234,11 @@ on("score session-ended", () => {
   setText("score-count", trials ? `${hits} of ${trials} hit` : "None yet");
   $("hits").replaceChildren(...recent.map((hit) => element("i", hit ? "hit" : "miss")));
   $("hits").ariaLabel = `${recent.filter(Boolean).length} of the last ${counted(recent.length)} hit`;
+});
+
+on("audit session-ended", () => {
+  const findings = latest.get("audit")?.findings ?? [];
+  for (const note of all("[data-audit]")) Object.assign(note, { hidden: !findings.length, textContent: findings.join(" ") });
 });
 
 // ---- The target game. The service gives the targets and decides them.

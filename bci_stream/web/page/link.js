@@ -58,6 +58,7 @@ function receive(message) {
 function endSession() {
   latest.delete("game");
   latest.delete("score");
+  latest.delete("audit");
   if (latest.get("calibration")?.state === "done") latest.delete("calibration");
   emit({ type: "session-ended" });
 }

@@ -1,5 +1,6 @@
 // The frame around the views: navigation, the header, notices and the theme.
 
+import "./baseline.js";
 import "./calibrate.js";
 import "./choose.js";
 import "./feedback.js";

@@ -23,7 +23,6 @@ const menus = {
 on("close", () => Object.values(menus).forEach((menu) => menu.undo()));
 
 $("record").onclick = () => ask({ type: "record", on: !isRecording() });
-for (const button of all("[data-baseline]")) button.onclick = () => ask({ type: "take_baseline" });
 
 for (const [form, field] of [["new-person", "person"], ["new-task", "task"]]) {
   $(form).onsubmit = (event) => {
@@ -62,16 +61,6 @@ on("condition status", () => {
 on("recording close", () => {
   setText("record", isRecording() ? "Stop recording" : "Start recording");
   setText("record-note", latest.get("recording")?.detail ?? "");
-});
-
-// The service sends `baseline` only for a model that takes one, so other models get no button.
-on("baseline condition", () => {
-  const leftS = latest.get("baseline")?.left_s;
-  for (const button of all("[data-baseline]")) {
-    Object.assign(button, { hidden: leftS === undefined, disabled: !condition.usable });
-  }
-  const advice = leftS === 0 ? "Take one after the cap has moved, or if rest is no longer called rest." : "";
-  setText("baseline-note", leftS > 0 ? `Sit still and relax for ${leftS} s.` : advice);
 });
 
 for (const box of all("[data-learn]")) box.onchange = () => choose({ learn: box.checked });

@@ -11,6 +11,9 @@ const FAULTS = {
   flat: "flat. Check the contact and the lead.",
   saturated: "saturated. Reseat, and let it settle.",
   missing: "sending no numbers. Check the wireless link.",
+  loose: "loose. Press it down, add gel, and secure its lead.",
+  shorted: "shorted together. Wipe away the gel or saline between them.",
+  off: "no EEG, only hum or noise. Put the cap on, and check its reference and ground.",
   mains: "mains hum. Add gel or saline, and move cables away.",
   muscle: "muscle noise. Relax the jaw, neck and forehead.",
 };
