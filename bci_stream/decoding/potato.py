@@ -139,8 +139,13 @@ class _Watch:
         is_proven = trusted_s > tuning.proven_s
         has_outlasted = len(run) >= (tuning.longest_s if is_proven else trusted_s)
         if all_rose or has_outlasted or self._fell_unlike_imagery(powers):
-            return _Change(tuning.moved_s - 1, may_pass=is_proven)
+            return _Change(tuning.moved_s - 1, may_pass=is_proven or self._was_artefact())
         return None
+
+    def _was_artefact(self) -> bool:
+        """Whether the run was strongest in the highest band, as muscle and noise are and the rhythms are not."""
+        rises = np.mean([each.rises[:-1] for each in self._run], axis=0)
+        return bool(rises[self._highest_band] > rises.max() - self._tuning.alike_log_power)
 
     def _fell_unlike_imagery(self, powers: Floats) -> bool:
         """A lower gain, or a jaw that relaxes, weakens the highest band as much as any. Imagery does not."""

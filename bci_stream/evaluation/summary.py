@@ -200,7 +200,8 @@ def _score_warnings(evaluation: Evaluation) -> list[str]:
                 f"{unlabelled:.0%} of {person}'s readings had no label, from poor signal or gaps, "
                 "and count as wrong."
             )
-    found += [f"{person}: {text}" for person, texts in evaluation.findings.items() for text in texts]
+    for person, texts in evaluation.findings.items():
+        found += [f"{person}: {text}" if len(evaluation.people) > 1 else text for text in texts]
     if evaluation.audit and evaluation.audit.verdict.outcome in ("fail", "caution"):
         found.append(str(evaluation.audit.verdict))
     return found
