@@ -14,10 +14,11 @@ from bci_stream.adaptation.calibration import calibrate
 from bci_stream.adaptation.choice import choose_model
 from bci_stream.adaptation.derived import derive_model
 from bci_stream.devices.profile import load_profile
-from bci_stream.evaluation.decoded import decode_run
+from bci_stream.evaluation.decoded import DecoderSettings, decode_run
 from bci_stream.evaluation.scores import score
 from bci_stream.model.model import load_model
-from bci_stream.recordings.datasets.runs import Run, Trial, fingerprint
+from bci_stream.model.tuning import NEWEST_SET
+from bci_stream.recordings.datasets.runs import Run, Trial, fingerprint, load_runs
 from bci_stream.recordings.simulator import simulate_recording
 from bci_stream.trials.metrics import NO_LABEL
 
@@ -161,3 +162,60 @@ def test_a_recording_is_never_overwritten(tmp_path, cli):
     done = cli("calibrate", path, "--device", "balert", "--out", path)
     assert (done.returncode, path.read_text()) == (2, "C3,C4\n1,2\n")
     assert "is not a model" in done.stderr
+
+
+def swing(model, run):
+    return decode_run(model, run).probabilities[:, 0].std()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_trials_that_teach_nothing_keep_the_starting_models_swing(seed):
+    population, idle = load_model(POPULATION), simulate_recording(CHANNELS, 128, ["rest"] * 12, seed=seed)
+    trials = tuple(Trial(*event[:2], ("left", "right")[n % 2]) for n, event in enumerate(idle.events))
+    calibrated = calibrate(population, [Run("idle", "A", idle, trials, "idle")]).model
+    unseen = simulated_run(9, trials=8)
+    assert swing(calibrated, unseen) > swing(population, unseen) / 2
+
+
+def test_a_stored_model_moves_to_the_newest_tuning_set():
+    stored = load_model(Path(__file__).parents[1] / "release/stored/calibrated-1.onnx")
+    assert stored.info.preprocessing.tuning_set == 1
+    assert calibrate(stored, [unusual_run(1)]).model.info.preprocessing.tuning_set == NEWEST_SET
+
+
+def test_whitening_by_the_persons_rest_does_not_tell_a_fit_which_trials_are_rest():
+    channels = load_profile("bci2000").channels
+    population, afters = derive_model(load_profile("bci2000"), "rest-active"), []
+    for seed in range(4):
+        idle = simulate_recording(channels, 160, ["rest"] * 40, seed=seed)
+        labels = np.random.default_rng(seed).permutation(["rest", "active"] * 20)
+        trials = tuple(
+            Trial(*event[:2], str(label)) for event, label in zip(idle.events, labels, strict=True)
+        )
+        afters.append(calibrate(population, [Run("idle", "A", idle, trials, "idle")]).after)
+    assert np.mean(afters) < 0.58
+
+
+def test_signal_beside_trials_that_are_held_out_is_not_learned_from():
+    recording = simulate_recording(CHANNELS, 128, ["rest", "rest", "active"] * 20)
+    cues = tuple(map(Trial._make, recording.events))
+    changed = recording.samples_uv.copy()
+    changed[round(cues[40].onset_s + 1) * 128 :] *= 1.5
+    population = derive_model(load_profile("balert"), "rest-active")
+    runs = (
+        Run("a", "A", replace(recording, samples_uv=x), cues[:40], "a", cues=cues)
+        for x in (recording.samples_uv, changed)
+    )
+    first, second = (calibrate(population, [run]).model for run in runs)
+    assert first.content == second.content
+
+
+def test_calibration_pays_on_real_people(real_file):
+    """Rest and imagery alternate in these runs, so a reference that follows them is not rest."""
+    population, before, after = derive_model(load_profile("balert"), "rest-active"), [], []
+    for person in (2, 4, 7, 15):
+        paths = [real_file(f"physionet/S{person:03}R{run:02}.edf") for run in (4, 8, 12)]
+        *given, unseen = load_runs(paths, "rest-active")
+        for scores, model in ((before, population), (after, calibrate(population, given).model)):
+            scores.append(score([decode_run(model, unseen, DecoderSettings(hop_s=0.25))]).balanced_accuracy)
+    assert np.mean(after) > np.mean(before) + 0.05
