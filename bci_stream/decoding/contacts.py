@@ -6,6 +6,7 @@ amplifier's noise is neither. Each rests on a ratio, so that no gain makes a fau
 
 import math
 from collections import deque
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,9 @@ class ContactMeter:
         self.tuning = tuning
         self._seconds: deque[_Second] = deque(maxlen=tuning.span_s)
         self._eeg_s = 0  # how long the cap has shown EEG
+        self._sharings: deque[float] = deque(maxlen=tuning.sharing_s)  # of the median channel, in that EEG
+        self._began_as_generator: bool | None = None
+        self._since_swing_s: Floats = np.full(channels, np.inf)
         self._none: Bools = np.zeros(channels, bool)
         self.latest = Contacts(self._none, self._none, self._none, False)
 
@@ -61,11 +65,10 @@ class ContactMeter:
 
         is_humming = self._is_humming(spectrum, working)
         is_noise = self._is_noise(densities[:, working], sharing[working], is_humming)
-        # Plain noise from the start is a signal generator, with which people try out their wiring.
-        low, high = self.tuning.generator_uv_per_root_hz
-        could_be_generator = not is_humming and low < np.sqrt(np.median(densities[:, working])) < high
-        is_off = is_noise and (self._eeg_s > self.tuning.span_s or not could_be_generator)
-        self._eeg_s += not is_noise
+        is_off = is_noise and (is_humming or not self._is_generator(densities[:, working]))
+        self._eeg_s += not is_noise and _colour(densities[:, working]) > self.tuning.white_log_power
+        if not is_noise:
+            self._sharings.append(float(np.median(sharing[working])))
 
         silent, noisy = (self._none,) * 2 if is_noise else self._without_eeg(densities, sharing, working)
         loose = (noisy | self._swinging(working)) & working
@@ -91,18 +94,27 @@ class ContactMeter:
         return bool(np.median(ratios[working]) > self.tuning.hum_power_ratio)
 
     def _is_noise(self, densities: Floats, sharing: Floats, is_humming: bool) -> bool:
-        """Takes two signs, since a tense person gives a white spectrum, and distant leads share little."""
-        tuning = self.tuning
-        release = tuning.release_ratio if self.latest.is_cap_off else 1
-        colour = np.ptp(np.median(np.log(densities), axis=1))
-        is_white = colour < (tuning.white_log_power if self.latest.is_cap_off else tuning.white_cap_log_power)
-        is_unshared = (
-            len(sharing) > 2 and np.median(sharing) < _by_luck(len(sharing), tuning.correlation_sd) * release
-        )
+        """One sign is seldom enough: muscle gives a white spectrum, and distant leads share little."""
+        tuning, was_off = self.tuning, self.latest.is_cap_off
+        usual = median(self._sharings) if len(self._sharings) > tuning.span_s else 0.0
+        should_share = len(sharing) >= tuning.sharing_count and usual > tuning.sharing_correlation
+        margin = tuning.release_ratio if was_off or should_share else 1
+        by_luck = _by_luck(len(sharing), tuning.correlation_sd)
+        is_unshared = len(sharing) > 2 and np.median(sharing) < by_luck * margin
+        if is_unshared and (is_humming or should_share or was_off):
+            return True
+        colour = _colour(densities)
+        if was_off:
+            return colour < tuning.white_log_power
         is_one_noise = np.median(sharing) > tuning.one_noise_correlation  # that of the reference lead
-        return bool(
-            (is_white and (is_unshared or is_one_noise or is_humming)) or (is_unshared and is_humming)
-        )
+        return bool(colour < tuning.white_cap_log_power and (is_unshared or is_one_noise or is_humming))
+
+    def _is_generator(self, densities: Floats) -> bool:
+        """Whether the stream began as noise of EEG's size, with which people try out their wiring."""
+        low, high = self.tuning.generator_uv_per_root_hz
+        if self._began_as_generator is None:
+            self._began_as_generator = bool(low < np.sqrt(np.median(densities)) < high)
+        return self._began_as_generator and self._eeg_s <= self.tuning.span_s
 
     def _without_eeg(self, densities: Floats, sharing: Floats, working: Bools) -> tuple[Bools, Bools]:
         """The channels that carry only weak noise, and those that carry only strong noise."""
@@ -131,8 +143,9 @@ class ContactMeter:
         swings_uv = np.ptp(np.vstack([each.levels_uv for each in self._seconds]), axis=0)
         usual_uv = np.sort(swings_uv[working])[(working.sum() - 1) // 2]
         limit_uv = max(tuning.loose_uv, tuning.loose_ratio * usual_uv)
-        swinging: Bools = swings_uv * np.where(self.latest.loose, tuning.release_ratio, 1) > limit_uv
-        return swinging
+        is_wide = swings_uv * np.where(self.latest.loose, tuning.release_ratio, 1) > limit_uv
+        self._since_swing_s = np.where(is_wide, 0.0, self._since_swing_s + 1)
+        return self._since_swing_s <= tuning.loose_held_s
 
     def _shorted(self, covariance: Floats, judged: Bools) -> Bools:
         """By the electrical distance: the amplitude of the difference between two electrodes."""
@@ -149,6 +162,11 @@ class ContactMeter:
         release = np.where(self.latest.shorted[judged], tuning.shorted_release_ratio, 1)
         shorted[judged] = nearest < limits * release
         return shorted
+
+
+def _colour(densities: Floats) -> float:
+    """How far the median channel's bands differ, as a logarithm of power. White noise gives nearly 0."""
+    return float(np.ptp(np.median(np.log(densities), axis=1)))
 
 
 def _by_luck(channels: int, correlation_sd: float) -> float:

@@ -150,7 +150,7 @@ class Decoder:
         if before != new.preprocessing.with_stored_rest(None) or old.classes != new.classes:
             return False
         if new.preprocessing.tuning_set != old.preprocessing.tuning_set:
-            self._windower.retune(new.preprocessing.with_stored_rest(None))
+            self._windower.retune(new.preprocessing)
             retuned = old.model_copy(update={"preprocessing": before})
             self._gate = CommandGate(retuned, self.hop_s, self.false_per_minute)
         self.model = model

@@ -7,7 +7,7 @@ it. Nothing is learned from an outlier. A run of them that lasts is a change, an
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
 
@@ -40,6 +40,13 @@ class _Distance(NamedTuple):
     misfit: float  # the negative log-likelihood of each value, which compares one reference with another
 
 
+class _Stored(NamedTuple):
+    """A calibrated person's rest."""
+
+    matrices: Floats
+    whitening: Whitening
+
+
 @dataclass
 class _Rest:
     """A reference, and how far from it the person's seconds usually lie."""
@@ -47,6 +54,10 @@ class _Rest:
     mean: Covariance
     age_s: float
     usual_peaks: deque[Floats]
+    judge: BaselineJudge
+    baseline: list[Covariance]  # its seconds, until it is over
+    stored: _Stored | None = None  # where the person's stored rest is part of the baseline
+    unseen_s: dict[int, float] = field(default_factory=dict)  # see `Aligner`
     whitening: Whitening | None = None  # may lag `mean` by a few seconds
 
     def distance(self, second: Covariance, tuning: PotatoTuning) -> _Distance:
@@ -70,13 +81,6 @@ class _Rest:
         reference, matrices = self.mean.matrices, self.whitening.matrices
         slopes = matrices @ (matrices.mT @ reference)  # of all the channels on the working ones
         return Covariance(reference + slopes.mT @ (second.matrices - reference) @ slopes, second.seconds)
-
-
-class _Stored(NamedTuple):
-    """A calibrated person's rest."""
-
-    matrices: Floats
-    whitening: Whitening
 
 
 class _Change(NamedTuple):
@@ -143,7 +147,7 @@ class _Watch:
         return None
 
     def _was_artefact(self) -> bool:
-        """Whether the run was strongest in the highest band, as muscle and noise are and the rhythms are not."""
+        """Whether the run was strongest in the highest band, as muscle is and the rhythms are not."""
         rises = np.mean([each.rises[:-1] for each in self._run], axis=0)
         return bool(rises[self._highest_band] > rises.max() - self._tuning.alike_log_power)
 
@@ -167,17 +171,14 @@ class PotatoAligner(Aligner):
         self.forget()
 
     def _change_to(self, rest: _Rest | None) -> None:
-        """Drops all that belongs to the reference before."""
+        """Drops what was seen from the reference before."""
         self._rest, self.has_jumped = rest, True
         self._watch = _Watch(self._preprocessing, self._potato)
-        self._judge = BaselineJudge(self._preprocessing.channels, self._potato.baseline)
-        self._baseline: list[Covariance] = []
-        self._stored: _Stored | None = None  # where it is part of this baseline
         self._delayed: deque[Covariance | None] = deque()  # None stands for an outlier
         self._latest: deque[Covariance] = deque(maxlen=self._potato.moved_s)
         self._last_powers: Floats | None = None
         self._back_s = 0  # for how long the former reference has fitted
-        self._unseen_s.clear()
+        self._unseen_s = rest.unseen_s if rest else {}
 
     @property
     def mean(self) -> Covariance | None:
@@ -189,11 +190,11 @@ class PotatoAligner(Aligner):
 
     @property
     def baseline_fault(self) -> BaselineFault | None:
-        return self._judge.fault
+        return self._rest.judge.fault if self._rest else None
 
     @property
     def likeness(self) -> Likeness:
-        is_in_doubt = self._back_s or self._judge.eyes_may_have_opened
+        is_in_doubt = self._back_s or (self._rest and self._rest.judge.eyes_may_have_opened)
         return Likeness.ARTEFACT if is_in_doubt else self._watch.likeness
 
     def forget(self) -> None:
@@ -222,19 +223,21 @@ class PotatoAligner(Aligner):
             self._begin_baseline([second])
             return
         rest.age_s += second.seconds
+        if rest.age_s > self._potato.longest_s:  # until then, a false start must not cost the stored rest
+            self._stored_rest = None
         self._latest.append(second)
         distance = rest.distance(second, self._potato)
         self._watch.add(distance)
         if not self._watch.is_lasting:  # a passing outlier counts, so that someone's usual blinks stay usual
             rest.usual_peaks.append(distance.peaks)
         if block.spectrum is not None:
-            (self._judge.add if in_baseline else self._judge.watch)(block.spectrum, block.working)
+            (rest.judge.add if in_baseline else rest.judge.watch)(block.spectrum, block.working)
 
         change = self._watch.change(rest.age_s)
         if self._has_come_back(rest, second, distance):
             former, self._former = self._former, None
             self._change_to(former)
-        elif self._judge.eyes_have_opened:
+        elif rest.judge.eyes_have_opened:
             self._begin_baseline(list(self._latest)[1 - self._potato.baseline.opened_s :])
         elif change:
             if change.may_pass and not (self._former and self._former.mean.seconds > rest.mean.seconds):
@@ -244,7 +247,8 @@ class PotatoAligner(Aligner):
             self._count_unseen(block)
             self._add_to_baseline(rest, self._weighted(second, distance))
         else:
-            is_clean = not (self._watch.is_outlier or self._judge.eyes_may_have_opened)
+            rest.baseline.clear()
+            is_clean = not (self._watch.is_outlier or rest.judge.eyes_may_have_opened)
             whole = second if block.working.all() else rest.completed(second)
             self._follow(rest, self._weighted(whole, distance) if is_clean else None)
 
@@ -277,11 +281,11 @@ class PotatoAligner(Aligner):
 
     def _add_to_baseline(self, rest: _Rest, second: Covariance) -> None:
         """Judges all its seconds again, since an artefact may have come before there was a usual level."""
-        self._baseline.append(second)
-        is_kept = without_outliers([each.matrices for each in self._baseline], self._potato)
-        rest.mean = _mean_of(list(compress(self._baseline, is_kept)))
-        if self._stored is not None:
-            stored = Covariance(self._stored.matrices, self._worth_s(self._stored, rest.mean))
+        rest.baseline.append(second)
+        is_kept = without_outliers([each.matrices for each in rest.baseline], self._potato)
+        rest.mean = _mean_of(list(compress(rest.baseline, is_kept)))
+        if rest.stored is not None:
+            stored = Covariance(rest.stored.matrices, self._worth_s(rest.stored, rest.mean))
             rest.mean = _mean_of([rest.mean, stored])
 
     def _worth_s(self, stored: _Stored, baseline: Covariance) -> float:
@@ -296,16 +300,14 @@ class PotatoAligner(Aligner):
 
     def _begin_baseline(self, seconds: list[Covariance]) -> None:
         mean = _mean_of(seconds)
-        rest = _Rest(mean, mean.seconds, deque(maxlen=self._potato.usual_s))
+        channels = self._preprocessing.channels
+        judge = BaselineJudge(channels, self._potato.baseline)
+        rest = _Rest(mean, mean.seconds, deque(maxlen=self._potato.usual_s), judge, seconds[:-1])
+        stored = self._stored_rest
+        # Out of range, it was stored with another amplifier or gain.
+        if stored is not None and Covariance(stored, 1).is_in_range(mean, self._tuning):
+            rest.stored = _Stored(stored, Whitening.of(stored, np.eye(len(channels)), self._shrinkage))
         self._change_to(rest)
-        if self._stored_rest is not None:
-            stored, self._stored_rest = Covariance(self._stored_rest, self._tuning.stored_rest_s), None
-            if stored.is_in_range(mean, self._tuning):  # or it was stored with another amplifier or gain
-                unmixed = np.eye(len(self._preprocessing.channels))
-                self._stored = _Stored(
-                    stored.matrices, Whitening.of(stored.matrices, unmixed, self._shrinkage)
-                )
-        self._baseline = seconds[:-1]
         self._add_to_baseline(rest, seconds[-1])
 
 

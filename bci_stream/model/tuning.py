@@ -80,12 +80,16 @@ class ContactTuning:
     # The same for the whole cap, by the median channel.
     white_cap_log_power: float = 0.45
     one_noise_correlation: float = 0.93
+    sharing_count: int = 6  # a cap this large is off once it shares nothing,
+    sharing_correlation: float = 0.65  # if it has shared this much
+    sharing_s: int = 30  # for most of this long
     hum_power_ratio: float = 300.0  # for each Hz, against the shared band
     generator_uv_per_root_hz: tuple[float, float] = (0.25, 8.0)  # about 2 to 80 µV rms
 
     # A loose lead's slow swing, from peak to peak.
     loose_uv: float = 1100.0  # more than a hard blink
     loose_ratio: float = 6.0  # times the median channel
+    loose_held_s: int = 6  # a lead that wanders is still now and then
 
     # Shorted electrodes differ by this share of their usual difference from the others.
     shorted_share: float = 0.018

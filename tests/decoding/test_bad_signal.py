@@ -1,4 +1,4 @@
-"""Bad signal is noticed, and leaves no trace. Simulated signal proves the mechanism; real rest has the last word."""
+"""Bad signal is noticed, and leaves no trace. Simulated signal proves only the mechanism."""
 
 from functools import cache
 from pathlib import Path
@@ -102,6 +102,22 @@ def test_a_cap_on_the_table_is_poor_and_said_so(start_s, tuning_set):
     }
     assert "Put the cap on" in describe_signal(decoder)
     assert {each.quality for each in between(decoder.push(samples[60 * RATE_HZ :]), 80, 90)} == {"good"}
+
+
+def test_a_cap_that_picks_up_drift_and_no_hum_is_off_too():
+    drift = np.cumsum(np.random.default_rng(0).normal(0, 3, (10 * RATE_HZ, len(CHANNELS))), axis=0)
+    decoder = new_decoder()
+    decoder.push(np.vstack([rest(20), drift]))
+    assert set(decoder.channel_quality.values()) == {"off"}
+
+
+def test_a_burst_does_not_make_the_decoder_forget_that_the_eyes_were_closed():
+    samples, decoder = disturbed(rest(52), closed_eyes, 0, 40), new_decoder()
+    samples[20 * RATE_HZ : 26 * RATE_HZ] *= 4
+    decoder.push(samples[: 40 * RATE_HZ])
+    assert (decoder.baseline_left_s, decoder.baseline_fault) == (0, "closed_eyes")
+    decoder.push(samples[40 * RATE_HZ :])
+    assert decoder.baseline_left_s > 0
 
 
 def test_noise_from_a_signal_generator_is_decoded_but_not_once_there_has_been_eeg():
