@@ -1,9 +1,8 @@
 """The decoder's thresholds and time constants, in numbered sets. A model file names the set that it uses.
 
 A released set never changes, so a stored model keeps its probabilities, commands and decisions. The defaults
-below are set 1. To retune, add a set to `TUNING_SETS` and name it in the `Preprocessing` of new models:
-
-    2: Tuning(alignment=AlignmentTuning(baseline_s=20.0)),
+below are set 1, and those of the potato, which set 1 lacks, are set 2. To retune, add a set to `TUNING_SETS`.
+New models take the newest, and a person's model moves to it at their next fit.
 
 New behaviour needs a new field, whose default leaves the earlier sets as they were.
 
@@ -113,7 +112,7 @@ class AlignmentTuning:
     new_gain_band_ratio: float = 3.0  # bands changed alike if their changes are within this factor
     new_signal_s: float = 15.0  # any other change must last this long: too long for a burst of noise
 
-    # Only for a reference that is anchored to rest.
+    # Only for a reference that is anchored to rest. A potato replaces the rules above, and the last three.
     baseline_s: float = 15.0  # the first signal is taken as rest, as the person is asked to keep still
     stored_rest_s: float = 10.0  # a calibrated person's stored rest counts for this much signal
     step_s: float = 2.0  # later signal is judged in steps this long, since one second's power is noisy

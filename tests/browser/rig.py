@@ -112,6 +112,7 @@ class Headset:
         self.name = name + unique()
         self.person = SimulatedPerson(self.profile.channels, self.profile.rates_hz[0])
         self.dead = ()
+        self.spoil = lambda samples, times_s: samples  # the times are those of the signal itself
         self.speed = 1
 
     def start(self):
@@ -123,8 +124,10 @@ class Headset:
     def _send(self):
         with EegOutlet.for_profile(self.profile, self.name) as outlet:
             times_s = local_clock() + np.arange(16) / outlet.rate_hz
+            sent = 0
             while not self._stopping.wait(max(0, times_s[-1] - local_clock())):
-                samples = self.person.read(16)
+                samples = self.spoil(self.person.read(16), np.arange(sent, sent + 16) / outlet.rate_hz)
+                sent += 16
                 samples[:, [self.profile.channels.index(name) for name in self.dead]] = 0
                 outlet.push(samples, times_s)
                 times_s = times_s[-1] + np.arange(1, 17) / (outlet.rate_hz * self.speed)

@@ -258,3 +258,48 @@ def test_options_are_checked_as_they_are_typed_and_an_outlook_for_others_is_not_
     for _ in range(2):  # before the service has answered
         page.get_by_label("Question").press("Enter")
     assert [request["options"] for request in service.asked("select")] == [["Yes", "No"]]
+
+
+def spoil_a_baseline(service):
+    service.send("baseline", left_s=15, fault=None)
+    service.send("baseline", left_s=0, fault="closed_eyes")
+
+
+def retakes(service):
+    return [each["type"] for each in service.requests].count("take_baseline")
+
+
+def test_someone_with_strong_alpha_is_not_kept_in_the_baseline_for_ever(service):
+    page = service.open("feedback")
+    for _ in range(3):
+        spoil_a_baseline(service)
+    expect(page.locator("#baseline-problem")).to_contain_text("used as it is")
+    assert retakes(service) == 2
+
+
+def test_a_baseline_is_not_retaken_by_a_late_tab_or_while_cues_are_coming(service):
+    page = service.open("feedback")
+    service.send("baseline", left_s=0, fault="closed_eyes")
+    service.send("baseline", left_s=15, fault=None)
+    service.send("cue", t=1, label="left")
+    service.send("baseline", left_s=0, fault="closed_eyes")
+    service.send("score", **SCORE)
+    expect(page.locator("#score-count")).to_have_text("1 of 2 hit")
+    assert retakes(service) == 0
+
+
+def test_the_audit_stands_beside_the_score_as_text_and_goes_with_its_session(service):
+    page = service.open("feedback")
+    note = page.locator("#score-card [data-audit]")
+    service.send("audit", confounds=["muscle"], findings=[MARKUP])
+    expect(note).to_have_text(MARKUP)
+    service.begin_session(2, "Ben")
+    expect(note).to_be_hidden()
+
+
+def test_a_calibration_that_muscle_explains_is_not_praised(service):
+    page = service.open("calibrate")
+    result = {**RESULT, "confounds": ["muscle"], "findings": [MARKUP]}
+    service.send("calibration", state="done", detail="", session=1, result=result)
+    expect(page.locator("#outcome-title")).to_contain_text("may not come from imagery")
+    expect(page.locator("#outcome-audit")).to_have_text(MARKUP)

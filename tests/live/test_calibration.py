@@ -2,6 +2,7 @@ from collections import Counter
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -96,6 +97,62 @@ def test_cues_wait_while_the_signal_is_poor(tmp_path):
         seat.run(40, spoil=lambda samples: 0 * samples)
         assert [each["aborted"] for each in seat.client.of("trial")] == [True]
         assert seat.follow("calibration")["result"]["trials"] == 10
+
+
+def noise(size_uv, hum_uv=0):
+    random = np.random.default_rng(0)
+
+    def spoil(samples):
+        hum = np.sin(2 * np.pi * 48 * np.arange(len(samples)) / 256)[:, None]  # whole cycles in each step
+        return random.normal(0, size_uv, samples.shape) + hum_uv * hum
+
+    return spoil
+
+
+@pytest.mark.parametrize(
+    "spoil", [noise(20, hum_uv=300), noise(500)], ids=["a cap on the table", "loud noise"]
+)
+def test_a_calibration_pauses_while_there_is_no_eeg_says_so_and_repeats_the_cue(tmp_path, spoil):
+    with Seat(tmp_path) as seat:
+        seat.calibrate(8, up_to=lambda state: state["trials_done"] == 3 and state["cue"])
+        seat.run(60, spoil=spoil)
+        state = seat.last("calibration")
+        assert (state["cue"], "Paused" in state["detail"]) == (None, True)
+        assert state["trials_done"] <= 4  # it takes up to 4 s to be sure
+        assert "Put the cap on" in seat.last("status")["detail"]
+
+        assert seat.follow("calibration", up_to=lambda state: state["cue"])["detail"] == ""
+        state = seat.follow("calibration")
+        assert (state["state"], state["result"]["trials"]) == ("done", 16)
+
+
+def test_poor_signal_that_flickers_adds_up_within_a_cue():
+    marks = []
+    runner = CueRunner(Protocol(("a", "b"), 1, 4, lead_in_s=0), marks.append)
+    for step in range(7):
+        runner.advance(0.5, is_good=step % 2 == 0)
+    assert (marks[1:], runner.done) == (["aborted"], 0)
+
+
+def test_a_jaw_that_follows_the_cues_is_named_live_in_the_result_and_in_the_history(tmp_path):
+    random = np.random.default_rng(0)
+
+    def tense(samples):
+        return samples + np.diff(random.normal(0, 12, samples.shape), axis=0, prepend=0)
+
+    with Seat(tmp_path, task="rest-active") as seat:
+        seat.seat("Ada", learn=True)
+        ask(seat, "start", trials_per_class=6, cue_s=3)
+        while seat.last("calibration")["state"] == "running":
+            seat.run(STEP_S, spoil=tense if seat.last("calibration")["cue"] == "active" else np.copy)
+        result = seat.last("calibration")["result"]
+        assert result["confounds"] == seat.last("audit")["confounds"] == ["muscle"]
+        assert result["findings"][0] in seat.last("hello")["warnings"]
+
+        seat.choose(person="Ben")
+        assert seat.last("audit")["confounds"] == []
+        seat.client.ask("ask_history", person="Ada")
+        assert seat.last("history")["sittings"][-1]["confounds"] == ["muscle"]
 
 
 def test_a_fit_that_fails_says_why_and_changes_nothing(tmp_path):

@@ -126,6 +126,25 @@ def test_eeg_columns_are_brought_to_microvolts_and_the_rest_left_alone(unit, fla
     np.testing.assert_allclose(scaler.to_microvolts(microvolts * ([1] + [per_microvolt] * 9)), microvolts)
 
 
+@pytest.mark.parametrize("first_seconds", [0.1, 5])
+def test_a_stream_that_starts_near_zero_is_not_taken_for_volts_for_good(first_seconds):
+    scaler, random = Scaler(pick([stream(unit="")])), np.random.default_rng(0)
+    scaler.to_microvolts(random.normal(0, 0.01, (round(256 * first_seconds), 9)))
+    assert "taken as volts" in scaler.note
+    # Once it has been microvolts for a second, a silent amplifier no longer looks like volts.
+    for size in (20, 0.01):
+        samples = random.normal(0, size, (256, 9))
+        np.testing.assert_array_equal(scaler.to_microvolts(samples), samples)
+    assert (scaler.note, scaler.is_too_large) == (None, False)
+
+
+def test_a_stream_in_volts_that_starts_with_a_spike_or_has_one_stays_in_volts():
+    scaler, volts = Scaler(pick([stream(unit="")])), np.random.default_rng(0).normal(0, 2e-5, (256, 9))
+    for _ in range(2):
+        scaler.to_microvolts(np.full((8, 9), 100.0))
+        np.testing.assert_allclose(scaler.to_microvolts(volts), 1e6 * volts)
+
+
 def test_millivolts_taken_for_volts_are_warned_of_until_the_signal_has_the_size_of_eeg():
     intake = StreamReader(pick([stream(labels=BALERT.channels, unit="")]), None, 0.0)
     millivolts = np.random.default_rng(0).normal(0, 0.02, (256, 9))

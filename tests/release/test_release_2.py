@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 
 from bci_stream import read_recording
+from bci_stream.model.model import load_model
+from bci_stream.model.tuning import NEWEST_SET
 from tests.release.answers import decoded, predicted, write_eventful
 
 pytestmark = pytest.mark.slow
@@ -109,6 +111,7 @@ def test_learning_goes_on_from_the_stored_trials(cli, people):
     learned = saved_model(people, learn(cli, people, TWO_TRIALS))  # alone, too few for a fit
     (score,) = printed(cli, "inspect", learned)["scores"]
     assert score["trials"] == 16 + 10 + 2
+    assert load_model(learned).info.preprocessing.tuning_set == NEWEST_SET
 
     right = [row[-1] for row in decoded(learned, RECORDING)["prediction"]]
 

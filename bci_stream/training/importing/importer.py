@@ -21,6 +21,7 @@ from bci_stream.files import listing, printable
 from bci_stream.model.cost_guard import try_within_limits
 from bci_stream.model.info import ModelInfo, Preprocessing
 from bci_stream.model.model import Model, make_model
+from bci_stream.model.tuning import NEWEST_SET
 from bci_stream.recordings.events.labels import task_classes
 from bci_stream.training.importing.axes import Axes, find_axes, parse_axes, window_sizes
 from bci_stream.training.importing.graph import WINDOWS, OutputKind, Scale, append_softmax, wrap_network
@@ -160,7 +161,12 @@ def parse_preprocessing(
             )
     try:
         return Preprocessing(
-            channels=names, bands_hz=bands_hz, rate_hz=rate_hz, window_s=window_s, reference=reference
+            channels=names,
+            bands_hz=bands_hz,
+            rate_hz=rate_hz,
+            window_s=window_s,
+            reference=reference,
+            tuning_set=NEWEST_SET,
         )
     except ValidationError as error:
         problem = error.errors()[0]
