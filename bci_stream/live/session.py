@@ -311,7 +311,7 @@ class Session:
         left_s = ceil(self.decoder.baseline_left_s)
         if left_s or "baseline" in self.publisher.latest:
             self.publisher.announce(
-                {"type": "baseline", "left_s": left_s, "fault": self.decoder.baseline_fault}
+                {"type": "baseline", "left_s": left_s, "spoiled_by": self.decoder.baseline_fault}
             )
 
     # Cues.

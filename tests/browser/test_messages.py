@@ -261,8 +261,8 @@ def test_options_are_checked_as_they_are_typed_and_an_outlook_for_others_is_not_
 
 
 def spoil_a_baseline(service):
-    service.send("baseline", left_s=15, fault=None)
-    service.send("baseline", left_s=0, fault="closed_eyes")
+    service.send("baseline", left_s=15, spoiled_by=None)
+    service.send("baseline", left_s=0, spoiled_by="closed_eyes")
 
 
 def retakes(service):
@@ -279,10 +279,10 @@ def test_someone_with_strong_alpha_is_not_kept_in_the_baseline_for_ever(service)
 
 def test_a_baseline_is_not_retaken_by_a_late_tab_or_while_cues_are_coming(service):
     page = service.open("feedback")
-    service.send("baseline", left_s=0, fault="closed_eyes")
-    service.send("baseline", left_s=15, fault=None)
+    service.send("baseline", left_s=0, spoiled_by="closed_eyes")
+    service.send("baseline", left_s=15, spoiled_by=None)
     service.send("cue", t=1, label="left")
-    service.send("baseline", left_s=0, fault="closed_eyes")
+    service.send("baseline", left_s=0, spoiled_by="closed_eyes")
     service.send("score", **SCORE)
     expect(page.locator("#score-count")).to_have_text("1 of 2 hit")
     assert retakes(service) == 0

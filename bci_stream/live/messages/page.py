@@ -214,7 +214,7 @@ class Baseline(PageSchema):
 
     type: Literal["baseline"] = "baseline"
     left_s: int
-    fault: BaselineFault | None = Field(default=None, description="What spoils it. Ask for another.")
+    spoiled_by: BaselineFault | None = Field(default=None, description="If not null at 0, ask for another.")
 
 
 class Cue(PageSchema):

@@ -111,9 +111,9 @@ class ConsoleSink(Sink):
                 self._print(
                     f"Taking a baseline: the person should sit still, eyes open, for {message['left_s']} s."
                 )
-            if message.get("fault") and self._in_baseline and not message["left_s"]:
+            if message["spoiled_by"] and self._in_baseline and not message["left_s"]:
                 self._print(
-                    f"Warning: {SPOILED[message['fault']]} in the baseline. A new one may work better."
+                    f"Warning: {SPOILED[message['spoiled_by']]} in the baseline. A new one may work better."
                 )
             self._in_baseline = message["left_s"] > 0
         elif message["type"] == "audit":

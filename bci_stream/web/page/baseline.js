@@ -44,7 +44,7 @@ on("cue", () => {
   tell("");
 });
 
-on("baseline", ({ left_s: leftS, fault }) => {
+on("baseline", ({ left_s: leftS, spoiled_by: fault }) => {
   if (leftS > lastLeftS) isWatched = true;
   lastLeftS = leftS;
   if (leftS > 0 || !isWatched) return;
