@@ -147,7 +147,7 @@ def _source_spectra(length: int, rate_hz: float) -> Floats:
         return scaled(np.exp(-0.5 * ((hz - centre_hz) / width_hz) ** 2), rms_uv)
 
     hand = peak(11.5, 1.5, 18) + peak(22, 4, 11)
-    alpha = peak(10, 1, 16)
+    alpha = peak(10, 1, 5)  # as with open eyes
     one_over_f = scaled(np.where(hz > 0, np.maximum(hz, 1) ** -0.75, 0), 15)
     return np.column_stack(
         [hand, hand, *[0.6 * hand] * (_MOTORS - 2), alpha, alpha, *[one_over_f] * _BACKGROUND_SOURCES]

@@ -203,7 +203,7 @@ def test_a_tab_whose_calibration_was_refused_does_not_pause_anothers(service):
     service.send("calibration", state="running", session=1, cue=None, trials_done=0, trials=30)
     service.send("error", detail="A calibration is under way.")
     service.send("baseline", left_s=9)
-    expect(page.locator("#cue")).to_have_text("Sit still and relax")
+    expect(page.locator("#cue")).to_have_text("Sit still, and keep your eyes open")
     page.keyboard.press("1")
     assert [request["action"] for request in service.asked("calibrate")] == ["start"]
 
