@@ -66,9 +66,11 @@ class ContactMeter:
         is_humming = self._is_humming(spectrum, working)
         is_noise = self._is_noise(densities[:, working], sharing[working], is_humming)
         is_off = is_noise and (is_humming or not self._is_generator(densities[:, working]))
-        self._eeg_s += not is_noise and _colour(densities[:, working]) > self.tuning.white_log_power
         if not is_noise:
             self._sharings.append(float(np.median(sharing[working])))
+            # A generator may add slow waves to its noise, but not a signal that all channels share.
+            may_be_eeg = not self._began_as_generator or self._sharings[-1] > self.tuning.sharing_correlation
+            self._eeg_s += may_be_eeg and _colour(densities[:, working]) > self.tuning.white_log_power
 
         silent, noisy = (self._none,) * 2 if is_noise else self._without_eeg(densities, sharing, working)
         loose = (noisy | self._swinging(working)) & working
