@@ -316,8 +316,8 @@ def without_outliers(seconds: list[Floats], tuning: PotatoTuning) -> Bools:
     powers = [np.log(np.einsum("bii->bi", each) + TINY) for each in seconds]
     rises = np.array(powers) - _quantile(powers, 0.5)
     worst = np.maximum(rises.mean(axis=1).max(axis=1), rises.mean(axis=2).max(axis=1))
-    is_kept: Bools = worst <= max(tuning.outlier_log_power, worst.min())
-    return is_kept
+    is_kept: Bools = worst <= tuning.outlier_log_power
+    return is_kept if is_kept.any() else ~is_kept  # if every second is an outlier, then none is
 
 
 def _mean_of(parts: list[Covariance]) -> Covariance:
