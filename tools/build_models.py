@@ -37,7 +37,7 @@ SHIPPED = [f"{device}-{task}-cnn" for device in DEVICES for task in TASKS] + ["b
 COMPARED = ["balert-rest-active-bilstm", "three-left-right-cnn", "three-left-right-bilstm"]
 EPOCHS = 4  # fixed, so that nobody is kept from training to choose when to stop
 # In spreads. With a network beside it, rest/active needs this much more to keep idle time at rest.
-EXTRA_REST_MARGIN = 0.25
+EXTRA_REST_MARGIN = 0.15
 TRAINING_HOP_S = 1.0
 SCORING = DecoderSettings(hop_s=0.5)
 STAND_IN = (
