@@ -139,10 +139,12 @@ class _Watch:
         if len(run) < tuning.moved_s:
             return None
         powers = _quantile([each.powers for each in run[-tuning.moved_s :]], 0.5)
-        all_rose = np.sqrt((np.maximum(powers, 0) ** 2).mean(axis=1)).min() > tuning.moved_log_power
+        # A moved cap changes every band, and raises some channel in each. Imagery only lowers them.
+        least_change = min(np.sqrt((powers**2).mean(axis=1)).min(), powers.max(axis=1).min())
+        has_moved = least_change > tuning.moved_log_power
         is_proven = trusted_s > tuning.proven_s
         has_outlasted = len(run) >= (tuning.longest_s if is_proven else trusted_s)
-        if all_rose or has_outlasted or self._fell_unlike_imagery(powers):
+        if has_moved or has_outlasted or self._fell_unlike_imagery(powers):
             return _Change(tuning.moved_s - 1, may_pass=is_proven or self._was_artefact())
         return None
 

@@ -161,7 +161,7 @@ class PotatoTuning:
     new_gain_log_power: float = 1.4  # changed fourfold,
     new_gain_alike_log_power: float = 1.1  # and all bands alike to within this
     moved_s: int = 10  # after this long, if every band
-    moved_log_power: float = 0.6  # rose this much, as under a moved cap, or the highest band fell this much
+    moved_log_power: float = 0.6  # changed this much, as under a moved cap, or the highest fell this much
     alike_log_power: float = 0.4  # and no band fell further by more than this
     longest_s: int = 90  # otherwise after this long, which closed eyes seldom last
 
