@@ -324,8 +324,10 @@ def without_outliers(seconds: list[Floats], tuning: PotatoTuning) -> Bools:
 
 def _mean_of(parts: list[Covariance]) -> Covariance:
     seconds = sum(each.seconds for each in parts)
-    weighted = [each.matrices * np.float64(each.seconds / seconds) for each in parts]
-    return Covariance(np.sum(weighted, axis=0), seconds)
+    total = np.zeros(parts[0].matrices.shape)
+    for each in parts:  # one at a time: stacked, a baseline of 64 channels would take 5 MB more
+        total += each.matrices * np.float64(each.seconds / seconds)
+    return Covariance(total, seconds)
 
 
 def _quantile(rows: list[Floats], share: float) -> Floats:
