@@ -38,8 +38,8 @@ POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population mode
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
 # With only the pauses between trials to learn from, idle time is taken to vary this much more than they do.
 IDLE_OVER_PAUSES = 1.05
-# With no rest in the reference either, it is taken to score this many standard deviations higher.
-UNANCHORED_RISE_SDS = 0.65
+# With no rest in the reference either, it is instead taken to score this many standard deviations higher.
+COMMAND_RISE_SDS, LABEL_RISE_SDS = 0.95, 0.475
 # However little the trials show, the logits keep this share of the base model's swing, up to a plausible one.
 # The share falls beyond this many trials, which are then evidence that the person cannot be decoded.
 KEPT_SWING_SHARE, PLAUSIBLE_LOGIT_SD, FEW_TRIALS = 0.75, 1.0, 60
@@ -74,7 +74,7 @@ def fit_person(
     logits = temperature.apply(blend.held_out)
     idle = _Idle(rows, space, info)
     is_action = np.array(classes) != REST
-    idle_logits = temperature.apply(idle.scores(blend, _idle_logits(info), is_action))
+    idle_logits = temperature.apply(idle.scores(blend, _idle_logits(info), is_action, LABEL_RISE_SDS))
     offset = _rest_offset(idle_logits, classes)
 
     activity = activity_problem(rows, classes, space)
@@ -90,7 +90,7 @@ def fit_person(
     idle_activity = info.idle_activity
     if acting:
         base_idle = np.array([idle_activity.centre]) if idle_activity else None
-        idle_activity = idle_range(idle.scores(acting, base_idle, np.ones(1, bool)))
+        idle_activity = idle_range(idle.scores(acting, base_idle, np.ones(1, bool), COMMAND_RISE_SDS))
     idle_log_odds = None
     if REST in classes:
         idle_log_odds = idle_range(log_odds_against_rest(softmax(idle_logits + offset), classes))
@@ -202,17 +202,16 @@ class _Idle:
         if self._has_only_pauses and alignment and alignment.anchored:
             self._at_rest = space.recentred(rows.features[self._rows])
 
-    def scores(self, blend: _Blend, base_idle: Floats | None, is_action: Bools) -> Floats:
+    def scores(self, blend: _Blend, base_idle: Floats | None, is_action: Bools, rise_sds: float) -> Floats:
         """(idle rows, outputs). `base_idle` (outputs,) is the base model's in idle time, if known."""
         scores = blend.held_out[self._rows]
         if not self._has_only_pauses:
             return scores
-        centre = scores.mean(axis=0)
-        deviations = IDLE_OVER_PAUSES * (scores - centre)
         if self._at_rest is None:
             others = 0 if is_action.all() else scores[:, ~is_action].mean(axis=1)
-            lead_sd = (scores[:, is_action].mean(axis=1) - others).std()
-            return np.asarray(centre + deviations + UNANCHORED_RISE_SDS * lead_sd * is_action)
+            lead = idle_range(scores[:, is_action].mean(axis=1) - others)
+            return scores + rise_sds * lead.spread * is_action if lead else scores
+        deviations = IDLE_OVER_PAUSES * (scores - scores.mean(axis=0))
         base = 0.0 if base_idle is None else blend.base_weight * base_idle
         return np.asarray(blend.head.scores(self._at_rest) + base + deviations)
 
