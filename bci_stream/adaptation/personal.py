@@ -38,7 +38,7 @@ POPULATION_PRIOR = 0.7  # the chance, before any trial, that the population mode
 IDLE_AS_REST = 0.85  # at least this share of the person's idle time is to be called rest
 # With only the pauses between trials to learn from, idle time is taken to vary this much more than they do.
 IDLE_OVER_PAUSES = 1.05
-# With no rest in the reference either, it is instead taken to score this many standard deviations higher.
+# A model that is not anchored to rest takes idle time to score this many standard deviations over the pauses.
 COMMAND_RISE_SDS, LABEL_RISE_SDS = 0.95, 0.475
 # However little the trials show, the logits keep this share of the base model's swing, up to a plausible one.
 # The share falls beyond this many trials, which are then evidence that the person cannot be decoded.
