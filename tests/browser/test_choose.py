@@ -25,10 +25,9 @@ def follow(page, headset, option):
 def test_a_hurried_person_answers_one_question_and_stops_others(tabs, tmp_path):
     with Headset() as headset, headset.service(tmp_path) as service:
         page = tabs(service.url + "#choose")
-        headset.speed = 8  # through the baseline
+        # In real time: a stream that slows down seems to have gaps, and each one disables Ask for a moment.
         expect(page.locator("#outlook")).to_contain_text("Train first")
         expect(page.locator("#state")).to_have_text("Live")
-        headset.speed = 1
         page.get_by_label("Question").fill(MARKUP + "?")
         page.get_by_label("Options").fill(f"Tea\n{MARKUP}")
         page.get_by_label("Wrong answers").select_option("0.2")
