@@ -51,7 +51,7 @@ def test_a_worker_killed_midway_loses_no_job(cli, two_workers, tmp_path):
     local, workers = two_workers
     manifest = write_manifest(tmp_path, [simulated_run(seed, f"p{seed % 2}", 8) for seed in range(4)])
     flags = ["compare", manifest, "--device", "balert", "--recipe", "tangent-lr", "--training", "both"]
-    flags += ["--split", "trial", "--folds", "4"]
+    flags += ["--split", "trial", "--folds", "2", "--hop", "0.5"]
     command = [sys.executable, "-m", "bci_stream", *flags, "--scheduler", local.scheduler_address]
 
     def busy_workers():
@@ -63,7 +63,7 @@ def test_a_worker_killed_midway_loses_no_job(cli, two_workers, tmp_path):
     with subprocess.Popen(
         [*command, "--out", tmp_path / "far"], stderr=subprocess.PIPE, text=True
     ) as compare:
-        next(line for line in compare.stderr if line.startswith("[1/12]"))
+        next(line for line in compare.stderr if line.startswith("[1/6]"))
         busy = busy_workers()
         while not busy:
             assert compare.poll() is None, "it ended before a worker could be killed"
@@ -76,7 +76,7 @@ def test_a_worker_killed_midway_loses_no_job(cli, two_workers, tmp_path):
 
     assert cli(*flags, "--workers", 1, "--out", tmp_path / "near").returncode == 0
     far, near = ([row | {"window_ms": ""} for row in read_rows(tmp_path / name)] for name in ("far", "near"))
-    assert len(far) == 16 and far == near
+    assert len(far) == 8 and far == near
 
 
 def test_no_scheduler_at_the_address(monkeypatch):

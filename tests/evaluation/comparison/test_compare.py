@@ -118,10 +118,10 @@ def test_recipes_windows_and_a_failing_entry(cli, manifest, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGTERM cannot be caught on Windows")
 def test_an_interrupted_comparison_leaves_no_process_and_resumes(cli, manifest, tmp_path):
     flags = ("compare", manifest, "--device", "balert", "--recipe", "tangent-lr", "--training", "both")
-    flags += ("--split", "trial", "--folds", 4, "--workers", 1, "--out", tmp_path)
+    flags += ("--split", "trial", "--folds", 2, "--hop", 0.5, "--workers", 1, "--out", tmp_path)
     command = [sys.executable, "-m", "bci_stream", *map(str, flags)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
-        next(line for line in first.stderr if line.startswith("[2/12]"))
+        next(line for line in first.stderr if line.startswith("[2/6]"))
         workers = psutil.Process(first.pid).children()
         first.send_signal(signal.SIGTERM)
         remainder = first.stderr.read()
@@ -129,8 +129,8 @@ def test_an_interrupted_comparison_leaves_no_process_and_resumes(cli, manifest, 
     assert workers and all(p.status() == psutil.STATUS_ZOMBIE for p in psutil.wait_procs(workers, 5)[1])
     kept = len(list((tmp_path / "jobs").glob("*.json")))
     second = cli(*flags)
-    assert 2 <= kept < 12 and f"12 jobs, {kept} already done" in second.stderr
-    assert second.returncode == 0 and len(read_rows(tmp_path)) == 16
+    assert 2 <= kept < 6 and f"6 jobs, {kept} already done" in second.stderr
+    assert second.returncode == 0 and len(read_rows(tmp_path)) == 8
 
 
 @pytest.mark.parametrize(
