@@ -27,6 +27,7 @@ DECODING = ("run", "predict", "evaluate")
 SHOWN_BY = {
     "api/": LABELLED,
     "api/evaluation": ("evaluate",),
+    "boards/": ("run", "connect"),
     "decoding/": DECODING,
     "demo": ("demo",),
     "devices/": (*READING, "run"),

@@ -14,8 +14,8 @@ from bci_stream.files import printable_lines
 
 # Each is a module of this package with a function `command` and its `EXAMPLES`.
 COMMANDS = (
-    "demo", "run", "streams", "history", "inspect", "replay", "predict", "calibrate", "evaluate", "train",
-    "compare", "recipes", "derive", "import", "fetch",
+    "demo", "run", "connect", "streams", "history", "inspect", "replay", "predict", "calibrate", "evaluate",
+    "train", "compare", "recipes", "derive", "import", "fetch",
 )  # fmt: skip
 
 

@@ -86,6 +86,27 @@ People = Annotated[
         show_default="the system's place for user data",
     ),
 ]
+SerialPort = Annotated[
+    str | None,
+    Option(
+        "--serial-port",
+        metavar="PORT",
+        help="The board's serial port, such as /dev/ttyUSB0 or COM3.",
+        show_default="the one with its dongle",
+    ),
+]
+Mac = Annotated[
+    str | None,
+    Option("--mac", metavar="ADDRESS", help="The board's Bluetooth address.", show_default="the first found"),
+]
+BoardOptions = Annotated[
+    str | None,
+    Option(
+        "--board-options",
+        metavar="KEY=VALUE,...",
+        help="What else BrainFlow needs for this board, such as serial_number or ip_address.",
+    ),
+]
 Labels = Annotated[
     str | None,
     Option(

@@ -16,7 +16,7 @@ DEFAULT = "-"  # in a flag that is given once for each headset, keeps the defaul
 
 
 class PerStreamArguments:
-    """The headsets that `--stream` names, in order. With no `--stream` there is one."""
+    """The headsets that `--stream` and then `--board` name, in order. With neither, there is one."""
 
     def __init__(self, streams: Sequence[str] | None) -> None:
         self.streams: Sequence[str | None] = streams or [None]
@@ -58,6 +58,12 @@ class PerStreamArguments:
         _refuse_repeats("--record", [str(path) for path in chosen if path], "Give each its own file.")
         return chosen
 
+    def serial_outputs(self, ports: Sequence[str] | None) -> list[str | None]:
+        chosen = self.each("--serial-out", ports)
+        advice = f"Give it once for each headset, with {DEFAULT} for one that has no device."
+        _refuse_repeats("--serial-out", [port for port in chosen if port], advice)
+        return chosen
+
     def lsl_names(self, names: Sequence[str] | None, default: str) -> list[str]:
         """One name for all becomes `NAME-ID` for each."""
         if not all(name.strip() for name in names or ()):
@@ -72,6 +78,16 @@ class PerStreamArguments:
         ]
         _refuse_repeats("--lsl-name", full, "Give each its own name.")
         return full
+
+
+def per_board(flag: str, values: Sequence[str] | None, boards: int) -> list[str | None]:
+    """The value of a flag that tells boards apart, and so is never given once for all."""
+    if values and len(values) != boards:
+        raise InputError(
+            f"There are {len(values)} of {flag} and {boards} of --board. Give it once for each board, "
+            f"in the same order, with {DEFAULT} for a board that needs none."
+        )
+    return [None if value == DEFAULT else value for value in values or [DEFAULT] * boards]
 
 
 def _refuse_repeats(flag: str, values: Sequence[str], advice: str) -> None:

@@ -45,6 +45,7 @@ def command(
     from bci_stream.api.inputs import read_with_model
     from bci_stream.decoding.decoder import Decoder
     from bci_stream.live.playback import recording_messages
+    from bci_stream.model.model import as_terminal_line
     from bci_stream.people.folder import People
     from bci_stream.people.models import Start
     from bci_stream.recordings.events.trials import find_cues
@@ -68,7 +69,7 @@ def command(
             false_per_minute=false_per_minute,
         )
         for warning in chosen.warnings():
-            print(f"Warning: {warning}", file=sys.stderr)
+            print(as_terminal_line(warning), file=sys.stderr)
         labels = read_options.label_map(recording.path)
         report = find_cues(recording, labels, chosen.info.classes, read_options.trial_s)
         for note in [*report.problems, report.describe(chosen.info.classes)] if recording.events else []:

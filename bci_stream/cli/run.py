@@ -14,6 +14,7 @@ DEFAULT_LSL_NAME = "bci-stream"
 
 EXAMPLES = """
 bci-stream run
+bci-stream run --board cyton --serial-out /dev/ttyACM0
 bci-stream run --person Ada --learn --task rest-active
 bci-stream run --stream Ann --stream Ben --keys left=a,right=d --keys -
 """
@@ -42,6 +43,17 @@ def command(
             show_default="the one that fits",
         ),
     ] = None,
+    board: Annotated[
+        list[str] | None,
+        Option(
+            "--board",
+            metavar="NAME",
+            help="Read this board itself, such as cyton, unicorn or muse. Repeat it for several headsets.",
+        ),
+    ] = None,
+    serial_port: Annotated[list[str] | None, _same_as(options.SerialPort)] = None,
+    mac: Annotated[list[str] | None, _same_as(options.Mac)] = None,
+    board_options: Annotated[list[str] | None, _same_as(options.BoardOptions)] = None,
     markers: Annotated[
         list[str] | None,
         Option(
@@ -118,33 +130,45 @@ def command(
             "cue:left=a, trigger:active=space, decision:left=a, selection:yes=y.",
         ),
     ] = None,
+    serial_out: Annotated[
+        list[str] | None,
+        Option(
+            "--serial-out",
+            metavar="PORT[@BAUD]",
+            help="Also write a line for each event to this serial port, at 115200 baud unless given.",
+        ),
+    ] = None,
 ) -> None:
     """Decode a headset live, and serve the page and a WebSocket.
 
     With no flags, it finds the EEG stream and decodes it by the electrodes that it names.
 
     With several headsets, give --device, --task, --model, --markers, --labels, --channel-names, --units,
-    --person, --record, --lsl-name, --osc and --keys once for all, or once for each in the order of --stream,
-    with - for the default.
+    --person, --record, --lsl-name, --osc, --keys and --serial-out once for all, or once for each in the order
+    of --stream and then --board, with - for the default.
     """
-    from bci_stream.cli.per_stream import PerStreamArguments
+    from bci_stream.cli.per_stream import PerStreamArguments, per_board
     from bci_stream.web.access import Access
     from bci_stream.web.listener import listen, url_of
 
-    access, per_stream = Access(host, token, tuple(allow_origin or ())), PerStreamArguments(stream)
+    access, streams, boards = Access(host, token, tuple(allow_origin or ())), stream or [], board or []
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
+        from bci_stream.boards.publishing import BoardStream, publishing, wait_for_any
+        from bci_stream.boards.sources import Request, find_sources
         from bci_stream.decoding.commands import false_rate
+        from bci_stream.devices.saving import saved_placings
         from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.headset import Headset
-        from bci_stream.live.options import saved_placements
         from bci_stream.live.service import Service
         from bci_stream.live.settings import Settings
         from bci_stream.live.sinks.console import ConsoleSink, stderr_that_never_blocks
         from bci_stream.live.sinks.keys import KeysSink, parse_keys
         from bci_stream.live.sinks.lsl import LslSink
         from bci_stream.live.sinks.osc import OscSink, find_receiver
+        from bci_stream.live.sinks.serial import SerialSink, parse_port
         from bci_stream.live.sinks.sink import Sink
-        from bci_stream.lsl.library import lsl
+        from bci_stream.lsl.library import configure, lsl
+        from bci_stream.lsl.settings import asking_this_machine, users_settings
         from bci_stream.model.model import load_model
         from bci_stream.people.folder import People
         from bci_stream.recordings.options import ReadOptions
@@ -153,6 +177,19 @@ def command(
         limit_heaps()
         load_shared = cache(load_model)  # headsets that use the same model share one ONNX session
         everyone = People(people)
+        placings = saved_placings(everyone.placings) + saved_placings(
+            calibrations
+        )  # earlier releases' folder
+        requests = map(
+            Request,
+            boards,
+            per_board("--serial-port", serial_port, len(boards)),
+            per_board("--mac", mac, len(boards)),
+            per_board("--board-options", board_options, len(boards)),
+        )
+        sources = find_sources(list(requests), [parse_port(each)[0] for each in serial_out or ()])
+        per_stream = PerStreamArguments([*streams, *(source.name for source in sources)])
+        serial_outputs = per_stream.serial_outputs(serial_out)
 
         def settings_of(place: int) -> Settings:
             given, name = per_stream.each("--model", model)[place], per_stream.each("--person", person)[place]
@@ -171,7 +208,7 @@ def command(
                 None if given is None else load_shared(given),
                 stream=per_stream.streams[place],
                 task=per_stream.each("--task", task)[place],
-                placed=() if reading.profile else saved_placements(calibrations),
+                placed=() if reading.profile else placings,
                 markers=per_stream.each("--markers", markers)[place],
                 channel_names=reading.channel_names,
                 units=reading.unit_uv,
@@ -199,17 +236,29 @@ def command(
             receiver = per_stream.each("--osc", osc)[place]
             if receiver is not None:
                 sinks.append(OscSink(find_receiver(receiver), headset.id))
+            device = serial_outputs[place]
+            if device is not None:
+                sinks.append(SerialSink(*parse_port(device)))
             session = headset.session
             if session.settings.keys is not None:
                 sinks.append(KeysSink(session.settings.keys, session.model.info.classes))
             return sinks
 
+        if sources:
+            configure(asking_this_machine(users_settings()))
         lsl()  # before a recording is begun, which would stand in the way of the next try
         plans = [settings_of(place) for place in range(per_stream.count)]
+        board_streams = []
+        for place, source in enumerate(sources, len(streams)):
+            board_streams.append(BoardStream(source, plans[place].channel_names, placings, is_private=True))
+            plans[place] = plans[place].for_board(source.name, source.source_id, board_streams[-1].why_absent)
         url = url_of(listener)
         page = f"{url}?token=TOKEN" if token else url
         ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops.\n"
-        with stderr_that_never_blocks():
+        with publishing(board_streams), stderr_that_never_blocks():
+            if board_streams and not streams:
+                sys.stderr.write(f"{board_streams[0].why_absent()}\n")
+                wait_for_any(board_streams)
             service = Service(
                 Headset(settings, partial(sinks_of, place)) for place, settings in enumerate(plans)
             )

@@ -11,7 +11,8 @@ _PREFIX = re.compile(r"^eeg[\s._:-]*", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[_ ]\s*(?:[uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]?$", re.IGNORECASE)
 # C3-REF is still the electrode C3. A bipolar pair such as Fpz-Cz is neither of its electrodes.
 _REFERENCE = re.compile(r"\s*[-_:]\s*(?:ref|le|re|avg?|car|cms|[am][12]|[am]1\+?[am]2)$", re.IGNORECASE)
-_PIN = re.compile(r"[A-H]\d{1,2}")
+FIRST_BOX = "_Box1"  # ends every label in the speed modes in which BioSemi's amplifiers can be chained
+PIN = re.compile(rf"[A-H]\d{{1,2}}(?:{FIRST_BOX})?")
 
 
 def electrode_of(label: str) -> str | None:
@@ -27,8 +28,8 @@ def canonical(label: str) -> str:
 
 def pins_among(labels: Sequence[str]) -> list[str]:
     """The labels that are BioSemi's pins A1 to H32, if the cap uses pins. Pin C3 is not the electrode C3."""
-    lettered = {"A3", "A4"} <= set(labels)  # no electrode has either name
-    return [label for label in labels if lettered and _PIN.fullmatch(label)]
+    lettered = {"A3", "A4"} <= {label.removesuffix(FIRST_BOX) for label in labels}  # not electrodes
+    return [label for label in labels if lettered and PIN.fullmatch(label)]
 
 
 def split_names(names: str | Sequence[str]) -> tuple[str, ...]:

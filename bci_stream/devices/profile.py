@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bci_stream.devices.channels import canonical, electrode_of, match_channels, pins_among
+from bci_stream.devices.channels import FIRST_BOX, canonical, electrode_of, match_channels, pins_among
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable, read_small_text, warn_if_guessed
 
@@ -25,7 +25,7 @@ _KEYS = (
     "format", "name", "title", "channels", "rates_hz", "stream_type", "layouts", "labels", "aliases",
     "trial_s", "offset_uv",
 )  # fmt: skip
-_LAYOUT_KEYS = ("stream_name", "stream_type", "columns", "labelled")
+_LAYOUT_KEYS = ("stream_name", "stream_type", "columns", "labelled", "source_id", "host")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Layout:
     columns: tuple[str, ...]  # every column of the vendor's LSL stream, EEG or not
     labelled: bool = True  # whether the vendor's software sends channel labels
     stream_type: str | None = None  # None for the profile's
+    # The one headset that a placing was made for, and the machine that sent its stream.
+    source_id: str | None = None
+    host: str | None = None
 
     def is_called(self, name: str) -> bool:
         if self.stream_name is not None and self.stream_name.endswith("*"):
@@ -60,7 +63,10 @@ class Profile:
         pins = pins_among(labels)
         decodes_pins = any(name in pins and not electrode_of(name) for name in self.channels)
         if pins and not decodes_pins:
-            aliases = {pin.casefold(): f"pin {pin}" for pin in pins} | aliases
+            aliases = {
+                pin.casefold(): aliases.get(pin.removesuffix(FIRST_BOX).casefold(), f"pin {pin}")
+                for pin in pins
+            } | aliases
         elif not pins and set(self.channels) <= set(map(canonical, labels)):
             return tuple(labels)  # the labels already name the electrodes, so an A1 is an ear lobe, not a pin
         return tuple(aliases.get(label.casefold(), label) for label in labels)
@@ -131,8 +137,9 @@ def _layout(entry: object, channels: tuple[str, ...]) -> Layout:
     labelled = table.get("labelled", True)
     if not isinstance(labelled, bool):
         raise InputError("labelled must be true or false")
-    name, kind = (_text(table[key], key) if key in table else None for key in ("stream_name", "stream_type"))
-    return Layout(name, columns, labelled, kind)
+    keys = ("stream_name", "stream_type", "source_id", "host")
+    name, kind, source_id, host = (_text(table[key], key) if key in table else None for key in keys)
+    return Layout(name, columns, labelled, kind, source_id, host)
 
 
 def _table(value: object, keys: tuple[str, ...]) -> dict[str, Any]:

@@ -1,27 +1,38 @@
-"""Making a profile from the electrode that a user assigns to each column, and saving it as TOML."""
+"""Making a profile from the electrode that a user assigns to each column, and keeping it as TOML."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
-from itertools import count
+from itertools import count, zip_longest
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from bci_stream.devices.channels import electrode_of
-from bci_stream.devices.profile import FORMAT, Profile, parse_profile
+from bci_stream.devices.channels import PIN, electrode_of
+from bci_stream.devices.profile import FORMAT, Profile, load_profile, parse_profile
 from bci_stream.errors import InputError
 from bci_stream.files import listing, write_whole
+
+log = logging.getLogger(__name__)
 
 _MAX_STEM_CHARACTERS = 50
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(?:com|lpt)[\d¹²³]", re.IGNORECASE)
 
 
 def placed_profile(
-    name: str, sites: Sequence[str | None], rate_hz: float, stream_name: str = "", stream_type: str = "EEG"
+    name: str,
+    sites: Sequence[str | None],
+    rate_hz: float,
+    stream_name: str = "",
+    stream_type: str = "EEG",
+    *,
+    labels: Sequence[str] = (),
+    source_id: str = "",
+    host: str = "",
 ) -> Profile:
-    """A profile for a stream with no labels. `sites` has each column's electrode, or None if not EEG."""
+    """A profile for a stream that names no electrodes. `sites` has each column's, or None if not EEG."""
     unknown = [site for site in sites if site and electrode_of(site) is None]
     if unknown:
         raise InputError(
@@ -29,10 +40,15 @@ def placed_profile(
         )
     if not any(sites):
         raise InputError("No column has been placed. Place at least one on the head.")
+    # A trigger column keeps its label, by which its markers are found.
+    others = ["" if electrode_of(label) or PIN.fullmatch(label) else label.strip() for label in labels]
+    columns = [electrode_of(site or "") or other for site, other in zip_longest(sites, others)]
     layout = {
         "stream_name": stream_name.strip(),
-        "columns": [electrode_of(site or "") or f"Column {place}" for place, site in enumerate(sites, 1)],
+        "columns": [column or f"Column {place}" for place, column in enumerate(columns, 1)],
         "labelled": False,
+        "source_id": source_id.strip(),
+        "host": host.strip(),
     }
     document = {
         "name": name.strip(),
@@ -59,6 +75,17 @@ def save_profile(profile: Profile, folder: Path) -> Path:
         path.unlink(missing_ok=True)
         raise
     return path
+
+
+def saved_placings(folder: Path) -> tuple[Profile, ...]:
+    """The profiles in this folder, newest first."""
+    profiles = []
+    for path in sorted(folder.glob("*.toml"), key=lambda path: path.lstat().st_mtime, reverse=True):
+        try:
+            profiles.append(load_profile(str(path)))
+        except InputError as error:
+            log.warning(f"{path} is passed over. {error}")
+    return tuple(profiles)
 
 
 def _without_empty(fields: dict[str, Any]) -> dict[str, Any]:

@@ -56,7 +56,7 @@ class Headset:
     def __init__(
         self, settings: Settings, make_sinks: Callable[["Headset"], Sequence[Sink]] = lambda _: ()
     ) -> None:
-        self.id = settings.stream or "default"
+        self.id = settings.headset_id or settings.stream or "default"
         self.clock: Callable[[], float] = local_clock  # times the markers of clients
         self.failure: Exception | None = None  # what ended the thread
         self._queue: deque[Callable[[], object]] = deque()

@@ -3,7 +3,6 @@
 A client is never given the choice of a path.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,18 +13,17 @@ from bci_stream.adaptation.choice import choose_model
 from bci_stream.decoding.electrodes import interpolable_absences
 from bci_stream.devices.positions import flat_position
 from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, builtin_profiles, load_profile
-from bci_stream.errors import InputError
+from bci_stream.devices.wirings import usual_wirings
 from bci_stream.files import printable
-from bci_stream.live.messages.page import ModelOffer, StreamOffer
+from bci_stream.live.messages.page import ModelOffer, StreamOffer, Wiring
 from bci_stream.live.settings import Settings
 from bci_stream.lsl.discovery import StreamDescription
 from bci_stream.lsl.markers import may_be_markers
 from bci_stream.model.model import Model, shipped_names
 from bci_stream.people.folder import Person
 
-log = logging.getLogger(__name__)
-
 USUAL_TASKS = ("left-right", "rest-active", "rest-left-right")
+MOST_OWN_WIRINGS = 3
 
 
 def stream_options(streams: Sequence[StreamDescription]) -> list[StreamOffer]:
@@ -108,12 +106,12 @@ def placeable_sites() -> dict[str, tuple[float, float]]:
     return {name: place for name, place in places.items() if place}
 
 
-def saved_placements(folder: Path) -> tuple[Profile, ...]:
-    """The profiles that the page saved in this folder, newest first."""
-    profiles = []
-    for path in sorted(folder.glob("*.toml"), key=lambda path: path.lstat().st_mtime, reverse=True):
-        try:
-            profiles.append(load_profile(str(path)))
-        except InputError as error:
-            log.warning(f"{path} is passed over. {error}")
-    return tuple(profiles)
+def wiring_options(stream: StreamDescription, placed: Sequence[Profile]) -> list[Wiring]:
+    """The usual sets of electrodes for a stream of this size, and then the user's latest own ones."""
+    wirings = usual_wirings(stream.labels, stream.channel_count)
+    most = len(wirings) + MOST_OWN_WIRINGS
+    for profile in placed:
+        sites = tuple(name if name in profile.channels else None for name in profile.layouts[0].columns)
+        if len(sites) == stream.channel_count and sites not in wirings.values() and len(wirings) < most:
+            wirings.setdefault(profile.name, sites)
+    return [Wiring(title=title, sites=list(sites)) for title, sites in wirings.items()]

@@ -18,7 +18,7 @@ from bci_stream.live.session import Session
 from bci_stream.live.sessions import Sessions
 from bci_stream.live.settings import Settings
 from bci_stream.lsl.discovery import StreamDescription
-from bci_stream.lsl.fitting import names_electrodes
+from bci_stream.lsl.fitting import has_fixed_electrodes
 from bci_stream.model.model import Model, load_shipped
 from bci_stream.people.documents import name_key
 from bci_stream.people.history import history, last_task
@@ -81,7 +81,7 @@ class Requests:
         session = self._sessions.current
         settings, model, task = session.settings, session.model, session.model.info.task
         self._keep_lists_current()
-        columns = self._unnamed_columns()
+        columns, connection = self._unnamed_columns(), session.connection
         state = page.Sitting(
             session=session.number,
             person=session.person.name if session.person else None,
@@ -97,6 +97,10 @@ class Requests:
             false_per_minute=settings.false_per_minute,
             columns=columns,
             sites=options.placeable_sites() if columns else {},
+            wirings=options.wiring_options(connection.stream, settings.placed)
+            if connection and columns
+            else [],
+            asks_wiring=connection is not None and connection.is_wiring_guessed,
         )
         self._publisher.announce(state.model_dump(), even_if_same=even_if_same)
 
@@ -207,8 +211,17 @@ class Requests:
         if len(place.sites) != len(columns):
             raise InputError(f"Give a site, or null, for each of the stream's {len(columns)} columns.")
         stream, settings = session.connection.stream, session.settings
-        profile = placed_profile(place.name, place.sites, stream.rate_hz, stream.name, stream.type)
-        path = save_profile(profile, settings.folder)
+        profile = placed_profile(
+            place.name,
+            place.sites,
+            stream.rate_hz,
+            stream.name,
+            stream.type,
+            labels=stream.labels,
+            source_id=stream.source_id,
+            host=stream.hostname,
+        )
+        path = save_profile(profile, settings.people.placings)
         settings = replace(
             settings,
             task=session.model.info.task,
@@ -223,9 +236,7 @@ class Requests:
 
     def _unnamed_columns(self) -> list[str]:
         connection = self._sessions.current.connection
-        return (
-            [] if connection is None or names_electrodes(connection.stream.labels) else [*connection.columns]
-        )
+        return [] if connection is None or has_fixed_electrodes(connection.stream) else [*connection.columns]
 
     # The other requests.
 

@@ -1,7 +1,9 @@
 """What has been asked of a headset, on the command line or from the page."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from bci_stream.devices.profile import Profile
 from bci_stream.model.model import Model
@@ -25,6 +27,8 @@ class Settings:
     learn: bool = False
 
     # These come from the command line alone.
+    headset_id: str | None = None  # None takes `stream`
+    why_absent: Callable[[], str] | None = None  # says why there is no stream, where we send it ourselves
     markers: str | None = None
     channel_names: tuple[str, ...] | None = None
     units: float | None = None  # microvolts in one of the stream's units
@@ -42,6 +46,12 @@ class Settings:
     # False where the service has other headsets. This one then takes turns with them to decode, and waits
     # where a stream that does not fit would have ended the service.
     alone: bool = True
+
+    def for_board(self, name: str, source_id: str, why_absent: Callable[[], str]) -> Self:
+        """By source id, since a stream of the same name on the network is someone else's head."""
+        return replace(
+            self, headset_id=name, stream=source_id, why_absent=why_absent, may_choose_stream=False
+        )
 
     def has_same_stream(self, other: "Settings") -> bool:
         """Whether both name the same stream, with the same places for its columns."""

@@ -12,6 +12,10 @@ from bci_stream.recordings.events.marker_rows import RESULT_TYPES
 SEARCH_S = 0.55  # the time that an outlet has to answer a search, from when it is asked
 ANSWER_S = 1.0  # the time that an outlet has to send its description, or to open
 OUR_SOURCE_PREFIX = "bci-stream:"
+# What a board's stream says of itself, in the element TRAITS of its description.
+TRAITS = "bci_stream_traits"
+COUNTED = "counted"  # its timestamps are one period apart, except where samples were lost
+REWIRABLE = "rewirable"  # its labels hold only if the owner has wired it that way
 _CHANNEL_KEYS = ("label", "name", "unit")
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 
@@ -32,11 +36,16 @@ class StreamDescription:
     xml: str = field(default="", repr=False)  # empty if the outlet did not answer
     handle: Any = field(default=None, repr=False, compare=False)
     readable: bool = True  # whether pylsl can read its channel format on this system
+    traits: tuple[str, ...] = ()
 
     @property
     def is_result(self) -> bool:
         """Whether it is one of the streams that a service's `--lsl-out` sends."""
         return self.source_id.startswith(OUR_SOURCE_PREFIX) and self.type.casefold() in RESULT_TYPES
+
+    def is_sibling_of(self, other: "StreamDescription") -> bool:
+        """Whether one program sends both. The OpenBCI GUI and UnicornLSL give all theirs one source id."""
+        return bool(self.source_id) and (self.source_id, self.hostname) == (other.source_id, other.hostname)
 
     @property
     def title(self) -> str:
@@ -117,4 +126,5 @@ def _description(info: Any, full: Any) -> StreamDescription:
         xml="" if full is None else read_text(full.as_xml),
         handle=info,
         readable=channel_format != "int64" or reads_int64(),
+        traits=() if full is None else tuple(read_text(full.desc().child_value, TRAITS).split()),
     )

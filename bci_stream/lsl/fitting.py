@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 from bci_stream.devices.channels import canonical, electrode_of, match_channels, pins_among
 from bci_stream.devices.profile import CUSTOM_DEVICE, Profile, builtin_profiles
+from bci_stream.devices.wirings import FEWEST_PINS, OWNER_WIRED
 from bci_stream.errors import InputError
 from bci_stream.files import listing, printable
-from bci_stream.lsl.discovery import StreamDescription
+from bci_stream.lsl.discovery import REWIRABLE, StreamDescription
+from bci_stream.lsl.markers import is_narrow
 from bci_stream.recordings.columns import eeg_columns
 
 NOT_EEG = "-"  # in --channel-names
@@ -26,6 +28,7 @@ class Connection:
     eeg: dict[str, int]  # the column of each of the headset's electrodes that is present
     notes: tuple[str, ...] = ()  # what had to be assumed
     profile: Profile | None = None  # the headset that the stream was taken for
+    is_wiring_guessed: bool = False  # the owner chooses the electrodes, and has not said which
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Wanted:
     # the user made on the page), then as a built-in headset, and last as `likely`.
     placed: Sequence[Profile] = ()
     likely: Profile | None = None
+    why_absent: Callable[[], str] | None = None  # replaces the advice for when no such stream is in reach
 
 
 def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
@@ -63,6 +67,7 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     if wanted.profile is not None:
         fits = [each for each in fits if _has_vendors_name(each.stream, wanted.profile)] or fits
     fits = [each for each in fits if not wanted.may_lack(wanted.channels, each.columns)] or fits
+    fits = [each for each in fits if not any(_outranks(other, each) for other in fits)]
     if len(fits) == 1:
         return fits[0]
     if fits:
@@ -70,6 +75,14 @@ def choose(streams: Sequence[StreamDescription], wanted: Wanted) -> Connection:
     if wanted.name is not None and any(stream.xml for stream in candidates):
         raise InputError(" ".join(reasons))
     raise NoStreamError(" ".join(reasons[:3]) or _none_message(streams, wanted))
+
+
+def _outranks(first: Connection, second: Connection) -> bool:
+    """A program may send its markers and band powers as type EEG too, beside the EEG itself."""
+    first_rank, second_rank = (
+        (any(map(electrode_of, each.eeg)), not is_narrow(each.stream)) for each in (first, second)
+    )
+    return first.stream.is_sibling_of(second.stream) and first_rank > second_rank
 
 
 def misfit(stream: StreamDescription, profile: Profile) -> str | None:
@@ -97,13 +110,22 @@ def recognise(stream: StreamDescription) -> Profile | None:
 
 
 def _known_as(stream: StreamDescription, wanted: Wanted) -> Profile | None:
-    if names_electrodes(stream.labels):
-        return recognise(stream)
-    for profile in wanted.placed:
-        if _is_sent_by(stream, profile):
-            return profile
+    placed = _placing_of(stream, wanted.placed)
+    if placed or names_electrodes(stream.labels):
+        return placed or recognise(stream)
     likely = wanted.likely if wanted.likely and misfit(stream, wanted.likely) is None else None
     return recognise(stream) or likely
+
+
+def _placing_of(stream: StreamDescription, placed: Sequence[Profile]) -> Profile | None:
+    """The newest that was made for this very headset. Earlier releases saved only the stream's name."""
+    if has_fixed_electrodes(stream):
+        return None
+    source_id, host = (printable(text.strip(), 200) for text in (stream.source_id, stream.hostname))
+    own = [each for each in placed if each.layouts[0].source_id in (None, source_id)]
+    # Some programs give every headset the same source id, and then only the machine tells them apart.
+    own.sort(key=lambda each: each.layouts[0].host != host)
+    return next((each for each in own if _is_sent_by(stream, each)), None)
 
 
 def _is_sent_by(stream: StreamDescription, profile: Profile) -> bool:
@@ -145,7 +167,25 @@ def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
     electrodes = {name.casefold(): name for name in (*profile.channels, *wanted.channels)}
     folded = [canonical(column).casefold() for column in columns]
     eeg = {electrodes[name]: index for index, name in enumerate(folded) if name in electrodes}
-    return Connection(stream, columns, eeg, notes, profile)
+    is_chosen = wanted.channel_names is not None or wanted.profile is not None or profile in wanted.placed
+    doubt = "" if is_chosen else _doubt_about_wiring(stream, profile, columns)
+    notes = () if profile in wanted.placed else (doubt,) if doubt else notes
+    return Connection(stream, columns, eeg, notes, profile, is_wiring_guessed=bool(doubt))
+
+
+def _doubt_about_wiring(stream: StreamDescription, profile: Profile, columns: Sequence[str]) -> str:
+    """A warning, where only the owner can know which electrodes the columns are."""
+    if len(pins_among(stream.labels)) == FEWEST_PINS and profile.name != CUSTOM_DEVICE:
+        return (
+            "BioSemi sends 32 pins from a cap of 16 electrodes too, and they are taken as the cap of 32. "
+            "Choose your cap on the page, or give --device biosemi16 or biosemi32."
+        )
+    if REWIRABLE in stream.traits or (profile.name in OWNER_WIRED and not has_fixed_electrodes(stream)):
+        return (
+            "The board cannot tell which electrode is on which pin, so they are taken as "
+            f"{listing(columns)}. Confirm or correct that on the page, or give --channel-names."
+        )
+    return ""
 
 
 def _identify(stream: StreamDescription, wanted: Wanted) -> tuple[Profile, tuple[str, ...], tuple[str, ...]]:
@@ -170,16 +210,22 @@ def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ..
     """A name for every column of this headset's stream, and what had to be assumed."""
     labels = profile.rename(stream.labels)
     own = {name.casefold() for name in profile.channels}
-    if any(electrode_of(label) or canonical(label).casefold() in own for label in labels):
+    # The column count alone does not give the order. The stream must also have the vendor's name, or have
+    # the rate of a headset whose software is known to send no labels.
+    orders = [
+        layout.columns
+        for layout in profile.layouts
+        if len(layout.columns) == stream.channel_count
+        if layout.is_called(stream.name) or (not layout.labelled and stream.rate_hz in profile.rates_hz)
+    ]
+    is_labelled = any(electrode_of(label) or canonical(label).casefold() in own for label in labels)
+    if is_labelled and not (orders and REWIRABLE in stream.traits):
         note = f"The stream names pins, not electrodes. They are taken as those of: {profile.title}."
         return labels, (note,) if pins_among(stream.labels) and labels != stream.labels else ()
-    for layout in profile.layouts:
-        # The column count alone does not give the order. The stream must also have the vendor's name, or
-        # have the rate of a headset whose software is known to send no labels.
-        sends_no_labels = not layout.labelled and stream.rate_hz in profile.rates_hz
-        if len(layout.columns) == stream.channel_count and (sends_no_labels or layout.is_called(stream.name)):
-            note = f"The stream names no electrodes, so its columns are taken as {listing(layout.columns)}."
-            return layout.columns, (note,)
+    if orders:
+        return orders[0], (
+            f"The stream names no electrodes, so its columns are taken as {listing(orders[0])}.",
+        )
     if pins_among(stream.labels):
         raise InputError(
             "Its labels are BioSemi's pins. Name the cap with --device biosemi16, biosemi32, biosemi64 or "
@@ -192,6 +238,11 @@ def _columns(stream: StreamDescription, profile: Profile) -> tuple[tuple[str, ..
         rates = " or ".join(f"{rate_hz:g}" for rate_hz in profile.rates_hz)
         raise InputError(f"{advice}. The profile's order is for {' or '.join(counts)} columns at {rates} Hz.")
     raise InputError(f"{advice}, or in a profile whose [[layouts]] table has labelled = false.")
+
+
+def has_fixed_electrodes(stream: StreamDescription) -> bool:
+    """Whether its labels can be relied on. The columns of any other stream may be placed by the user."""
+    return names_electrodes(stream.labels) and REWIRABLE not in stream.traits
 
 
 def names_electrodes(labels: Sequence[str]) -> bool:
@@ -227,15 +278,24 @@ def _unnamed_notes(labels: Sequence[str]) -> tuple[str, ...]:
 
 
 def _several_message(fits: Sequence[Connection]) -> str:
-    names = [
-        f"{each.stream.title} (source id '{printable(each.stream.source_id)}' "
-        f"on {printable(each.stream.hostname)})"
-        for each in fits[:8]
+    """Offers only what tells the streams apart."""
+    streams = [each.stream for each in fits]
+    has_names = len({each.name for each in streams}) == len(streams)
+    has_ids = len({each.source_id for each in streams} - {""}) == len(streams)
+    titles = [
+        f"{each.title} ({f'source id {printable(each.source_id)!r} ' * has_ids}on {printable(each.hostname)})"
+        for each in streams[:8]
     ]
-    return f"Several streams fit: {', '.join(names)}. Give one's name or source id to --stream."
+    keys = " or ".join(["name"] * has_names + ["source id"] * has_ids)
+    advice = (
+        f"Give one's {keys} to --stream" if keys else "Rename one in its software, and give it to --stream"
+    )
+    return f"Several streams fit: {', '.join(titles)}. {advice}."
 
 
 def _none_message(streams: Sequence[StreamDescription], wanted: Wanted) -> str:
+    if wanted.why_absent is not None:
+        return wanted.why_absent()
     if wanted.name is not None:
         missing = f"No stream is called '{printable(wanted.name)}'."
     else:

@@ -34,11 +34,16 @@ def peer_delay_s() -> float:
 
 
 def keep_on_this_machine() -> None:
-    """Keep LSL's discovery off the network. liblsl reads its settings once, so call this first."""
+    """Keep LSL's discovery off the network, whatever the user's settings."""
+    configure(settings.THIS_MACHINE)
+
+
+def configure(chosen: settings.Settings) -> None:
+    """Use these in place of the user's settings. liblsl reads its settings once, so call this first."""
     global _library
     pylsl = _import_pylsl()
     try:
-        _library = _configured(pylsl, settings.THIS_MACHINE)
+        _library = _configured(pylsl, chosen)
     except NotImplementedError as error:
         raise InputError(
             "This liblsl is too old to be kept on this machine. Unset PYLSL_LIB, or install 1.17.7 or later."

@@ -27,27 +27,44 @@ def marker_streams(
 ) -> list[StreamDescription]:
     """The stream called `name`; else those whose name or type says markers; else any stream of text."""
     if name is not None:
-        return [each for each in streams if name in (each.name, each.source_id) and may_be_markers(each)]
+        named = [each for each in streams if name in (each.name, each.source_id)]
+        # The OpenBCI GUI gives its marker stream the type EEG, unless the user changes that.
+        return [each for each in named if may_be_markers(each) or (is_narrow(each) and each.name != eeg_name)]
     possible = possible_marker_streams(streams, eeg_name) if eeg_name is not None else []
-    called = [each for each in possible if calls_itself_markers(each.name, each.type)]
+    called = [each for each in possible if _is_called_markers(each)]
     return called or [each for each in possible if each.channel_format == "string"]
 
 
 def possible_marker_streams(streams: Sequence[StreamDescription], eeg_name: str) -> list[StreamDescription]:
     """Excludes a decoder's results, the marker streams of other headsets, and regular-rate signals."""
     others = {stream.name + COMPANION_SUFFIX for stream in streams if stream.name != eeg_name}
+    eeg = [stream for stream in streams if stream.name == eeg_name]
     return [
         each
         for each in streams
         if each.name not in others
         and each.type.casefold() not in RESULT_TYPES
-        and (_is_sparse(each) or calls_itself_markers(each.name, each.type))
+        and (_is_sparse(each) or calls_itself_markers(each.name, each.type) or _is_side_channel(each, eeg))
     ]
 
 
+def _is_side_channel(stream: StreamDescription, eeg: Sequence[StreamDescription]) -> bool:
+    """Whether it is a single column that the EEG's own program sends beside the EEG, under the same type."""
+    beside = [each for each in eeg if each.name != stream.name and each.type == stream.type]
+    return stream.channel_count == 1 and any(map(stream.is_sibling_of, beside))
+
+
+def _is_called_markers(stream: StreamDescription) -> bool:
+    return calls_itself_markers(stream.name, stream.type) or calls_itself_markers(stream.name, "")
+
+
 def may_be_markers(stream: StreamDescription) -> bool:
-    is_narrow = stream.channel_count <= _MOST_COLUMNS and stream.type.casefold() != "eeg"
-    return _is_sparse(stream) or is_narrow or calls_itself_markers("", stream.type)
+    is_small = is_narrow(stream) and stream.type.casefold() != "eeg"
+    return _is_sparse(stream) or is_small or calls_itself_markers("", stream.type)
+
+
+def is_narrow(stream: StreamDescription) -> bool:
+    return stream.channel_count <= _MOST_COLUMNS
 
 
 def _is_sparse(stream: StreamDescription) -> bool:

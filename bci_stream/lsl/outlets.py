@@ -9,7 +9,7 @@ from bci_stream.arrays import Floats
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.profile import Profile
 from bci_stream.errors import InputError
-from bci_stream.lsl.discovery import OUR_SOURCE_PREFIX
+from bci_stream.lsl.discovery import OUR_SOURCE_PREFIX, TRAITS
 from bci_stream.lsl.library import lsl
 from bci_stream.lsl.markers import COMPANION_SUFFIX
 
@@ -25,13 +25,17 @@ class Outlet:
         channel_format: str = "float32",
         units: Sequence[str] | None = None,
         labelled: bool = True,
+        source_id: str | None = None,
+        traits: Sequence[str] = (),
     ) -> None:
         if not name.strip():
             raise InputError("A stream's name cannot be empty. Give another.")
         self.name = name
         info = lsl().StreamInfo(
-            name, stream_type, len(columns), rate_hz, channel_format, OUR_SOURCE_PREFIX + name
+            name, stream_type, len(columns), rate_hz, channel_format, source_id or OUR_SOURCE_PREFIX + name
         )
+        if traits:
+            info.desc().append_child_value(TRAITS, " ".join(traits))
         if labelled:
             channels = info.desc().append_child("channels")
             for index, column in enumerate(columns):
@@ -80,6 +84,8 @@ class EegOutlet(Outlet):
         stream_type: str = "EEG",
         labelled: bool = True,
         offset_uv: float = 0.0,
+        source_id: str | None = None,
+        traits: Sequence[str] = (),
     ) -> None:
         self.rate_hz = rate_hz
         self._places = list(range(len(channels))) if columns is None else match_channels(channels, columns)
@@ -87,7 +93,16 @@ class EegOutlet(Outlet):
         self._offset_uv = offset_uv
         self._sent = 0
         units = ["microvolts" if index in self._places else "" for index in range(len(self._columns))]
-        super().__init__(name, stream_type, self._columns, rate_hz=rate_hz, units=units, labelled=labelled)
+        super().__init__(
+            name,
+            stream_type,
+            self._columns,
+            rate_hz=rate_hz,
+            units=units,
+            labelled=labelled,
+            source_id=source_id,
+            traits=traits,
+        )
 
     @classmethod
     def for_profile(

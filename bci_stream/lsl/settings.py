@@ -52,6 +52,17 @@ def users_settings() -> Settings:
     return {}
 
 
+def confined(settings: Settings) -> Settings:
+    """For outlets that answer no search of the network. The user's ports and session id stay."""
+    return {key: value for key, value in settings.items() if not key.startswith("multicast.")} | THIS_MACHINE
+
+
+def asking_this_machine(settings: Settings) -> Settings:
+    """For a program that searches as the user has set, and must also find confined outlets."""
+    peers = dict.fromkeys([*_members(settings.get("lab.KnownPeers", "")), "127.0.0.1"])
+    return settings | {"lab.KnownPeers": f"{{{', '.join(peers)}}}"}
+
+
 def with_our_defaults(settings: Settings) -> Settings:
     ours = dict(settings)
     # liblsl logs a stream's ordinary end as an error. We report such things in our own words.

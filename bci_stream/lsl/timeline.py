@@ -77,6 +77,14 @@ class Segment(NamedTuple):
             yield Segment(self.samples[part], self.times_s[part], self.after_gap and not start)
 
 
+def _cut(samples: Floats, times_s: Floats, after_gaps: list[int]) -> list[Segment]:
+    return [
+        Segment(samples[start:end], times_s[start:end], index > 0)
+        for index, (start, end) in enumerate(pairwise([0, *after_gaps, len(samples)]))
+        if end > start
+    ]
+
+
 class _Mark(NamedTuple):
     """The end of a chunk that was passed on."""
 
@@ -88,8 +96,10 @@ class _Mark(NamedTuple):
 class Timeline:
     """Cuts a stream's chunks into unbroken segments. Reads no clock: the caller gives each arrival time."""
 
-    def __init__(self, declared_hz: float) -> None:
+    def __init__(self, declared_hz: float, *, is_counted: bool = False) -> None:
+        """Counted timestamps have no jitter, so even one lost sample shows, and nothing is in doubt."""
         self.meter = RateMeter(declared_hz)
+        self._longest_step_s = 1.5 / declared_hz if is_counted else None
         self.correction_s = 0.0  # liblsl's estimate from the sender's clock to ours
         self.offset_s = 0.0  # our further estimate, for timestamps that are not on the sender's LSL clock
         self._count = 0
@@ -110,6 +120,13 @@ class Timeline:
             return self.flush() if self._held and arrival_s > self._deadline_s else []
         period_s = 1 / self.meter.rate_hz
         self._count += len(stamps)
+        if self._longest_step_s is not None:
+            previous_s = self._passed[-1].stamp_s if self._passed else stamps[0]
+            starts = np.flatnonzero(np.diff(stamps, prepend=previous_s) > self._longest_step_s).tolist()
+            if starts:
+                self.meter.note_gap(arrival_s)
+            self._pass(arrival_s, stamps)
+            return _cut(samples, self._to_our_clock(stamps, arrival_s), starts)
         if self._passed and not self._held:
             # The usual case, in a few scalar operations: the chunk carries straight on, on time.
             last = self._passed[-1]
@@ -141,13 +158,7 @@ class Timeline:
         starts = np.flatnonzero(steps_s > GAP_S + wobble_s).tolist()
         if not starts:
             starts = [int(steps_s.argmax()) if steps_s.max() > GAP_S / 2 else 0]
-        times_s = self._to_our_clock(stamps, self._held_arrival_s)
-        edges = [0, *starts, len(stamps)]
-        return [
-            Segment(samples[start:end], times_s[start:end], index > 0)
-            for index, (start, end) in enumerate(pairwise(edges))
-            if end > start
-        ]
+        return _cut(samples, self._to_our_clock(stamps, self._held_arrival_s), starts)
 
     def _hold(self, samples: Floats, stamps: Floats, arrival_s: float) -> list[Segment]:
         """Hold a doubtful chunk. Everything held is released if the count has caught up, or time is up."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,6 +26,7 @@ ACTIVITY, TRIAL = "activity", "trial"
 MAX_BYTES = 1_000_000_000
 MAX_WINDOW_VALUES = 10**7  # 64 channels in 16 bands, for 4 s at 2,048 Hz
 NEAR_CHANCE = 0.08  # a balanced accuracy less than this above guessing is of little use as feedback
+_INFORMS = re.compile(r"This model uses \d+ electrode|Expect about ")  # the notes of every derived model
 _REMAKE = "Use a file made by `bci-stream train` or `calibrate`, or a shipped model."
 # The shipped models are inside the package in a wheel, and beside the package in a checkout.
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -138,6 +140,11 @@ class Model:
                 f"{self.name} is damaged: its network does not fit its own metadata, "
                 f"or needs too much memory. {_REMAKE}"
             )
+
+
+def as_terminal_line(warning: str) -> str:
+    """One of `Model.warnings`. Those that only inform are notes, or they would bury the others."""
+    return f"{'Note' if _INFORMS.match(warning) else 'Warning'}: {warning}"
 
 
 def feature_function(preprocessing: Preprocessing) -> Callable[[Floats], Floats]:

@@ -83,6 +83,7 @@ class People:
             os.environ.get("BCI_STREAM_PEOPLE") or user_data_path("bci-stream", appauthor=False) / "people"
         )
         self.folder = Path(folder or default).expanduser()
+        self.placings = self.folder / "headsets"  # the profiles that are made on the page
         self._told: set[Path] = set()
 
     def names(self) -> list[str]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from bci_stream.devices.channels import canonical, electrode_of, pins_among
+from bci_stream.devices.channels import PIN, canonical, electrode_of, pins_among
 from bci_stream.errors import InputError
 from bci_stream.files import listing
 from bci_stream.recordings.options import ReadOptions
@@ -150,7 +150,7 @@ def _eeg_among(columns: list[int], names: list[str], options: ReadOptions) -> li
 
     def is_named_like_eeg(name: str) -> bool:
         is_numbered = name and _NUMBERED.fullmatch(name) and not re.fullmatch(r"EXG\d", name)
-        is_pin = has_pins and re.fullmatch(r"(?:pin )?[A-H]\d+", name)
+        is_pin = has_pins and PIN.fullmatch(name.removeprefix("pin "))
         return bool(is_numbered or is_pin) or _is_known(name, options) or _is_called_eeg(name)
 
     named = [index for index in columns if is_named_like_eeg(names[index])]

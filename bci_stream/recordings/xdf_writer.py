@@ -17,7 +17,7 @@ from bci_stream.errors import InputError
 
 FORMAT = 1
 
-_FILE_HEADER, STREAM_HEADER, SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
+_FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
 _BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _DTYPES = {"float32": "<f4", "double64": "<f8"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -134,7 +134,7 @@ class XdfWriter:
         if not stream.count:
             stream.first_s = times_s[0]
             # Readers expect each stream to state how far its clock is from the file's.
-            self._add_chunk(_CLOCK_OFFSET, _id(stream_id) + struct.pack("<dd", times_s[0], 0.0))
+            self._add_chunk(CLOCK_OFFSET, _id(stream_id) + struct.pack("<dd", times_s[0], 0.0))
         stream.count += len(times_s)
         stream.last_s = times_s[-1]
         self._add_chunk(SAMPLES, _id(stream_id) + _length(len(times_s)) + rows)

@@ -111,6 +111,7 @@ def test_four_classes_get_a_bar_each_and_a_link_that_goes_silent_is_noticed(serv
 
 def test_a_new_session_clears_every_mark_of_the_last(service):
     page = service.open("feedback")
+    page.get_by_role("button", name="Details").click()
     page.clock.run_for(50)
     empty_plot, centre = inked_share(page, "#recent"), page.locator("#cursor").bounding_box()
     service.trial(1, "left")

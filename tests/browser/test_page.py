@@ -63,6 +63,7 @@ def test_the_demo_shows_the_signal_and_follows_the_arrow_keys_through_a_game(tab
         until(lambda: inked_share(page, "#traces") > 0.03)
 
         page.keyboard.press("2")
+        page.keyboard.press("d")
         positions = {}
         for key, hand in (("ArrowRight", "Right"), ("ArrowLeft", "Left")):
             page.keyboard.down(key)

@@ -117,6 +117,7 @@ def test_the_columns_of_a_stream_with_no_labels_are_placed_once_and_for_all(tabs
         return EegOutlet(name, profile.channels, profile.rates_hz[0], labelled=False)
 
     monkeypatch.setattr(EegOutlet, "for_profile", unlabelled)
+    monkeypatch.setenv("BCI_STREAM_PEOPLE", str(tmp_path / "people"))
     with Headset() as headset, Program(tmp_path, "run", "--stream", headset.name) as service:
         page = tabs(service.url)
         expect(page.locator("#advice-title")).to_contain_text("no model yet")
@@ -132,7 +133,7 @@ def test_the_columns_of_a_stream_with_no_labels_are_placed_once_and_for_all(tabs
         expect(page.locator("#setup")).to_have_text("balert-left-right-cnn")
         expect(page.locator("#sites text")).to_have_text(list(headset.profile.channels))
         page.close()
-        (saved,) = (tmp_path / "calibrations").iterdir()
+        (saved,) = (tmp_path / "people" / "headsets").iterdir()
         assert load_profile(str(saved)).channels == headset.profile.channels
 
         service.stop()

@@ -151,7 +151,9 @@ class Rig(ExitStack):
 
     def run(self, *arguments, streams=None):
         """The service as a process of its own."""
-        named = [word for name in streams or [self.name] for word in ("--stream", name)]
+        named = [
+            word for name in ([self.name] if streams is None else streams) for word in ("--stream", name)
+        ]
         process = self.enter_context(started("run", *named, "--port", 0, *arguments))
         process.said = []
         for line in process.stderr:

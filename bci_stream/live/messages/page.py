@@ -134,6 +134,11 @@ class ModelOffer(PageSchema):
     title: str
 
 
+class Wiring(PageSchema):
+    title: str
+    sites: list[str | None] = Field(description="As in `place`.")
+
+
 class Sitting(PageSchema):
     """What is chosen, and what may be. Sent at every change."""
 
@@ -152,6 +157,8 @@ class Sitting(PageSchema):
     false_per_minute: float
     columns: list[str] = Field(description="Of a stream that names no electrodes, as they are taken now.")
     sites: dict[str, tuple[float, float]] = Field(description="Where those columns can be placed.")
+    wirings: list[Wiring] = Field(default=[], description="The usual places for that many columns.")
+    asks_wiring: bool = Field(default=False, description="The places are a guess that nobody has confirmed.")
 
 
 class StreamOffer(PageSchema):

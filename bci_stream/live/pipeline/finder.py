@@ -100,7 +100,7 @@ def _wanted(settings: Settings, model: Model) -> Wanted:
     likely = profile_of(settings.model) if settings.model and not settings.profile else None
     return Wanted(
         settings.profile, channels, settings.stream, settings.channel_names, interpolable_absences,
-        settings.placed, likely,
+        settings.placed, likely, settings.why_absent,
     )  # fmt: skip
 
 

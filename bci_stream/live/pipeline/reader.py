@@ -3,6 +3,7 @@
 from math import inf
 
 from bci_stream.arrays import Floats
+from bci_stream.lsl.discovery import COUNTED
 from bci_stream.lsl.fitting import Connection
 from bci_stream.lsl.inlet import EegInlet
 from bci_stream.lsl.timeline import CAUGHT_UP_S, Segment, Timeline
@@ -61,7 +62,7 @@ class StreamReader:
         self.quiet = self.stalled = False
         self.bursts = BurstDetector(now_s)
         self._rate_hz = connection.stream.rate_hz
-        self._timeline = Timeline(self._rate_hz)
+        self._timeline = Timeline(self._rate_hz, is_counted=COUNTED in connection.stream.traits)
         self._scaler = Scaler(connection, unit_uv)
         self._true_rate_hz: float | None = None
         self._passed_s, self._next_due_s = now_s, inf  # of the last samples that were passed on

@@ -17,6 +17,7 @@ from queue import Full, Queue
 from typing import TextIO, cast
 
 from bci_stream.live.sinks.sink import Sink
+from bci_stream.model.model import as_terminal_line
 from bci_stream.trials.messages import Message
 
 MAX_WAITING_WRITES = 1000
@@ -143,7 +144,7 @@ class ConsoleSink(Sink):
         for warning in warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
-                self._print(f"Warning: {warning}")
+                self._print(as_terminal_line(warning))
 
     def _print(self, line: str) -> None:
         text = "".join(each if each.isprintable() else " " for each in self._prefix + line)

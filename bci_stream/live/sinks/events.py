@@ -53,6 +53,14 @@ SOURCES = {
 FOR_DEVICES = tuple(kind for kind, source in SOURCES.items() if source.event is not STEP)
 
 
+TOO_LATE_S = 1.5  # an event older than this, as after the computer slept, no longer says what is wanted
+
+
+def is_too_late(event_s: float, now_s: float, burst_s: float) -> bool:
+    """Whether it is too late to act. A stream that comes in bursts makes every event up to one burst late."""
+    return now_s - event_s >= TOO_LATE_S + burst_s
+
+
 class Row(NamedTuple):
     event: Event
     texts: list[str]  # the label, and then the event's columns

@@ -1,6 +1,7 @@
 """A key press for each command or other event, so that a game or a switch-access program needs no code."""
 
 import atexit
+import ctypes
 import logging
 import os
 import sys
@@ -24,6 +25,7 @@ from bci_stream.live.sinks.events import (
     TRIGGER,
     BareEvents,
     Event,
+    is_too_late,
 )
 from bci_stream.live.sinks.sink import Sink
 from bci_stream.lsl.library import local_clock
@@ -67,7 +69,11 @@ class Keyboard:
         if name in named_keys:
             return named_keys[name]
         if len(name) == 1 and sys.platform in ("win32", "darwin"):
-            return self._pynput.KeyCode.from_char(name)
+            # Under Shift, pynput makes a character upper case, and then finds no key that has it.
+            code = self._key_code(name)
+            return (
+                self._pynput.KeyCode.from_char(name) if code is None else self._pynput.KeyCode.from_vk(code)
+            )
         # Given a character, pynput sends X11 an event that is marked as made up, which games ignore.
         # Given a key symbol, it presses the key itself. Latin characters are their own key symbols.
         place = self._controller.keyboard_mapping.get(ord(name)) if len(name) == 1 else None
@@ -79,6 +85,16 @@ class Keyboard:
             f"--keys names the key '{printable(name)}', which this keyboard lacks. Give a letter, a digit, "
             f"or one of {listing(sorted([*named_keys, 'comma', 'plus']), 100)}. Join keys with +."
         )
+
+    def _key_code(self, character: str) -> int | None:
+        """On Windows or macOS, the key that gives this character with no modifier, in the current layout."""
+        code: int | None = None
+        if sys.platform == "win32":
+            modifiers, key = divmod(ctypes.windll.user32.VkKeyScanW(ord(character)) & 0xFFFF, 256)
+            code = None if modifiers else key
+        elif sys.platform == "darwin":
+            code = self._controller._mapping.get(character)  # pynput offers the layout under no public name
+        return code
 
 
 def _open() -> tuple[Any, Any]:
@@ -100,7 +116,6 @@ def _open() -> tuple[Any, Any]:
     return keyboard, controller
 
 
-TOO_LATE_S = 1.5  # an event older than this, as after the computer slept, no longer says what is wanted
 _EVENTS = {SOURCES[kind].event.name: SOURCES[kind].event for kind in FOR_DEVICES}
 # A decision or a selection has left poor signal out already, and a cue does not come from the signal.
 _NEED_GOOD_SIGNAL = (COMMAND, TRIGGER)
@@ -161,7 +176,7 @@ class KeysSink(Sink):
                         self._keyboard.tap(keys)
 
     def _may_press(self, event: Event, event_s: float) -> bool:
-        in_time = self._clock() - event_s < TOO_LATE_S + self._burst_s
+        in_time = not is_too_late(event_s, self._clock(), self._burst_s)
         is_sound = self._is_signal_good or event not in _NEED_GOOD_SIGNAL
         return in_time and is_sound and not (self._is_paused or self._is_calibrating)
 

@@ -28,7 +28,7 @@ from bci_stream.recordings.events.marker_rows import (
     code_columns,
     label_of,
 )
-from bci_stream.recordings.formats.xdf_streams import Stream, load_streams
+from bci_stream.recordings.formats.xdf_streams import OTHER_CLOCK_S, Stream, clock_difference_s, load_streams
 from bci_stream.recordings.options import ReadOptions
 from bci_stream.recordings.recording import Event, Markers, NotARecordingError, Recording, check_size
 from bci_stream.recordings.timing import (
@@ -173,7 +173,8 @@ def _stream_markers(
         if not (events := _events_of(path, stream, options)):
             without.append(stream)
             continue
-        onsets_s = place_markers(np.array([event.onset_s for event in events]), eeg.stamps_s, times_s)
+        stamps_s = np.array([event.onset_s for event in events]) + _shift_s(path, stream, eeg)
+        onsets_s = place_markers(stamps_s, eeg.stamps_s, times_s)
         placed = [event._replace(onset_s=at_s) for event, at_s in zip(events, onsets_s, strict=True)]
         found.setdefault(name, []).extend(placed)
         # Numbers alone prove nothing: any counter holds a 1 and a 2.
@@ -189,6 +190,23 @@ def _stream_markers(
             "If one holds the cues as whole numbers, name it with --markers."
         )
     return {f"stream {name}": events for name, events in found.items() if name in chosen}
+
+
+def _shift_s(path: Path, markers: Stream, eeg: Stream) -> float:
+    """From the markers' clock to the EEG's. muselsl and BlueMuse stamp Unix time, and not LSL's."""
+    if np.abs(eeg.stamps_s - markers.stamps_s[0]).min() < OTHER_CLOCK_S:
+        return 0.0
+    shift_s = clock_difference_s(markers, eeg)
+    outcome = (
+        "The file does not tell how they line up, so those markers cannot be placed."
+        if shift_s is None
+        else "They are lined up by the order of the file, to within about 0.25 s."
+    )
+    log.warning(
+        f"{path}: {printable(eeg.name)} and {printable(markers.name)} are on different clocks. {outcome} "
+        "Next time, have both stamp LSL time. muselsl and BlueMuse each have a setting for that."
+    )
+    return shift_s or 0.0
 
 
 def _source_names(streams: list[Stream]) -> list[str]:

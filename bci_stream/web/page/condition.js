@@ -18,7 +18,7 @@ const WORDS = {
   stalled: ["bad", "Stalled", "The headset has stopped sending",
     "Check its battery and its wireless link."],
   lost: ["bad", "Lost", "The stream is lost",
-    "Restart the stream in the headset's software."],
+    "Check the headset and whatever sends its stream. Decoding resumes by itself."],
   poor: ["bad", "Poor signal", "The signal is too poor to decode",
     "Sit still, and reseat the electrodes that are marked under Signal."],
   off: ["bad", "Cap off", "The cap does not seem to be on a head", "Decoding resumes by itself."],

@@ -148,7 +148,13 @@ on("condition", () => {
   setText("hold-next", condition.next);
 });
 
-// ---- The recent past: probabilities as lines over the cues, and a list of events
+// ---- For the operator, and hidden until asked for: the probabilities as lines over the cues, and the events
+
+function toggleDetails() {
+  if (isShown("feedback")) $("details").ariaPressed = $("feedback-view").toggleAttribute("data-details");
+}
+$("details").onclick = toggleDetails;
+onKey("d", toggleDetails);
 
 const SPAN_S = 30;
 const EVENTS_LISTED = 5;

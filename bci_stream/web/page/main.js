@@ -6,6 +6,7 @@ import "./choose.js";
 import "./feedback.js";
 import "./fullscreen.js";
 import "./history.js";
+import "./placing.js";
 import "./session.js";
 import "./signal.js";
 import "./simulation.js";

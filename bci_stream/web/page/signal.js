@@ -1,11 +1,11 @@
-// The Signal view: the state in words, the head map, placing a stream's columns, and the traces.
+// The Signal view: the state in words, the head map, and the traces.
 
 import { condition } from "./condition.js";
-import { $, Menu, all, element, setText, svgElement } from "./dom.js";
+import { $, all, element, setText, svgElement } from "./dom.js";
 import { line, redrawer, startPlot } from "./drawing.js";
-import { ask, latest, on } from "./link.js";
+import { latest, on } from "./link.js";
 
-const MAP_RADIUS = 103;
+export const MAP_RADIUS = 103;
 const MOST_NAMED = 8;
 const FAULTS = {
   flat: "flat. Check the contact and the lead.",
@@ -79,78 +79,6 @@ function listFaults(qualities, interpolated) {
     rows.push(element("li", "", names(interpolated), ": interpolated from neighbours, so decoding goes on."));
   }
   $("faults").replaceChildren(...rows);
-}
-
-// ---- Placing the columns of a stream that names no electrodes
-
-const SITE_RADIUS = 8.2;
-
-let places = []; // an electrode for each column, or null
-let current = 0; // the column that the next click on the head places
-let columnMenus = [];
-let siteOptions = [];
-
-on("sitting condition", () => {
-  const offered = Boolean(latest.get("sitting")?.columns.length && latest.get("status")?.stream);
-  $("place").hidden = !offered;
-  $("place").classList.toggle("primary", latest.get("sitting")?.has_model === false);
-});
-
-$("place").onclick = () => {
-  const { columns, sites } = latest.get("sitting");
-  places = columns.map((name) => (Object.hasOwn(sites, name) ? name : null));
-  current = 0;
-  layOutPlaces(sites);
-  showPlaces();
-  $("placing").hidden = false;
-};
-$("place-cancel").onclick = () => ($("placing").hidden = true);
-$("placing").onsubmit = (event) => {
-  event.preventDefault();
-  ask({ type: "place", name: $("placing").elements.name.value, sites: places });
-};
-
-on("placed", ({ file }) => {
-  $("placing").hidden = true;
-  setText("placed", `Saved as ${file}. This stream is known by it from now on.`);
-});
-
-function layOutPlaces(sites) {
-  const scale = MAP_RADIUS / Math.max(...Object.values(sites).map((position) => Math.hypot(...position)));
-  $("place-sites").replaceChildren(...Object.entries(sites).map(([name, [x, y]]) => {
-    const site = svgElement("g", { transform: `translate(${scale * x} ${-scale * y})`, "data-site": name },
-      svgElement("circle", { r: SITE_RADIUS }), svgElement("text", {}, name));
-    site.onclick = () => put(current, name);
-    return site;
-  }));
-  siteOptions = [["", "Not used"], ...Object.keys(sites).sort().map((name) => [name, name])];
-  columnMenus = [];
-  $("place-columns").replaceChildren(...places.map((_, column) => {
-    const pick = Object.assign(element("button", "", String(column + 1)), { type: "button" });
-    const select = element("select");
-    pick.onclick = () => {
-      current = column;
-      showPlaces();
-    };
-    select.ariaLabel = `Column ${column + 1}`;
-    columnMenus.push(new Menu(select, (site) => put(column, site || null)));
-    return element("div", "", pick, select);
-  }));
-}
-
-/** A site holds one column, so any other column there loses its place. */
-function put(column, site) {
-  places = places.map((other, index) => (index === column ? site : other === site ? null : other));
-  current = (column + 1) % places.length;
-  showPlaces();
-}
-
-function showPlaces() {
-  [...$("place-columns").children].forEach((row, column) => {
-    row.ariaCurrent = column === current ? "true" : null;
-    columnMenus[column].show(siteOptions, places[column] ?? "");
-  });
-  for (const site of $("place-sites").children) site.toggleAttribute("data-taken", places.includes(site.dataset.site));
 }
 
 // ---- Traces. The service sends them unfiltered, and the filter here is for display only.

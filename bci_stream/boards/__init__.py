@@ -1,0 +1,1 @@
+"""Headsets that BrainFlow reads directly, each published as an ordinary LSL stream."""
