@@ -15,6 +15,7 @@ services:
     environment:
       BCI_STREAM_TOKEN: ${BCI_STREAM_TOKEN:?set BCI_STREAM_TOKEN to a secret of your own}
     ports: ["127.0.0.1:8765:8765"]
+    volumes: ["data:/home/bci"]  # people's models, recordings and scores outlive the container
 
   replay:
     <<: *image
@@ -27,3 +28,6 @@ services:
     depends_on:
       service:
         condition: service_healthy
+
+volumes:
+  data:

@@ -103,7 +103,7 @@ def animation(page: Page) -> None:
     with showing(page, "feedback", "demo", "--no-browser"):
         wait_for_baseline(page)
         page.keyboard.press("g")
-        play(page, 45)  # so that the plot is full, and the score means something
+        play(page, 45)  # so that the score means something
         cast.on("Page.screencastFrame", keep)
         cast.send("Page.startScreencast", {"format": "png"})
         play(page, ANIMATION_S)
@@ -149,6 +149,7 @@ def session(page: Page) -> None:
 
 def commands(page: Page) -> None:
     with showing(page, "feedback", "demo", "--no-browser"):
+        page.keyboard.press("d")
         page.keyboard.down("ArrowDown")
         wait_for_baseline(page)
         for key in ("ArrowLeft", "ArrowRight", "ArrowLeft", "ArrowRight"):
@@ -191,6 +192,14 @@ def placing(page: Page) -> None:
         page.locator("#placing").scroll_into_view_if_needed()
         page.wait_for_timeout(8000)  # so that the traces are full
         save(page, "placing")
+
+
+def wiring(page: Page) -> None:
+    with showing(page, "signal", "demo", "--no-browser", "--device", "cyton"):
+        page.set_viewport_size({"width": WIDTH, "height": 900})
+        page.get_by_role("button", name="Place the columns").click()
+        page.get_by_role("button", name="recommended").click()
+        with_few_colours(picture(page.locator("#placing").screenshot())).save(IMAGES / "wiring.png")
 
 
 def headsets(page: Page) -> None:
@@ -237,6 +246,7 @@ SCENES = {
         calibration,
         choose,
         placing,
+        wiring,
         headsets,
         history,
         report,

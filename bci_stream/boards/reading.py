@@ -93,7 +93,7 @@ def read_board(job: Job, watchdog: Watchdog, report: Callable[[str], None]) -> N
             EegOutlet(source.name, labels, rate_hz, source_id=source.source_id, traits=traits) as eeg,
             MarkerOutlet(source.name) as markers,
         ):
-            _pass_on(board, rows, SampleClock(rate_hz, COUNTERS.get(kind)), eeg, markers, watchdog, report)
+            pass_on(board, rows, SampleClock(rate_hz, COUNTERS.get(kind)), eeg, markers, watchdog, report)
         if not watchdog.stopping.is_set():
             report(f"{source.board.title} sends nothing. {source.board.if_silent}")
     finally:
@@ -102,7 +102,7 @@ def read_board(job: Job, watchdog: Watchdog, report: Callable[[str], None]) -> N
             board.release_session()
 
 
-def _pass_on(
+def pass_on(
     board: Any,
     rows: dict[str, Any],
     clock: SampleClock,

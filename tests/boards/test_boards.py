@@ -2,7 +2,9 @@
 
 import signal
 import sys
+import threading
 from contextlib import suppress
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -10,7 +12,9 @@ import pytest
 from scipy.signal import resample_poly
 
 from bci_stream import read_recording
+from bci_stream.boards.clock import SampleClock
 from bci_stream.boards.publishing import BoardStream, publishing, wait_for_any
+from bci_stream.boards.reading import pass_on
 from bci_stream.boards.sources import Request, find_sources
 from bci_stream.devices.channels import match_channels
 from bci_stream.devices.ports import Port
@@ -102,25 +106,40 @@ def test_several_boards_are_several_headsets_and_one_that_is_off_holds_up_nobody
                 until(lambda child=child: child.status() == psutil.STATUS_ZOMBIE)
 
 
-def test_connect_publishes_a_labelled_stream_with_the_boards_markers(tmp_path):
+def test_connect_publishes_a_labelled_stream_of_any_board(tmp_path):
     rows = np.zeros((24, 5000))
     rows[0], rows[1], rows[22] = np.arange(5000) % 256, np.arange(5000), 1.7e9 + np.arange(5000) / 250
-    rows[23, ::100] = 7
     brainflow.DataFilter.write_file(rows, str(tmp_path / "played.csv"), "w")
     options = f"file={tmp_path / 'played.csv'},master_board=cyton"
     with started("connect", "playback-file", "--board-options", options) as process, Rig() as rig:
         assert any("Sending the stream 'playback-file'" in line for line in process.stderr)
-        eeg, markers = rig.inlet("playback-file"), rig.inlet("playback-file-Markers")
+        eeg = rig.inlet("playback-file")
         assert tuple(eeg.info().get_channel_labels()) == load_profile("cyton").channels
-        eeg.pull_sample(PATIENCE_S)
-        markers.flush()
-        label, marked_s = markers.pull_sample(5)
-        assert label == ["7"]
-        while (sample := eeg.pull_sample(PATIENCE_S))[1] < marked_s:
-            pass
-        assert (sample[0][0] % 100, sample[1]) == (0, marked_s)
+        samples, _ = eeg.pull_chunk(PATIENCE_S, 100)
+        assert set(np.diff(np.array(samples)[:, 0])) == {1}
         process.terminate()
         assert process.wait(PATIENCE_S) == 0
+
+
+def test_a_boards_marker_gets_the_time_of_its_own_sample():
+    """In this process, since only the program that holds a board can make it send a marker."""
+    board = brainflow.BoardShim(brainflow.BoardIds.SYNTHETIC_BOARD, brainflow.BrainFlowInputParams())
+    watchdog, rows = Mock(stopping=threading.Event()), board.get_board_descr(board.board_id)
+    eeg, markers = Mock(), Mock()
+    markers.push.side_effect = lambda *_: watchdog.stopping.set()
+    read, take = [], board.get_board_data
+    board.get_board_data = lambda: read.append(take()) or read[-1]
+    board.prepare_session()
+    try:
+        board.start_stream()
+        board.insert_marker(7.5)
+        pass_on(board, rows, SampleClock(250, None), eeg, markers, watchdog, print)
+    finally:
+        board.release_session()
+    _, times_s = eeg.push.call_args.args
+    markers.push.assert_called_once_with(
+        "7.5", times_s[np.flatnonzero(np.hstack(read)[rows["marker_channel"]])[0]]
+    )
 
 
 def refusal(stream):

@@ -17,6 +17,9 @@ import pytest
 from websockets.sync.client import connect
 
 from bci_stream.cli.main import _dispatch
+from bci_stream.devices.profile import load_profile
+from bci_stream.recordings.simulator import SimulatedPerson
+from tests.boards.terminals import Cyton, Device
 from tests.browser.rig import PATIENCE_S, receive
 from tests.live.desktop import x_server
 from tests.lsl_sessions import session_apart
@@ -71,6 +74,8 @@ class Reader(ExitStack):
             case ["bci-stream", "demo", *arguments]:
                 self.serve("demo", *arguments, "--no-browser")
                 self.stop_service()
+            case ["bci-stream", "run", "--board", "cyton", *arguments]:
+                self.run_a_cyton(arguments)
             case ["bci-stream", "run", *arguments]:
                 self.need_headset()
                 self.run(arguments)
@@ -114,6 +119,17 @@ class Reader(ExitStack):
             self.serve("run", *(word.replace(":9000", f":{game.getsockname()[1]}") for word in arguments))
             if "--osc" in arguments:
                 assert game.recv(1000).startswith(b"/bci/")
+
+    def run_a_cyton(self, arguments):
+        samples_uv = SimulatedPerson(load_profile("cyton").channels, 250).read(10_000)
+        cyton = self.enter_context(Cyton(Path("dongle").resolve(), samples_uv))
+        hand = self.enter_context(Device(Path("hand").resolve()))
+        flags = [word.replace("/dev/ttyACM0", str(hand.path)) for word in arguments]
+        self.serve("run", "--board", "cyton", "--serial-port", cyton.path, *flags)
+        if "--serial-out" in flags:
+            with connect(self.address, proxy=None, max_queue=None) as client:
+                client.send('{"type": "marker", "label": "go"}')
+                assert hand.wait_for("cue") == "cue go"
 
     def serve(self, *arguments):
         """Until every headset is decoded."""
