@@ -52,6 +52,8 @@ class BoardStream:
         with self._starting, suppress(OSError):
             self._stopping.set()
             if self._process and self._process.stdin:
+                if self.problem != reading.STREAMING:  # it may be busy importing, and has no stream to stop
+                    self._process.kill()
                 self._process.stdin.close()
 
     def join(self, timeout_s: float) -> None:

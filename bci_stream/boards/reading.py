@@ -28,7 +28,7 @@ from bci_stream.lsl.outlets import EegOutlet, MarkerOutlet
 from bci_stream.recordings.events.marker_rows import label_of
 
 STREAMING = ""  # reported in place of a problem
-POLL_S = 0.005
+POLL_S = 0.01
 FIRST_SAMPLE_S, SILENCE_S = 5.0, 2.0
 CONNECT_S, CALL_S = 60.0, 6.0  # BrainFlow has hung if connecting, or any other call, takes longer
 _BUFFER_S = 60
@@ -175,7 +175,8 @@ def _why_not(source: Source, code: str) -> str:
     if code in ("INVALID_ARGUMENTS_ERROR", "UNSUPPORTED_BOARD_ERROR"):
         return (
             f"BrainFlow cannot open {board.title} with these settings ({code}). Give what its manual lists "
-            "for this board and system, with --serial-port, --mac or --board-options."
+            "for this board and system, with --serial-port, --mac or --board-options. A playback "
+            "needs the options file and master_board."
         )
     place = f" at {source.port.path}" if source.port else ""
     return f"{board.title} does not answer{place} ({code}). {board.if_silent}"

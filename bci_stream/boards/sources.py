@@ -1,5 +1,6 @@
 """From the command line to one physical board: its port or address, and the name of its stream."""
 
+import os
 import re
 import socket
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from bci_stream.lsl.discovery import OUR_SOURCE_PREFIX
 # The fields of BrainFlowInputParams that have no flag of their own.
 _TEXT_OPTIONS = ("serial_number", "ip_address", "other_info", "file", "master_board")
 _NUMBER_OPTIONS = ("ip_port", "ip_protocol", "timeout")
+_WITHOUT_HARDWARE = ("synthetic", "playback-file")
 
 
 class Request(NamedTuple):
@@ -52,7 +54,7 @@ def find_sources(requests: Sequence[Request], other_ports: Sequence[str] = ()) -
         taken += [path] if path else []
         source = _source(board, Port(path) if path else None, _options(request))
         if any(source.name == other.name for other in sources):
-            if board.name != "synthetic" and not path:
+            if board.name not in _WITHOUT_HARDWARE and not path:
                 raise InputError(
                     f"Two boards are both {source.name}. Tell them apart with --mac, "
                     "or with --board-options serial_number=NUMBER."
@@ -104,4 +106,6 @@ def _source(board: Board, port: Port | None, options: dict[str, str | int]) -> S
     name = "-".join(filter(None, [board.name, re.sub(r"[^\w-]+", "", str(unique or local))[-40:]]))
     # Another machine may have such a board at a port of the same name, on another person's head.
     host = "" if unique else f"@{socket.gethostname()}"
+    if board.name in _WITHOUT_HARDWARE:  # any number of programs can open one at once
+        host += f"/{os.getpid()}"
     return Source(board, port, options, name, f"{OUR_SOURCE_PREFIX}{name}{host}")

@@ -159,7 +159,7 @@ def command(
         from bci_stream.devices.saving import saved_placings
         from bci_stream.live.allocator import limit_heaps
         from bci_stream.live.headset import Headset
-        from bci_stream.live.service import Service
+        from bci_stream.live.service import Service, close_headsets
         from bci_stream.live.settings import Settings
         from bci_stream.live.sinks.console import ConsoleSink, stderr_that_never_blocks
         from bci_stream.live.sinks.keys import KeysSink, parse_keys
@@ -208,7 +208,7 @@ def command(
                 None if given is None else load_shared(given),
                 stream=per_stream.streams[place],
                 task=per_stream.each("--task", task)[place],
-                placed=() if reading.profile else placings,
+                placed=placings,
                 markers=per_stream.each("--markers", markers)[place],
                 channel_names=reading.channel_names,
                 units=reading.unit_uv,
@@ -256,10 +256,13 @@ def command(
         page = f"{url}?token=TOKEN" if token else url
         ready = f"Page: {page}  WebSocket: ws{url.removeprefix('http')}ws  Ctrl-C stops.\n"
         with publishing(board_streams), stderr_that_never_blocks():
-            if board_streams and not streams:
-                sys.stderr.write(f"{board_streams[0].why_absent()}\n")
-                wait_for_any(board_streams)
             service = Service(
                 Headset(settings, partial(sinks_of, place)) for place, settings in enumerate(plans)
             )
+            try:
+                if board_streams and not streams:
+                    wait_for_any(board_streams)
+            except BaseException:
+                close_headsets(service.headsets)
+                raise
             serve(service, listener, access, lambda: sys.stderr.write(ready))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from bci_stream.devices.profile import Profile
+from bci_stream.devices.profile import Profile, load_profile
+from bci_stream.devices.wirings import OWNER_WIRED
 from bci_stream.model.model import Model
 from bci_stream.people.folder import People, Person
 from bci_stream.trials.triggers import FALSE_TRIGGERS
@@ -49,8 +50,15 @@ class Settings:
 
     def for_board(self, name: str, source_id: str, why_absent: Callable[[], str]) -> Self:
         """By source id, since a stream of the same name on the network is someone else's head."""
+        # `--device cyton` names only the amplifier, and must not overrule what its owner has wired.
+        profile = None if self.profile in map(load_profile, OWNER_WIRED) else self.profile
         return replace(
-            self, headset_id=name, stream=source_id, why_absent=why_absent, may_choose_stream=False
+            self,
+            profile=profile,
+            headset_id=name,
+            stream=source_id,
+            why_absent=why_absent,
+            may_choose_stream=False,
         )
 
     def has_same_stream(self, other: "Settings") -> bool:

@@ -121,11 +121,15 @@ def _placing_of(stream: StreamDescription, placed: Sequence[Profile]) -> Profile
     """The newest that was made for this very headset. Earlier releases saved only the stream's name."""
     if has_fixed_electrodes(stream):
         return None
-    source_id, host = (printable(text.strip(), 200) for text in (stream.source_id, stream.hostname))
+    source_id = printable(stream.source_id.strip(), 200)  # as a profile keeps it
     own = [each for each in placed if each.layouts[0].source_id in (None, source_id)]
-    # Some programs give every headset the same source id, and then only the machine tells them apart.
-    own.sort(key=lambda each: each.layouts[0].host != host)
+    own.sort(key=lambda each: not _is_from_same_host(each, stream))
     return next((each for each in own if _is_sent_by(stream, each)), None)
+
+
+def _is_from_same_host(placing: Profile, stream: StreamDescription) -> bool:
+    """Some programs give every headset the same source id, and then only the machine tells them apart."""
+    return (placing.layouts[0].host or "") == printable(stream.hostname.strip(), 200)
 
 
 def _is_sent_by(stream: StreamDescription, profile: Profile) -> bool:
@@ -167,14 +171,24 @@ def fit(stream: StreamDescription, wanted: Wanted) -> Connection:
     electrodes = {name.casefold(): name for name in (*profile.channels, *wanted.channels)}
     folded = [canonical(column).casefold() for column in columns]
     eeg = {electrodes[name]: index for index, name in enumerate(folded) if name in electrodes}
-    is_chosen = wanted.channel_names is not None or wanted.profile is not None or profile in wanted.placed
-    doubt = "" if is_chosen else _doubt_about_wiring(stream, profile, columns)
-    notes = () if profile in wanted.placed else (doubt,) if doubt else notes
+    doubt = _doubt_about_wiring(stream, wanted, profile, columns)
+    notes = (doubt,) if doubt else () if profile in wanted.placed else notes
     return Connection(stream, columns, eeg, notes, profile, is_wiring_guessed=bool(doubt))
 
 
-def _doubt_about_wiring(stream: StreamDescription, profile: Profile, columns: Sequence[str]) -> str:
-    """A warning, where only the owner can know which electrodes the columns are."""
+def _doubt_about_wiring(
+    stream: StreamDescription, wanted: Wanted, profile: Profile, columns: Sequence[str]
+) -> str:
+    """A warning, where only the owner can know which electrodes the columns are, and has not said."""
+    if wanted.channel_names is not None or wanted.profile is not None:
+        return ""
+    if profile in wanted.placed:
+        if _is_from_same_host(profile, stream):
+            return ""
+        return (
+            f"The placing '{profile.name}' may have been made for another headset. By it, the columns are "
+            f"taken as {listing(columns)}. Confirm or correct that on the page."
+        )
     if len(pins_among(stream.labels)) == FEWEST_PINS and profile.name != CUSTOM_DEVICE:
         return (
             "BioSemi sends 32 pins from a cap of 16 electrodes too, and they are taken as the cap of 32. "

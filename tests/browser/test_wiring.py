@@ -47,7 +47,7 @@ def test_the_page_asks_once_and_the_answer_holds_in_another_folder(tabs, tmp_pat
 
         cyton.plug()
         (tmp_path / "elsewhere").mkdir()
-        with Program(tmp_path / "elsewhere", *flags) as service:
+        with Program(tmp_path / "elsewhere", *flags, "--device", "cyton") as service:
             page = tabs(service.url)
             expect(page.locator("#sites text")).to_have_text(TUTORIAL)
             expect(page.locator("#place")).to_be_visible()

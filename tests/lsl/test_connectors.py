@@ -66,6 +66,13 @@ def test_two_headsets_of_one_name_keep_their_own_placings(anns, bens, tmp_path):
     assert choose([board("DM03")], replace(ANY, placed=saved_placings(tmp_path))).is_wiring_guessed
 
 
+def test_a_placing_that_may_be_another_headsets_is_used_but_asked_about():
+    by_name_alone = placed_profile("old", MOTOR, 250, "obci_eeg1")
+    for saved in (placing(from_gui("obci_eeg1", 8, "ann"), MOTOR), by_name_alone):
+        found = choose([from_gui("obci_eeg1", 8, "ben")], replace(ANY, placed=(saved,)))
+        assert (tuple(found.eeg), found.is_wiring_guessed) == (MOTOR, True)
+
+
 def test_nobody_is_asked_about_a_fixed_or_named_wiring():
     assert not choose([stream("UN-1", (), 8, rate=250)], ANY).is_wiring_guessed
     assert not choose([stream("mine", DEFAULT, rate=250)], ANY).is_wiring_guessed
