@@ -51,7 +51,7 @@ class Settings:
     def for_board(self, name: str, source_id: str, why_absent: Callable[[], str]) -> Self:
         """By source id, since a stream of the same name on the network is someone else's head."""
         # `--device cyton` names only the amplifier, and must not overrule what its owner has wired.
-        profile = None if self.profile in map(load_profile, OWNER_WIRED) else self.profile
+        profile = None if self.profile in [load_profile(each) for each in OWNER_WIRED] else self.profile
         return replace(
             self,
             profile=profile,
