@@ -94,8 +94,10 @@ def read_board(job: Job, watchdog: Watchdog, report: Callable[[str], None]) -> N
             MarkerOutlet(source.name) as markers,
         ):
             pass_on(board, rows, SampleClock(rate_hz, COUNTERS.get(kind)), eeg, markers, watchdog, report)
-        if not watchdog.stopping.is_set():
-            report(f"{source.board.title} sends nothing. {source.board.if_silent}")
+            if watchdog.stopping.is_set():
+                board.stop_stream()  # before the outlets are closed, since the parent will not wait long
+            else:
+                report(f"{source.board.title} sends nothing. {source.board.if_silent}")
     finally:
         watchdog.allow(CALL_S)
         with suppress(brainflow.BrainFlowError):

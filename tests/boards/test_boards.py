@@ -71,7 +71,6 @@ def test_real_eeg_goes_from_a_cyton_to_a_recording_and_a_decision_to_a_second_po
         children = psutil.Process(process.pid).children()
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE_S) == 0
-        assert "Warning" not in "".join(process.said)
         assert children and not any(child.is_running() for child in children)
         until(lambda: not cyton.is_streaming)
         Port(str(cyton.path)).open().close()

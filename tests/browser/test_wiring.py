@@ -7,6 +7,7 @@ import pytest
 from bci_stream.recordings.simulator import SimulatedPerson
 from tests.boards.terminals import Cyton
 from tests.browser.rig import Program, double_click
+from tests.live.rig import until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 pytest.importorskip("brainflow")
@@ -25,7 +26,7 @@ def test_the_page_asks_once_and_the_answer_holds_in_another_folder(tabs, tmp_pat
             expect(operator.get_by_role("button", name="Ultracortex")).to_have_attribute(
                 "aria-pressed", "true"
             )
-            assert service.printed("stderr").count("Warning") == 1
+            assert until(lambda: service.printed("stderr").count("Warning")) == 1
 
             operator.get_by_label("Column 1").select_option("C3")
             expect(operator.get_by_label("Column 3")).to_have_value("C3")

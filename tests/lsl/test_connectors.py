@@ -2,15 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from bci_stream import read_recording
 from bci_stream.devices.profile import load_profile
 from bci_stream.devices.saving import placed_profile, save_profile, saved_placings
 from bci_stream.devices.wirings import usual_wirings
 from bci_stream.lsl.discovery import REWIRABLE
 from bci_stream.lsl.fitting import NoStreamError, Wanted, choose
 from bci_stream.lsl.markers import marker_streams, possible_marker_streams
+from tests.live.rig import Rig
 from tests.lsl.test_fitting import biosemi, stream
+from tests.recordings.made_files import noise, write_xdf
 
 DEFAULT = load_profile("cyton").channels
 MOTOR, TUTORIAL, _ = usual_wirings((), 8).values()
@@ -94,3 +98,24 @@ def test_biosemis_32_pins_may_be_either_small_cap(sent):
     placed = choose([sent], replace(ANY, placed=(placing(sent, small),)))
     assert (placed.eeg["C3"], len(placed.eeg), placed.columns[0]) == (7, 16, "Trig1")
     assert choose([sent], Wanted(load_profile("biosemi16"), ())).eeg == placed.eeg
+
+
+@pytest.mark.slow
+def test_the_guis_markers_arrive_over_real_lsl():
+    def one_code(samples):
+        codes = np.zeros_like(samples)
+        codes[3] = 4
+        return codes
+
+    with Rig() as rig:
+        rig.headset(DEFAULT, 250, labels=(), source_id="openbcigui")
+        rig.headset(["Cz"], 250, name=f"{rig.name}-2", labels=(), source_id="openbcigui", distort=one_code)
+        client = rig.serve(profile=load_profile("cyton"), markers=f"{rig.name}-2").client()
+        assert client.next("marker")["label"] == "4"
+
+
+def test_a_file_with_boxed_pins_is_read_by_its_first_box(tmp_path):
+    labels, samples = boxed(biosemi(32)).labels[1:], noise(512, 80)
+    path = write_xdf(tmp_path / "a.xdf", ("BioSemi", "EEG", 256, labels, np.arange(512) / 256, samples))
+    recording = read_recording(path, device="biosemi16")
+    np.testing.assert_allclose(recording.samples_uv[:, recording.channels.index("C3")], samples[:, 6])
